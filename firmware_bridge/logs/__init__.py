@@ -1,0 +1,1 @@
+"""Recorded tables, as instruments and people save them."""
