@@ -1,0 +1,30 @@
+"""Several monitors as one board: a series system, which lasts as long as the first to fail."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from edge.pipeline import Event, Pipeline
+from firmware_bridge.units import SECONDS
+
+
+def limiting(monitors: Sequence[Event]) -> str | None:
+    """The monitor with the least life left; None where none has a forecast, or their units do not compare."""
+    known = [monitor for monitor in monitors if monitor["rul"] is not None]
+    known = [monitor for monitor in known if monitor["rul"] == 0] or known
+    kinds = {"s" if monitor["unit"] in SECONDS else monitor["unit"] for monitor in known}
+    if not known or (len(kinds) > 1 and known[0]["rul"]):
+        return None
+    return str(min(known, key=lambda monitor: monitor["rul"] * SECONDS.get(monitor["unit"], 1.0))["name"])
+
+
+def summarise(pipelines: Sequence[Pipeline]) -> Event:
+    monitors = [pipeline.status() for pipeline in pipelines]
+    return {
+        "event": "summary",
+        "engine": "+".join(sorted({monitor["engine"] for monitor in monitors})),
+        "samples": max(monitor["samples"] for monitor in monitors),
+        "gaps": max(monitor["gaps"] for monitor in monitors),
+        "limiting": limiting(monitors),
+        "monitors": monitors,
+    }

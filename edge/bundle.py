@@ -1,0 +1,215 @@
+"""Reads and checks a bundle. docs/format.md specifies the bytes."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from typing import NamedTuple
+
+from edge.binary import Fields, FormatError, Ints, require
+from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
+from edge.program import FIRST_CHANNEL, Op, read_program, within
+from firmware_bridge.errors import BoardlifeError, file_error
+
+MAGIC, VERSION = b"BLIF", 1
+HEADER, ENTRY = struct.Struct("<4sHHII"), struct.Struct("<4sII")
+MAX_BYTES = 64 << 20
+MAX_CHANNELS = 1024
+LEVEL_ONE, TIME_ONE, FACTOR_BITS, BANDS = 10_000, 32_767, 12, 11  # the library's scales
+
+
+class Channel(NamedTuple):
+    name: str
+    unit: str
+    offset: float  # register = (reading − offset) × gain
+    gain: float
+    trained: tuple[float, float]
+    expected: tuple[float, float]  # beyond this a reading raises a warning
+    clamp: tuple[float, float]  # beyond this it saturates
+    possible: tuple[float, float]  # beyond this it is a gap
+    hold: int  # ticks for which the last reading may stand in for a missing one
+
+
+class Output(NamedTuple):
+    name: str
+    unit: str
+    register: int
+    in_status: bool  # else only in the trace
+    offset: float  # value = offset + register × scale
+    scale: float
+
+
+class Timing(NamedTuple):
+    """What makes a model a monitor."""
+
+    unit: str  # of age
+    column: str  # the time column that it was trained on
+    ticks_per_unit: float
+    period: int  # usual ticks between samples
+    hole: int  # a shorter pause is never time switched off
+    warm_up: int
+    step: int
+    hi: int  # the register of the health index
+    coverage: int  # the register of its window's fill; 0 where it has no window
+    level: float  # of the intervals
+    z: float  # the normal deviate of that level
+
+
+class Library(NamedTuple):
+    nearest: int
+    quantile: int  # of ONE
+    knots: int
+    shortest: int  # life in ticks
+    times: Ints  # curves × knots, as a share of the curve's life
+    levels: Ints
+    low: Ints  # for each tenth of progress, the interval's ends as factors on remaining life
+    high: Ints
+
+
+class Prior(NamedTuple):
+    ages: Ints
+    low: Ints  # remaining life at each age
+    middle: Ints
+    high: Ints
+
+
+class Bundle(NamedTuple):
+    info: dict[str, str]
+    channels: tuple[Channel, ...]
+    program: tuple[Op, ...]
+    registers: int
+    outputs: tuple[Output, ...]
+    max_error: float
+    timing: Timing | None = None
+    library: Library | None = None
+    prior: Prior | None = None
+    questions: Ints = ()  # known answers: rows of the first registers,
+    answers: Ints = ()  # and the CRC-32 of all registers after each row
+    state_bytes: int = 0
+    size: int = 0
+    checksum: int = 0
+
+
+def _channel(fields: Fields) -> Channel:
+    name, unit, offset, gain = fields.text(), fields.text(), fields.f64(), fields.f64()
+    trained, expected, clamp, possible = ((fields.f64(), fields.f64()) for _ in range(4))
+    channel = Channel(name, unit, offset, gain, trained, expected, clamp, possible, fields.i64())
+    ends = [possible[0], clamp[0], expected[0], expected[1], clamp[1], possible[1]]
+    require(ends == sorted(ends), "a channel's ranges do not nest")
+    require(all(abs((end - offset) * gain) < INT32_MAX for end in clamp), "a channel's scale overflows")
+    require(name and 0 <= channel.hold <= MAX_TICKS, "a channel's name or hold")
+    return channel
+
+
+def _output(fields: Fields, registers: int) -> Output:
+    output = Output(fields.text(), fields.text(), fields.u32(), bool(fields.u32()), fields.f64(), fields.f64())
+    require(output.register < registers, "an output's register")
+    require(abs(output.offset) < 1e200 and 1e-200 < abs(output.scale) < 1e200, "an output's scale")
+    return output
+
+
+def _timing(fields: Fields, registers: int) -> Timing:
+    f = fields
+    t = Timing(f.text(), f.text(), f.f64(), f.i64(), f.i64(), f.i64(), f.u32(), f.u32(), f.u32(), f.f64(), f.f64())
+    require(1e-30 < t.ticks_per_unit < 1e30 and 0 < t.period <= INT32_MAX, "the tick or the period")
+    require(within((t.hole, t.warm_up), 0, MAX_TICKS) and 0 < t.step <= ONE, "the warm-up or the step")
+    require(t.hi < registers and t.coverage < registers, "the index's register")
+    require(0 < t.level < 1 and 0 < t.z < 10, "the interval's level")
+    return t
+
+
+def _library(fields: Fields) -> Library:
+    library = Library(fields.u32(), fields.u32(), fields.u32(), fields.i64(), *(fields.ints() for _ in range(4)))
+    knots, count = library.knots, len(library.times)
+    require(2 <= knots <= 64 and 0 < count == len(library.levels) and count % knots == 0, "library sizes")
+    require(0 < library.nearest <= 16 and library.quantile <= ONE, "library settings")
+    require(0 < library.shortest <= MAX_TICKS and len(library.low) == len(library.high) == BANDS, "library bands")
+    require(within(library.low, 0, 1 << FACTOR_BITS), "library bands")
+    require(within(library.high, 1 << FACTOR_BITS, 1 << 24), "library bands")
+    for values, last in ((library.times, TIME_ONE), (library.levels, LEVEL_ONE)):
+        for start in range(0, count, knots):
+            curve = list(values[start : start + knots])
+            require(curve == sorted(curve) and (curve[0], curve[-1]) == (0, last), "a library curve")
+    return library
+
+
+def _prior(fields: Fields) -> Prior:
+    prior = Prior(*(fields.ints() for _ in range(4)))
+    ages = prior.ages
+    require(all(len(row) == len(ages) > 1 and within(row, 0, MAX_TICKS) for row in prior), "prior sizes")
+    require(ages[0] == 0 and all(a < b for a, b in zip(ages, ages[1:])), "the prior's ages")
+    require(all(low <= middle <= high for _, low, middle, high in zip(*prior)), "the prior's interval")
+    return prior
+
+
+def _sections(data: bytes, count: int) -> dict[bytes, Fields]:
+    sections, end = {}, HEADER.size + count * ENTRY.size
+    require(end <= len(data) - 4, "the directory lies beyond the file")
+    for tag, start, size in ENTRY.iter_unpack(data[HEADER.size : end]):
+        require(tag in b"INFO CHAN PROG OUTS TEST TIME LIBR PRIO".split(), "a section is unknown to this release")
+        require(
+            tag not in sections and start % 8 == 0 and end <= start <= len(data) - 4 - size,
+            "a section's place",
+        )
+        sections[tag], end = Fields(data[start : start + size]), start + size
+    require(sections.keys() >= set(b"INFO CHAN PROG OUTS TEST".split()), "a section is missing")
+    return sections
+
+
+def _contents(sections: dict[bytes, Fields]) -> Bundle:
+    fields = sections[b"INFO"]
+    info = {fields.text(): fields.text() for _ in range(fields.u32())}
+    fields = sections[b"CHAN"]
+    channels = tuple(_channel(fields) for _ in range(fields.u32()))
+    require(0 < len(channels) <= MAX_CHANNELS, "the number of channels")
+    program, registers = read_program(sections[b"PROG"], len(channels))
+    fields = sections[b"OUTS"]
+    max_error = fields.f64()
+    outputs = tuple(_output(fields, registers) for _ in range(fields.u32()))
+    questions, answers = sections[b"TEST"].ints(), sections[b"TEST"].ints()
+    width = FIRST_CHANNEL + len(channels)
+    require(0 < len(answers) <= 256 and len(questions) == len(answers) * width, "known-answer sizes")
+    require(within(questions, INT32_MIN, INT32_MAX), "a known-answer value")
+    require(all(within(questions[i::width], 0, INT32_MAX) for i in range(FIRST_CHANNEL)), "a known-answer time")
+    bundle = Bundle(
+        info, channels, program, registers, outputs, max_error,
+        _timing(sections[b"TIME"], registers) if b"TIME" in sections else None,
+        _library(sections[b"LIBR"]) if b"LIBR" in sections else None,
+        _prior(sections[b"PRIO"]) if b"PRIO" in sections else None,
+        questions, answers,
+    )  # fmt: skip
+    for fields in sections.values():
+        fields.end()
+    return bundle
+
+
+def parse_bundle(data: bytes, name: str) -> Bundle:
+    cure = "copy or train it again"
+    if not data.startswith(MAGIC[: len(data)]):
+        raise BoardlifeError(f"{name}: not a bundle: give a .blm file, as `boardlife train` writes")
+    if len(data) < HEADER.size + 4:
+        raise BoardlifeError(f"{name}: the bundle is truncated, at {len(data)} bytes: {cure}")
+    _, version, count, size, state_bytes = HEADER.unpack_from(data)
+    checksum = int.from_bytes(data[-4:], "little")
+    if zlib.crc32(data[:-4]) != checksum or size != len(data):
+        cut = f"truncated, at {len(data):,} of {size:,} bytes"
+        raise BoardlifeError(f"{name}: the bundle is {cut if len(data) < size else 'altered (bad checksum)'}: {cure}")
+    if version != VERSION:
+        raise BoardlifeError(f"{name}: bundle format {version}, but this release reads {VERSION}: upgrade boardlife")
+    try:
+        return _contents(_sections(data, count))._replace(state_bytes=state_bytes, size=size, checksum=checksum)
+    except FormatError as error:
+        raise BoardlifeError(f"{name}: invalid bundle ({error}): train it again, or upgrade boardlife") from None
+
+
+def load_bundle(path: str) -> Bundle:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(HEADER.size)
+            while data.startswith(MAGIC) and len(data) <= MAX_BYTES and (more := file.read(max(4096, len(data)))):
+                data += more
+    except OSError as error:
+        raise file_error(path, "read the bundle", error) from None
+    if len(data) > MAX_BYTES:
+        raise BoardlifeError(f"{path}: larger than any bundle ({MAX_BYTES >> 20} MB): is it the right file?")
+    return parse_bundle(data, path)

@@ -1,0 +1,108 @@
+"""The command line. A command's module is imported only when it is called."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, NoReturn
+
+from edge.outputs.console import complain
+from edge.version import VERSION
+from firmware_bridge.errors import BoardlifeError, file_error
+
+
+class Command(NamedTuple):
+    module: str  # offers `configure(parser)` and `main(args) -> int`
+    summary: str
+    extra: str = ""  # what to install for it
+    usage_status: int = 2
+    error_status: int = 1
+
+
+BOARD_COMMANDS = {
+    "run": Command("edge.commands.run", "monitor a log or this board's sensors"),
+    "read": Command("edge.commands.read", "show a source as clean CSV, or record it"),
+    "status": Command("edge.commands.status", "report a saved state, as a monitoring check", "", 3, 3),
+    "inspect": Command("edge.commands.inspect", "describe a bundle"),
+}
+
+
+class UsageError(BoardlifeError):
+    """The options are wrong, whatever the files hold."""
+
+
+class _Formatter(argparse.RawDescriptionHelpFormatter):
+    def __init__(self, prog: str) -> None:
+        super().__init__(prog, max_help_position=28, width=100)  # asking the terminal imports shutil: 1 MB
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(message)
+
+
+def _overview(commands: Mapping[str, Command], prefix: str) -> str:
+    rows = [f"  {name:<22}{c.summary}" for name, c in commands.items() if name.startswith(prefix)]
+    return "\n".join(["usage: boardlife COMMAND [options]", "", *rows, "", "Each command has --help."])
+
+
+def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
+    try:
+        module = __import__(command.module, fromlist=["main"])
+    except ModuleNotFoundError as error:
+        if not command.extra:
+            raise
+        raise BoardlifeError(
+            f"`{name}` needs {error.name}, which is not installed: in the project's folder, "
+            f"run pip install '.[{command.extra}]'"
+        ) from None
+    parser = _Parser(f"boardlife {name}", description=module.__doc__, formatter_class=_Formatter, allow_abbrev=False)
+    module.configure(parser)
+    status: int = module.main(parser.parse_intermixed_args(arguments))
+    sys.stdout.flush()
+    return status
+
+
+def _without_command(words: Sequence[str], commands: Mapping[str, Command]) -> int:
+    if words[:1] == ["--version"]:
+        print(f"boardlife {VERSION}")
+        return 0
+    kinds = [name.split()[1] for name in commands if words and name.startswith(f"{words[0]} ")]
+    rest = words[1:] if kinds else words
+    if not words or rest[:1] in (["-h"], ["--help"]):
+        print(_overview(commands, f"{words[0]} " if kinds else ""), file=sys.stdout if words else sys.stderr)
+        return 0 if words else 2
+    names = kinds or list(dict.fromkeys(name.split()[0] for name in commands))
+    problem = f"`{words[0]}` needs a kind" if kinds else f"no command {words[0]!r}"
+    complain(f"{problem}: choose from {', '.join(names)}")
+    return 2
+
+
+def main(arguments: Sequence[str] | None = None, commands: Mapping[str, Command] = BOARD_COMMANDS) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a board's locale may have no degree sign
+            stream.reconfigure(errors="replace")
+    name = next((name for name in commands if words[: name.count(" ") + 1] == name.split()), None)
+    if name is None:
+        return _without_command(words, commands)
+    command = commands[name]
+    try:
+        return _call(name, command, words[name.count(" ") + 1 :])
+    except UsageError as error:
+        complain(f"{error} (see `boardlife {name} --help`)")
+        return command.usage_status
+    except BoardlifeError as error:
+        complain(str(error))
+    except KeyboardInterrupt:
+        return 130
+    except OSError as error:
+        if error.filename is None:  # stdout has failed: keep Python from trying it again at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):  # as after `| head`
+            return 141
+        complain(str(file_error(error.filename or "output", "use it", error)))
+    return command.error_status

@@ -1,0 +1,67 @@
+"""Age: operating time, in whole ticks."""
+
+from __future__ import annotations
+
+from edge.binary import Ints, require
+from edge.fixed import MAX_TICKS
+
+_NOTHING, _AGE, _STAMP = range(3)  # what the last time was
+_INTERVALS = 7
+_HOLE_FACTOR = 10
+
+
+class Clock:
+    """Turns a source's times into age. A step back ages nothing, and nor does a hole between stamps."""
+
+    def __init__(self, shortest_hole: int) -> None:
+        self._shortest_hole = shortest_hole
+        self.age = 0
+        self.interrupted = False  # whether the latest time began a run or followed a hole
+        self.holes = 0
+        self._kind, self._last = _NOTHING, 0
+        self._before_step = 0  # ticks that the latest time stepped back
+        self._intervals = [0] * _INTERVALS
+        self._next = 0
+
+    def restart(self) -> None:
+        """The next time is not comparable with the last."""
+        self._kind = _NOTHING
+
+    def advance(self, ticks: int, stamped: bool) -> int:
+        """Move to a new time, and return the age gained."""
+        kind, dt = _STAMP if stamped else _AGE, ticks - self._last
+        self._last, self.interrupted = ticks, False
+        back, self._before_step = self._before_step, 0
+        if kind != self._kind:
+            self._kind, self.interrupted = kind, True
+            dt = 0 if stamped else max(0, ticks - self.age)
+        elif dt < 0:
+            self._before_step, dt = -dt, 0
+        elif dt:
+            if dt > back:  # one stray row: the clock is back on its old course
+                dt -= back
+            if dt > self._shortest_hole and self._is_hole(dt):
+                self.interrupted = True
+                self.holes += 1
+            self._intervals[self._next] = dt
+            self._next = (self._next + 1) % _INTERVALS
+            if self.interrupted and stamped:
+                dt = 0
+        self.age += dt
+        return dt
+
+    def _is_hole(self, dt: int) -> bool:
+        """Whether the log has been regular, and this interval is far longer than its habit."""
+        recent = sorted(filter(None, self._intervals))
+        if len(recent) < 2:
+            return False
+        usual = recent[len(recent) // 2]
+        alike = sum(usual <= 2 * interval <= 4 * usual for interval in recent)
+        return dt > _HOLE_FACTOR * usual and 2 * alike > len(recent)
+
+    def save(self) -> list[int]:
+        return [self.age, self.holes, self._kind, self._last, self._before_step, self._next, *self._intervals]
+
+    def restore(self, words: Ints) -> None:
+        self.age, self.holes, self._kind, self._last, self._before_step, self._next, *self._intervals = words
+        require(0 <= self.age <= 2 * MAX_TICKS and 0 <= self._next < _INTERVALS, "the clock")

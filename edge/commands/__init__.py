@@ -1,0 +1,1 @@
+"""The board's commands. Each parses, calls and prints; its docstring is its help."""

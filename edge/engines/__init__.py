@@ -1,0 +1,1 @@
+"""Engines run a bundle's program. The Python engine defines the results."""

@@ -1,0 +1,105 @@
+"""The operators that remember: filter bank, window mean and running median."""
+
+from __future__ import annotations
+
+from edge import program
+from edge.engines.functions import Compute, gather
+from edge.fixed import INT32_MAX, INT32_MIN, ONE, divide, shift
+from edge.program import DT, FLAGS, LAG_BITS, LAG_POWERS, RESTART, WARMING, WEIGHT, Op, within
+
+_GAINS_KEPT = 128
+
+
+def lags(op: Op, state: list[int]) -> Compute:
+    """First-order lags. Each state keeps 30 bits below its register, so that no slow pole sticks."""
+    table, starts, follows = op.arrays
+    inputs, half = gather(op.sources), 1 << LAG_BITS >> 1
+    known: dict[int, list[int]] = {}
+
+    def gains(dt: int) -> list[int]:
+        """1 − exp(−dt/τ) for each section, composed from the table's entries for the bits of dt."""
+        if len(known) >= _GAINS_KEPT:
+            known.clear()
+        known[dt] = result = [0] * len(state)
+        for bit in range(dt.bit_length()):
+            if dt >> bit & 1:
+                result[:] = [a + b - shift(a * b, LAG_BITS) for a, b in zip(result, table[bit::LAG_POWERS])]
+        return result
+
+    def compute(registers: list[int]) -> list[int]:
+        drives, dt = inputs(registers), registers[DT]
+        if registers[FLAGS] & RESTART:
+            state[:] = [(u if follow else start) << LAG_BITS for u, start, follow in zip(drives, starts, follows)]
+        results = []
+        for i, gain in enumerate(known.get(dt) or gains(dt)):
+            x = state[i]
+            state[i] = x = x + gain * (drives[i] - ((x + half) >> LAG_BITS))
+            results.append((x + half) >> LAG_BITS)
+        return results
+
+    return compute
+
+
+def window(op: Op, state: list[int]) -> Compute:
+    """Weighted means over a ring of block sums, and then how full the window is.
+
+    State: the current block, its fill, the number of whole blocks, whether a warm-up has ever
+    ended; then for each input its total and its ring.
+    """
+    block, blocks = op.arrays[0]
+    places = [(source, 4 + i * (blocks + 1)) for i, source in enumerate(op.sources)]
+
+    def compute(registers: list[int]) -> list[int]:
+        weight = min(registers[WEIGHT], block * blocks)
+        if registers[FLAGS] & WARMING:
+            weight *= not state[3]  # only the first warm-up is shown, and only while it lasts
+        elif weight and not state[3]:
+            state[:] = [0] * len(state)
+            state[3] = 1
+        while weight:
+            if state[1] == block:
+                state[:3] = (state[0] + 1) % blocks, 0, min(state[2] + 1, blocks - 1)
+                for _, at in places:
+                    state[at] -= state[at + 1 + state[0]]
+                    state[at + 1 + state[0]] = 0
+            part = min(weight, block - state[1])
+            for source, at in places:
+                added = registers[source] * part
+                state[at] += added
+                state[at + 1 + state[0]] += added
+            state[1] += part
+            weight -= part
+        filled = state[2] * block + state[1]
+        means = [divide(state[at], filled or 1) for _, at in places]
+        means.append(divide(filled * ONE, block * blocks) * state[3])
+        return means
+
+    return compute
+
+
+def median(op: Op, state: list[int]) -> Compute:
+    """The median of the last few readings. One that stands for more time takes more places.
+
+    State: the next place, the places in use, then the ring.
+    """
+    (source,), (spacing, length) = op.sources, op.arrays[0]
+
+    def compute(registers: list[int]) -> list[int]:
+        if registers[WEIGHT]:
+            for _ in range(min(max(divide(registers[WEIGHT], spacing), 1), length)):
+                state[2 + state[0]] = registers[source]
+                state[:2] = (state[0] + 1) % length, min(state[1] + 1, length)
+        return [sorted(state[2 : 2 + state[1]])[state[1] - 1 >> 1] if state[1] else 0]
+
+    return compute
+
+
+def is_sound(op: Op, state: list[int]) -> bool:
+    """Whether saved words are a state that the operator could have reached."""
+    if op.code == program.WINDOW:
+        block, blocks = op.arrays[0]
+        return within(state[0:3:2], 0, blocks - 1) and 0 <= state[1] <= block and state[3] in (0, 1)
+    if op.code == program.MEDIAN:
+        length = op.arrays[0][1]
+        return 0 <= state[0] < length and 0 <= state[1] <= length and within(state[2:], INT32_MIN, INT32_MAX)
+    return within(state, -(1 << 62), 1 << 62)

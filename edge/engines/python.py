@@ -1,0 +1,57 @@
+"""The integer engine in Python: the specification of every result."""
+
+from __future__ import annotations
+
+from edge import program
+from edge.binary import Ints, require
+from edge.bundle import Bundle
+from edge.engines import filters, functions
+from edge.engines.functions import Builder
+from edge.fixed import INT32_MAX, INT32_MIN
+
+_BUILDERS: dict[int, Builder] = {
+    program.AFFINE: functions.affine,
+    program.RATIO: functions.ratio,
+    program.LAGS: filters.lags,
+    program.WINDOW: filters.window,
+    program.MEDIAN: filters.median,
+}
+
+
+class PythonEngine:
+    name = "python"
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.registers = [0] * bundle.registers
+        self.saturations = 0
+        self._program = bundle.program
+        self._states = [[0] * program.state_words(op) for op in bundle.program]
+        self._steps = []
+        first = program.FIRST_CHANNEL + len(bundle.channels)
+        for op, state in zip(bundle.program, self._states):
+            self._steps.append((slice(first, first + op.results), _BUILDERS[op.code](op, state)))
+            first += op.results
+
+    def step(self) -> None:
+        registers = self.registers
+        for place, compute in self._steps:
+            results = registers[place] = compute(registers)
+            for result in results:
+                if not INT32_MIN <= result <= INT32_MAX:
+                    registers[place] = self._saturate(results)
+                    break
+
+    def _saturate(self, results: list[int]) -> list[int]:
+        kept = [min(max(result, INT32_MIN), INT32_MAX) for result in results]
+        self.saturations += sum(a != b for a, b in zip(kept, results))
+        return kept
+
+    def save(self) -> list[int]:
+        return [self.saturations, *(word for state in self._states for word in state)]
+
+    def restore(self, words: Ints) -> None:
+        self.saturations, at = words[0], 1
+        for op, state in zip(self._program, self._states):
+            state[:] = words[at : at + len(state)]
+            at += len(state)
+            require(filters.is_sound(op, state), "an operator's state")

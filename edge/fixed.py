@@ -1,0 +1,14 @@
+"""The numeric rules. There is one rounding: to the nearest integer, with halves going up."""
+
+INT32_MIN, INT32_MAX = -(1 << 31), (1 << 31) - 1
+MAX_TICKS = 1 << 60
+ONE = 1_000_000  # a health index of 1, or a full window; decimal, so that steps of 0.1 are exact
+
+
+def shift(value: int, bits: int) -> int:
+    return (value + (1 << bits >> 1)) >> bits
+
+
+def divide(value: int, by: int) -> int:
+    """`by` is above zero."""
+    return (value + (by >> 1)) // by

@@ -1,0 +1,1 @@
+"""From the health index to remaining life: the step trigger and the forecasters."""

@@ -1,0 +1,18 @@
+"""Remaining life from age alone, until there is evidence."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+
+from edge.bundle import Prior
+from edge.fixed import divide
+from edge.forecast.history import Life
+
+
+def forecast(prior: Prior, age: int) -> Life | None:
+    """None where the unit has outlived the table."""
+    i = bisect_right(prior.ages, age)
+    if i == len(prior.ages):
+        return None
+    part, whole = age - prior.ages[i - 1], prior.ages[i] - prior.ages[i - 1]
+    return Life(*(divide(row[i - 1] * (whole - part) + row[i] * part, whole) for row in prior[1:]))

@@ -1,0 +1,67 @@
+"""The terminal: results to stdout, as text or JSON Lines, and everything else to stderr."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Callable
+
+from edge.outputs import text
+from edge.pipeline import Event
+from firmware_bridge.units import format_age
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_REFRESH_S = 0.5
+
+
+def _plain(message: str) -> str:
+    """Names come from users' files: keep them from steering the terminal."""
+    return _CONTROL.sub("?", message)
+
+
+def complain(message: str) -> None:
+    print(f"boardlife: {_plain(' '.join(message.splitlines()))}", file=sys.stderr, flush=True)
+
+
+class Console:
+    def __init__(self, as_json: bool = False) -> None:
+        self.as_json = as_json
+        self.interactive = sys.stderr.isatty() and not as_json
+        self._shown = False
+        self._refresh_at = time.monotonic() + _REFRESH_S
+
+    def _clear(self) -> None:
+        if self._shown:
+            self._shown = False
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def warn(self, message: str) -> None:
+        self._clear()
+        complain(f"warning: {message}")
+
+    def result(self, event: Event, words: str) -> None:
+        self._clear()
+        print(json.dumps(event, allow_nan=False) if self.as_json else _plain(words), flush=True)
+
+    def say(self, words: str) -> None:
+        """A result that only the text form has."""
+        if not self.as_json:
+            self.result({}, words)
+
+    def event(self, event: Event) -> None:
+        if event["event"] != "warning":
+            self.result(event, text.describe_event(event))
+        elif self.as_json:
+            self.result(event, "")
+        else:
+            self.warn(f"{event['monitor']}, age {format_age(event['time'], event['unit'])}: {event['message']}")
+
+    def progress(self, line: Callable[[], str]) -> None:
+        """Keep one line up to date on a terminal."""
+        if time.monotonic() >= self._refresh_at:
+            self._refresh_at, self._shown = time.monotonic() + _REFRESH_S, True
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            print(f"\r\x1b[K{_plain(line())[: width - 1]}", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,46 @@
+"""A bundle's contents, for programs and for people."""
+
+from __future__ import annotations
+
+from edge.bundle import VERSION, Bundle
+from edge.pipeline import Event
+from edge.program import KINDS
+from firmware_bridge.units import format_age
+
+
+def _forecasters(bundle: Bundle) -> list[str]:
+    if not bundle.timing:
+        return []
+    return ["similarity" if bundle.library else "trend", *(["prior"] if bundle.prior else [])]
+
+
+def bundle_event(bundle: Bundle, path: str) -> Event:
+    return {
+        "event": "bundle",
+        "path": path,
+        "format": VERSION,
+        "checksum": f"{bundle.checksum:08x}",
+        "bytes": bundle.size,
+        "state_bytes": bundle.state_bytes,
+        "max_error": bundle.max_error,
+        "unit": bundle.timing.unit if bundle.timing else None,
+        "channels": [
+            {"name": c.name, "unit": c.unit, "low": c.trained[0], "high": c.trained[1]} for c in bundle.channels
+        ],
+        "forecasters": _forecasters(bundle),
+        "notes": bundle.info,
+    }
+
+
+def describe_bundle(bundle: Bundle, path: str) -> str:
+    rows = list(bundle.info.items())
+    for i, c in enumerate(bundle.channels):
+        rows.append(("" if i else "channels", f"{c.name}: {c.trained[0]:g} to {c.trained[1]:g} {c.unit}".rstrip()))
+    rows.append(("program", ", ".join(KINDS[op.code].name for op in bundle.program)))
+    rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} against ONNX Runtime, in the output's unit"))
+    if timing := bundle.timing:
+        period, warm_up = (format_age(t / timing.ticks_per_unit, timing.unit) for t in (timing.period, timing.warm_up))
+        rows.append(("sampling", f"every {period}" + (f", after a warm-up of {warm_up}" if timing.warm_up else "")))
+        rows.append(("forecaster", ", with a ".join(_forecasters(bundle))))
+    title = f"{path}: {bundle.size:,} bytes, with {bundle.state_bytes:,} bytes of state"
+    return "\n".join([title, *(f"  {name:<19}{words}" for name, words in rows)])

@@ -1,0 +1,59 @@
+"""Events and summaries in words."""
+
+from __future__ import annotations
+
+from edge.pipeline import Event
+from firmware_bridge.units import format_age
+
+
+def _life(fields: Event) -> str:
+    if fields["rul"] is None:
+        return f"unknown: {fields['reason']}"
+    if fields["method"] == "observed":
+        return f"none: end of life at age {format_age(fields['eol'], fields['unit'])}"
+    middle, low, high = (format_age(fields[name], fields["unit"]) for name in ("rul", "rul_low", "rul_high"))
+    if low.partition(" ")[2] == high.partition(" ")[2]:
+        low = low.partition(" ")[0]
+    return f"{middle} ({100 * fields['interval']:g} %: {low} to {high}; {fields['method']})"
+
+
+def _index(monitor: Event) -> str:
+    if monitor["hi"] is None:
+        return "unknown: no usable reading yet"
+    text = f"{monitor['hi']:.2f}"
+    if monitor.get("drift") is not None:
+        text += f", drift {round(monitor['drift'], 2) + 0.0:+.2f} °C"
+    if monitor["provisional"]:
+        share = f"window {monitor['coverage']:.1%} full" if monitor["coverage"] else "warming up"
+        text += f" (provisional: {share})"
+    return text
+
+
+def describe_event(event: Event) -> str:
+    start = f"{event['monitor']}  age {format_age(event['time'], event['unit']):<12}"
+    if event["event"] == "end_of_life":
+        return f"{start}  index 1.00  END OF LIFE"
+    cause = "" if event["cause"] == "step" else f"  [{event['cause']}]"
+    return f"{start}  index {event['hi']:.2f}  remaining {_life(event)}{cause}"
+
+
+def describe_monitor(monitor: Event) -> str:
+    """One line."""
+    return f"{monitor['name']}: index {_index(monitor)}; remaining {_life(monitor)}"
+
+
+def describe_summary(summary: Event) -> str:
+    lines = []
+    for monitor in summary["monitors"]:
+        lines += [
+            monitor["name"],
+            f"  age             {format_age(monitor['time'], monitor['unit'])}",
+            f"  health index    {_index(monitor)}",
+            f"  remaining life  {_life(monitor)}",
+        ]
+    if len(summary["monitors"]) > 1:
+        lines += [
+            f"board: {_life(m)}, set by {m['name']}" for m in summary["monitors"] if m["name"] == summary["limiting"]
+        ]
+    lines.append(f"{summary['samples']:,} samples, {summary['gaps']:,} with gaps; {summary['engine']} engine")
+    return "\n".join(lines)

@@ -1,0 +1,135 @@
+"""One monitor's way from a sample to events: an indicator, and the outlook that follows it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from math import floor
+from typing import Any, Protocol
+
+from edge.binary import Ints, require
+from edge.bundle import Bundle, load_bundle
+from edge.engines.engine import open_engine
+from edge.fixed import MAX_TICKS, ONE
+from edge.forecast.outlook import Outlook
+from edge.forecast.trigger import END, REPAIRED
+from edge.indicator import Indicator
+from firmware_bridge import units
+from firmware_bridge.errors import BoardlifeError
+
+Event = dict[str, Any]
+
+
+class _Saved(Protocol):
+    def save(self) -> list[int]: ...
+
+    def restore(self, words: Ints) -> None: ...
+
+
+def tidy(value: float) -> float:
+    """A float without the dust of binary scaling."""
+    return float(f"{value:.12g}")
+
+
+class Pipeline:
+    def __init__(self, bundle: Bundle, path: str, engine: str = "auto", step: float = 0.0) -> None:
+        if bundle.timing is None:
+            raise BoardlifeError(f"{path}: this bundle is a model with no limit, not a monitor")
+        self.bundle, self.timing, self.path = bundle, bundle.timing, path
+        self.name = os.path.splitext(os.path.basename(path))[0]
+        self.indicator = indicator = Indicator(bundle, self.timing, open_engine(bundle, path, engine))
+        self._outlook = Outlook(bundle, self.timing, round(step * ONE) or self.timing.step)
+        self._parts: tuple[_Saved, ...] = (
+            indicator.clock,
+            indicator.intake,
+            indicator,
+            indicator.engine,
+            self._outlook,
+        )
+
+    @classmethod
+    def load(cls, path: str, engine: str = "auto", step: float = 0.0) -> Pipeline:
+        return cls(load_bundle(path), path, engine, step)
+
+    def ticks_per(self, unit: str, where: str) -> float:
+        """The ticks in one unit of a source's time."""
+        conversion = units.conversion(unit, self.timing.unit)
+        if conversion is None:
+            raise BoardlifeError(
+                f"{where}: time is in {unit}, but {self.name} counts age in {self.timing.unit}: "
+                f"give a time column in {self.timing.unit} with --time"
+            )
+        return conversion[0] * self.timing.ticks_per_unit
+
+    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
+        """Take one sample, with its readings in the order of the bundle's channels."""
+        if not -MAX_TICKS < ticks < MAX_TICKS:
+            raise BoardlifeError(f"{self.name}: the time {ticks / self.timing.ticks_per_unit:g} is out of range")
+        indicator = self.indicator
+        saturations, holes = indicator.engine.saturations, indicator.clock.holes
+        settled = indicator.feed(floor(ticks + 0.5), readings, stamped)
+        messages = indicator.intake.messages
+        if stamped and indicator.clock.holes > holes and holes & (holes + 1) == 0:
+            messages.append(f"the clock jumps ahead: taken as time switched off ({holes + 1:,} so far)")
+        if not saturations and indicator.engine.saturations:
+            messages.append("a value overflowed and was saturated: the readings are far from those of training")
+        cause = self._outlook.update(indicator.clock.age, indicator.hi) if settled else ""
+        if not cause and not messages:
+            return []
+        if cause == REPAIRED:
+            messages.append("the index fell back, as after a repair: its history starts again")
+        events = [self.event("warning", message=message) for message in messages]
+        messages.clear()
+        if cause == END:
+            events.append(self.event("end_of_life", hi=1.0))
+        elif cause:
+            events.append(self.event("forecast", hi=indicator.hi / ONE, **self._forecast(), cause=cause))
+        return events
+
+    def event(self, kind: str, **fields: Any) -> Event:
+        return {"event": kind, "monitor": self.name, "time": self.age, "unit": self.timing.unit, **fields}
+
+    def _in_units(self, ticks: int | None) -> float | None:
+        return None if ticks is None else tidy(ticks / self.timing.ticks_per_unit)
+
+    @property
+    def age(self) -> float:
+        return tidy(self.indicator.clock.age / self.timing.ticks_per_unit)
+
+    def _forecast(self) -> Event:
+        life, eol, method, reason = self._outlook.verdict(self.indicator.clock.age)
+        low, middle, high = map(self._in_units, life or (None, None, None))
+        fields = {
+            "rul": middle,
+            "rul_low": low,
+            "rul_high": high,
+            "eol": self._in_units(eol),
+            "method": method,
+        }
+        return {**fields, "interval": self.timing.level, **({"reason": reason} if reason else {})}
+
+    def status(self) -> Event:
+        indicator = self.indicator
+        outputs = zip(self.bundle.outputs, indicator.values())
+        return {
+            "name": self.name,
+            "time": self.age,
+            "unit": self.timing.unit,
+            "hi": indicator.hi / ONE if indicator.has_index else None,
+            "provisional": indicator.provisional,
+            "coverage": indicator.coverage / ONE,
+            **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.in_status},
+            **self._forecast(),
+            "engine": indicator.engine.name,
+            "samples": indicator.intake.samples,
+            "gaps": indicator.intake.gaps,
+            "saturations": indicator.engine.saturations,
+        }
+
+    def save(self) -> list[Ints]:
+        return [part.save() for part in self._parts]
+
+    def restore(self, saved: Sequence[Ints]) -> None:
+        require(list(map(len, saved)) == list(map(len, self.save())), "the state's size")
+        for part, words in zip(self._parts, saved):
+            part.restore(words)
