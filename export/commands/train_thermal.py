@@ -1,0 +1,85 @@
+"""Learn a healthy board's temperature from logs, and build a monitor of its drift.
+
+boardlife train thermal healthy.csv --mttf 10y -o soc.blm
+boardlife train thermal a.csv b.csv --temp cpu --input load --input freq --ambient room -o soc.blm
+"""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import closing
+
+from edge.commands import options
+from edge.outputs.console import Console
+from export.commands import training
+from export.train.curve_table import CurveTable, curves_from
+from export.train.thermal import Limits, train_thermal
+from export.train.thermal_logs import POSSIBLE_C, Roles, read_healthy
+from firmware_bridge.columns import list_names, match_column
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.logs.log import Log, LogOptions
+from firmware_bridge.source import Warn
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add, degrees, usual = parser.add_argument, options.number(*POSSIBLE_C), Limits()
+    add("logs", nargs="+", metavar="LOG")
+    add("--temp", default="", metavar="COL", help="the chip's temperature (default: found)")
+    add(
+        "--input",
+        action="append",
+        default=[],
+        metavar="COL",
+        help="load, frequency, power, ... (default: found)",
+    )
+    add("--ambient", default="", metavar="COL", help="the room's temperature (default: a column called so)")
+    add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
+    add(
+        "--window",
+        type=options.duration,
+        default=usual.window_s,
+        metavar="D",
+        help="of the index (default: 7d)",
+    )
+    add(
+        "--max-temp",
+        type=degrees,
+        default=usual.max_temp,
+        metavar="C",
+        help="the rated maximum (default: 105)",
+    )
+    add(
+        "--max-reference",
+        type=degrees,
+        metavar="C",
+        help="the hottest a healthy board gets (default: as logged)",
+    )
+    add("--mttf", type=options.duration, metavar="D", help="the remaining life of a new board")
+    add("--library", metavar="TABLE", help="other boards' lives, with the columns unit, time and hi")
+    training.add_forecast_options(parser)
+    training.add_output_options(parser)
+    options.add_table_options(parser)
+
+
+def _read_library(path: str, options: LogOptions, warn: Warn) -> CurveTable:
+    with closing(Log(path, options._replace(time="", period_s=0.0), warn)) as log:
+        others = [i for i in range(len(log.columns)) if not log.timeline or i not in log.timeline.columns]
+        named = [match_column(log.columns, name) for name in ("unit", "hi")]
+        if not log.timeline or not (all(named) or len(others) == 2):
+            raise BoardlifeError(f"{path}: a library has the columns unit, time and hi, not {list_names(log.columns)}")
+        value = (named[1] or [i for i in others if i not in named[0]])[-1]
+        if not named[1]:
+            warn(f"{path}: no column hi: {log.columns[value].name} is taken as the health index, with life ending at 1")
+        return curves_from(log, (named[0] or [i for i in others if i != value])[0], value, warn)
+
+
+def main(args: argparse.Namespace) -> int:
+    console, table_options = Console(args.json), options.log_options(args, args.period)
+    training.check_output(args.output, [*args.logs, args.library])
+    healthy = read_healthy(args.logs, Roles(args.temp, tuple(args.input), args.ambient), table_options, console.warn)
+    library = _read_library(args.library, table_options, console.warn) if args.library else None
+    limits = Limits(args.window, args.max_temp, args.max_reference)
+    trained = train_thermal(healthy, limits, library, training.forecasting(args, args.mttf), console.warn)
+    if not healthy.series.has_ambient:
+        console.warn("with no ambient channel, a warmer room will read as wear: log one, and name it with --ambient")
+    return training.finish(trained, args.output, console)

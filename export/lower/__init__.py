@@ -1,0 +1,1 @@
+"""From an ONNX graph to a program of integer operators, with the error that this adds."""

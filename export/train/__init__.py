@@ -1,0 +1,1 @@
+"""From logs and test data to models and bundles."""

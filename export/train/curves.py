@@ -1,0 +1,151 @@
+"""Trains a direct monitor: one degrading value, scaled between its start and its limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import onnx
+from scipy import optimize, stats
+
+from edge.bundle import Bundle, Channel
+from edge.engines.python import PythonEngine
+from edge.fixed import ONE
+from edge.indicator import Indicator
+from edge.intake import encode
+from export import graphs
+from export.bundle_writer import seal
+from export.lower.builder import Builder
+from export.lower.graph import lower_graph
+from export.train.curve_table import Curve, CurveTable
+from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
+from export.train.settings import Forecasting, Trained, make_timing
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.source import Warn
+from firmware_bridge.units import format_age
+
+_FULL_SCALE = 2**24
+
+
+def _scaling_model(name: str, start: float, threshold: float) -> onnx.ModelProto:
+    graph = graphs.GraphWriter("direct_index")
+    change = graph.add("Sub", graph.input("inputs", 1), [start])
+    graph.output("hi", graph.add("MatMul", change, [[1 / (threshold - start)]]), 1)
+    return graph.model([name])
+
+
+def _channel(table: CurveTable, start: float, threshold: float) -> Channel:
+    values = np.concatenate([curve.values for curve in table.curves])
+    best = float(np.clip(np.quantile((values - start) / (threshold - start), 0.002), -50, 0))
+
+    def between(low: float, high: float) -> tuple[float, float]:
+        ends = sorted(start + hi * (threshold - start) for hi in (low, high))
+        return ends[0], ends[1]
+
+    trained = float(values.min()), float(values.max())
+    ranges = between(best - 0.5, 5), between(best - 1, 5), between(best - 10, 1000)
+    return Channel(table.value.name, table.value.unit, start, _FULL_SCALE / (threshold - start), trained, *ranges, 0)
+
+
+def _readings_averaged(curves: Sequence[Curve]) -> float:
+    """How many readings the board should average, for curves that are already an index.
+
+    Averaging n of a life's N readings, with noise σ, delays each step by n / 2N of a life, and lets
+    noise bring it forward by a few σ / √n. The sum of the two is least near n = (6σN)^⅔.
+    """
+    counts = []
+    for curve in curves:
+        alive = curve.values[curve.ages <= (end_of_life(curve.ages, curve.values) or math.inf)]
+        if len(alive) >= 20:
+            noise = stats.median_abs_deviation(np.diff(alive, 2), scale="normal") / math.sqrt(6)
+            counts.append((6 * noise * len(alive)) ** (2 / 3))
+    return float(np.quantile(counts, 0.75)) if 2 * len(counts) > len(curves) else 0.0
+
+
+def _max_error(model: onnx.ModelProto, bundle: Bundle, table: CurveTable) -> float:
+    """Of the scaling alone, with the smoothing left out."""
+    assert bundle.timing
+    channel, engine = bundle.channels[0], PythonEngine(bundle)
+    values = np.clip(np.concatenate([curve.values for curve in table.curves]), *channel.clamp)
+    values = values[:: 1 + len(values) // 5000]
+    errors = []
+    for value, exact in zip(values, graphs.session(model).run(None, {"inputs": values[:, None]})[0][:, 0]):
+        engine.registers[3] = encode(channel, value)
+        engine.step()
+        errors.append(abs(engine.registers[bundle.timing.hi] / ONE - exact))
+    return float(max(errors))
+
+
+def _course(curve: Curve, index: Curve, bundle: Bundle, smoothed: bool) -> Course:
+    assert bundle.timing
+    ticks = (curve.ages * bundle.timing.ticks_per_unit).round().astype(np.int64)
+    life = end_of_life(ticks, index.values)
+    if not smoothed:
+        return Course(curve.name, ticks, optimize.isotonic_regression(index.values).x, life)
+    indicator, seen = Indicator(bundle, bundle.timing, PythonEngine(bundle)), []
+    for age, value in zip(ticks.tolist(), curve.values.tolist()):
+        if indicator.feed(age, [value], stamped=False) or age == ticks[-1]:
+            seen.append((age, indicator.hi / ONE))
+    return Course(curve.name, np.array([age for age, _ in seen]), np.array([hi for _, hi in seen]), life)
+
+
+def _indicator(table: CurveTable, start: float, threshold: float, averaged: float, settings: Forecasting) -> Trained:
+    period = float(np.median(np.concatenate([np.diff(np.unique(curve.ages)) for curve in table.curves])))
+    longest = max(float(curve.ages[-1]) for curve in table.curves)
+    ticks_per_unit = 10.0 ** math.floor(math.log10(1e9 / longest))
+    timing = make_timing(table.time.unit, table.time.name, ticks_per_unit, period, settings)
+    channel, model = _channel(table, start, threshold), _scaling_model(table.value.name, start, threshold)
+    builder = Builder([channel], _FULL_SCALE)
+    index = builder.store(lower_graph(model, builder, builder.channels.linear), 1 / ONE)
+    info = {"indicator": f"direct: {table.value.name} from {start:g} to {threshold:g} {table.value.unit}".rstrip()}
+    bundle = Bundle(
+        info,
+        (channel,),
+        tuple(builder.ops),
+        builder.registers,
+        (),
+        0.0,
+        timing._replace(hi=index.registers[0]),
+    )
+    max_error, registers = _max_error(model, bundle, table), [index.registers[0], 0]
+    if averaged:
+        length = 3 if averaged < 8 else 5
+        despiked = builder.median(index.linear, timing.period, length)
+        registers = builder.window(despiked.linear, min(round(averaged * timing.period), 2**31 - 1)).registers
+        info["smoothing"] = (
+            f"the median of {length} readings, then a mean over {format_age(averaged * period, timing.unit)}"
+        )
+    outputs = (builder.channels.output(0, "value", channel.unit),)
+    timing = timing._replace(hi=registers[0], coverage=registers[1])
+    return Trained(Bundle(info, (channel,), tuple(builder.ops), builder.registers, outputs, max_error, timing), model)
+
+
+def train_curves(
+    table: CurveTable, threshold: float, start: float | None, method: str, settings: Forecasting, warn: Warn
+) -> Trained:
+    """`threshold` and `start` are in the unit of the table's file."""
+    gain, offset = table.conversion
+    threshold = threshold * gain + offset
+    start = float(np.median([curve.values[0] for curve in table.curves])) if start is None else start * gain + offset
+    if abs(threshold - start) <= 1e-9 * max(abs(start), 1e-30):
+        raise BoardlifeError(
+            f"{table.name}: --threshold {threshold:g} is where the curves start: give the value at failure"
+        )
+    indices = [Curve(c.name, c.ages, (c.values - start) / (threshold - start)) for c in table.curves]
+    averaged = _readings_averaged(indices)
+    averaged *= averaged >= 2.5
+    trained = _indicator(table, start, threshold, averaged, settings)
+    courses = [_course(c, index, trained.bundle, bool(averaged)) for c, index in zip(table.curves, indices)]
+    failures = sum(bool(course.life) for course in courses)
+    if not failures and method != "trend":
+        low, high = trained.bundle.channels[0].trained
+        raise BoardlifeError(
+            f"{table.name}: no unit runs from {start:g} to the limit {threshold:g} ({table.value.name} spans "
+            f"{low:g} to {high:g}): check --threshold, or use --method trend, which needs no failures"
+        )
+    warn_of_unfailed(courses, table.name, warn)
+    bundle = with_prior(trained.bundle, courses, settings)
+    if method == "dtw" or (method == "auto" and failures > 1):
+        bundle = with_library(bundle, courses, settings, warn)
+    return Trained(seal(bundle), trained.model)

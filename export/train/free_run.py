@@ -1,0 +1,111 @@
+"""Fits parallel sections by their free-run error.
+
+Time constants and bends are searched; the gains, and the unknown state at each restart, follow
+from them by least squares (variable projection).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize, stats
+
+from export.arrays import Array
+from export.train.reference import Reference, Shaping, lag, straight_shaping
+from export.train.thermal_logs import Series
+
+_RIDGE = 1e-4  # keeps sections with like time constants from cancelling each other
+_STATE_RIDGE = 1e-3
+_AMBIENT_PULL = 0.25  # °C²: as if a room that varied by 0.5 °C had shown a gain of exactly 1
+_BEND_PULL = 0.03
+_SLOWEST_S = 3600.0
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the search finds."""
+
+    taus: Array
+    shaping: Shaping
+
+
+def _solve(series: Series, structure: Structure) -> tuple[Reference, Array]:
+    """The best gains for a structure, and the residuals: the measured rows', then the penalties."""
+    taus, features = np.sort(structure.taus), structure.shaping.apply(series.inputs)
+    loads, measured = features.shape[1] - series.has_ambient, ~np.isnan(series.temp)
+    # Each section: its time constant, its inputs, and whether it restarts at its drive.
+    sections = [(tau, slice(0, loads), tau < 3 * series.period) for tau in taus]
+    sections += [(tau, slice(loads, None), True) for tau in taus[[0, -2, -1]] if series.has_ambient]
+    lagged = [lag(series, features[:, inputs], tau, follow) for tau, inputs, follow in sections]
+    terms = np.column_stack([np.ones(len(features)), *lagged, np.nan_to_num(series.temp)]) * measured[:, None]
+    decays = np.exp(-series.since_restart[:, None] / taus) * measured[:, None]
+
+    starts, count, width = np.flatnonzero(series.restart), measured.sum(), terms.shape[1]
+    own, cross = (
+        np.stack([np.add.reduceat(decay[:, None] * other, starts) for decay in decays.T], axis=1)
+        for other in (decays, terms)
+    )
+    states = np.linalg.solve(own + _STATE_RIDGE * np.eye(len(taus)), cross)
+    penalties = np.sqrt(_RIDGE * count) * np.eye(width)[1:-1]
+    if series.has_ambient:
+        penalties = np.vstack([penalties, np.sqrt(_AMBIENT_PULL * count) * (np.arange(width) >= width - 4)])
+    gram = terms.T @ terms + penalties.T @ penalties - np.einsum("skp,skq->pq", cross, states)
+    weights = np.append(np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0], -1)
+    residuals = terms @ weights - (decays * (states @ weights)[np.cumsum(series.restart) - 1]).sum(axis=1)
+
+    gains, at = np.zeros((len(sections), features.shape[1])), 1
+    for row, (_, inputs, _), block in zip(gains, sections, lagged):
+        row[inputs] = weights[at : at + block.shape[1]]
+        at += block.shape[1]
+    all_taus, follows = (np.array([section[i] for section in sections]) for i in (0, 2))
+    reference = Reference(structure.shaping, all_taus, gains, follows, float(weights[0]))
+    return reference, np.r_[residuals[measured], penalties @ weights]
+
+
+def fit_gains(series: Series, structure: Structure) -> Reference:
+    """Readings far off any thermal response, such as a sensor's stray zeros, are left out."""
+    measured = np.flatnonzero(~np.isnan(series.temp))
+    reference, residuals = _solve(series, structure)
+    errors = residuals[: len(measured)]
+    stray = abs(errors) > max(5.0, 8 * stats.median_abs_deviation(errors, scale="normal"))
+    if not stray.any() or stray.mean() > 0.1:
+        return reference
+    temp = series.temp.copy()
+    temp[measured[stray]] = np.nan
+    return _solve(replace(series, temp=temp), structure)[0]
+
+
+def search(series: Series, sections: int, bent: bool, hint: Array | None) -> Structure:
+    """`hint` holds another model's time constants, tried as a start beside the usual ones."""
+    straight, period = straight_shaping(series), series.period
+    z = straight.apply(series.inputs)
+    loads = z.shape[1] - series.has_ambient
+    bendable = [i for i in range(loads) if bent and len(np.unique(z[:, i])) > 2]
+    low, span = z.min(axis=0)[bendable], np.ptp(z, axis=0)[bendable]
+
+    def unpack(point: Array) -> Structure:
+        knots, bends = np.zeros((2, z.shape[1]))
+        places, bends[bendable] = point[sections:].reshape(2, -1)
+        knots[bendable] = low + places * span
+        means = (bends * np.maximum(z - knots, 0)).mean(axis=0)
+        return Structure(np.exp(point[:sections]), replace(straight, knots=knots, bends=bends, means=means))
+
+    def residuals(point: Array) -> Array:
+        bends = point[sections + len(bendable) :]
+        return np.asarray(np.r_[_solve(series, unpack(point))[1], _BEND_PULL * np.sqrt(len(z)) * bends])
+
+    def point(log_taus: Array | list[float], place: float, bend: float) -> Array:
+        return np.asarray(np.r_[log_taus, [place] * len(bendable), [bend] * len(bendable)])
+
+    # A log cannot show a time constant much beyond a third of its length.
+    fastest = period / 5
+    slowest = max(min(0.4 * series.since_restart.max(), _SLOWEST_S), 4 * period)
+    ends = [(max(3.0, period / 2), max(500.0, 2 * period))] + ([] if hint is None else [(hint.min(), hint.max())])
+    bounds = point([np.log(fastest)] * sections, 0.1, -0.9), point([np.log(slowest)] * sections, 0.9, 3.0)
+    results = []
+    for fast, slow in ends[: 1 if bendable else 2]:
+        slow = np.clip(slow, 10 * fastest, 0.8 * slowest)
+        start = point(np.log(np.geomspace(np.clip(fast, 1.2 * fastest, slow / 6), slow, sections)), 0.4, 0.0)
+        results.append(optimize.least_squares(residuals, start, bounds=bounds, ftol=1e-4, xtol=1e-4, max_nfev=30))
+    return unpack(min(results, key=lambda result: result.cost).x)

@@ -1,0 +1,47 @@
+"""Tables of residual life by age, from an MTTF or from the lives of other units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import special, stats
+
+from edge.bundle import Prior
+from edge.fixed import MAX_TICKS
+from export.arrays import Array
+
+WEAR_OUT_SHAPE = 2.0  # an MTTF says nothing of scatter: assume a hazard that rises in step with age
+_SURVIVALS = np.array([1, 0.9999, 0.999, 0.99, 0.97, 0.93, 0.85, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.001])
+
+
+def _table(life_at: Callable[[Array], Array], middle: Array, level: float) -> Prior:
+    """`life_at` is the age that a given share of units outlives."""
+    ages = life_at(_SURVIVALS)
+    low, high = (life_at(_SURVIVALS * share) - ages for share in ((1 + level) / 2, (1 - level) / 2))
+    rows = np.clip([ages, np.minimum(low, middle), middle, np.maximum(high, middle)], 0, MAX_TICKS // 2).round()
+    distinct = np.unique(rows[0], return_index=True)[1]
+    return Prior(*rows[:, distinct].astype(np.int64).tolist())
+
+
+def from_mttf(mttf_ticks: float, level: float) -> Prior:
+    """The mean residual life of a Weibull, which at age 0 is the MTTF."""
+    life = stats.weibull_min(WEAR_OUT_SHAPE, scale=mttf_ticks / special.gamma(1 + 1 / WEAR_OUT_SHAPE))
+    mean = mttf_ticks * special.gammaincc(1 / WEAR_OUT_SHAPE, -np.log(_SURVIVALS)) / _SURVIVALS
+    return _table(life.isf, mean, level)
+
+
+def from_lives(failed: Sequence[float], survived: Sequence[float], quantile: float, level: float) -> Prior | None:
+    """A lognormal's prediction for one more unit, or None with fewer than three failures. Ages are ticks."""
+    count, logs = len(failed), np.log(failed)
+    if count < 3:
+        return None
+    mean, spread = logs.mean(), logs.std()
+    if survived and spread > 0:
+        mean, spread = stats.norm.fit(stats.CensoredData(logs, right=np.log(survived)), loc=mean, scale=spread)
+    log_life = stats.t(count - 1, mean, max(spread, 0.01) * np.sqrt((count + 1) / (count - 1)))
+
+    def life_at(survival: Array) -> Array:
+        return np.asarray(np.exp(np.minimum(log_life.isf(survival), mean + 5)))
+
+    return _table(life_at, life_at(_SURVIVALS * (1 - quantile)) - life_at(_SURVIVALS), level)

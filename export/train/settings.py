@@ -1,0 +1,38 @@
+"""What every monitor is trained with, and what training returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import onnx
+from scipy import stats
+
+from edge.bundle import Bundle, Timing
+from edge.fixed import MAX_TICKS, ONE
+from firmware_bridge.units import SECONDS
+
+SHORTEST_HOLE_S = 60.0
+
+
+@dataclass(frozen=True)
+class Forecasting:
+    step: float = 0.1
+    level: float = 0.9  # of the intervals
+    quantile: float = 0.5
+    mttf: float | None = None  # in the bundle's unit
+    max_bytes: int = 16_384
+
+
+@dataclass(frozen=True)
+class Trained:
+    bundle: Bundle
+    model: onnx.ModelProto
+
+
+def make_timing(unit: str, column: str, ticks_per_unit: float, period: float, settings: Forecasting) -> Timing:
+    """The timing of a monitor with no warm-up, and with its registers still to be named."""
+    hole = round(SHORTEST_HOLE_S / SECONDS.get(unit, 1.0) * ticks_per_unit)
+    ticks = min(max(round(period * ticks_per_unit), 1), 2**31 - 1)
+    z = round(float(stats.norm.ppf((1 + settings.level) / 2)), 9)
+    step = round(settings.step * ONE)
+    return Timing(unit, column, ticks_per_unit, ticks, min(hole, MAX_TICKS), 0, step, 0, 0, settings.level, z)

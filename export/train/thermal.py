@@ -1,0 +1,183 @@
+"""Trains a thermal-drift monitor (Djedidi et al. 2021): measured temperature less a healthy reference."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import onnx
+from scipy import optimize
+
+from edge.bundle import Bundle, Channel
+from edge.engines.python import PythonEngine
+from edge.fixed import INT32_MAX, ONE
+from edge.intake import encode
+from edge.program import RESTART
+from export import graphs
+from export.arrays import Array
+from export.bundle_writer import seal
+from export.lower.builder import Builder, stack
+from export.lower.graph import lower_graph
+from export.train.curve_table import CurveTable
+from export.train.identification import Identified, identify
+from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
+from export.train.reference import step_model
+from export.train.settings import Forecasting, Trained, make_timing
+from export.train.thermal_logs import POSSIBLE_C, Healthy, Series, possible_range
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.source import Warn
+from firmware_bridge.units import CELSIUS, conversion, format_age
+
+LEAST_REFERENCE_C = 20.0  # a ratio of °C blows up near zero
+_FULL_SCALE = 2**22  # leaves room for inputs 500 times their trained range
+_DEGREE = 2**-16
+_ROWS_COMPARED = 20_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    window_s: float = 7 * 86400.0
+    max_temp: float = 105.0
+    max_reference: float | None = None
+
+
+def _ticks_per_second(period: float, window: float) -> float:
+    """A thousand ticks a sample or more, unless the window would then pass int32."""
+    ticks = 10.0 ** min(math.ceil(math.log10(1000 / period)), math.floor(math.log10(INT32_MAX / window)))
+    if window < period:
+        raise BoardlifeError(
+            f"--window {format_age(window)} is shorter than one sample ({format_age(period)}): lengthen it"
+        )
+    if ticks * period < 0.99:
+        raise BoardlifeError(
+            f"--window {format_age(window)} is too long for samples {format_age(period)} apart: shorten it"
+        )
+    return ticks
+
+
+def _channels(healthy: Healthy, ticks_per_s: float) -> list[Channel]:
+    series = healthy.series
+    trained = float(np.nanmin(series.temp)), float(np.nanmax(series.temp))
+    channels = [
+        Channel(healthy.columns[0].name, CELSIUS, 0.0, 1 / _DEGREE, trained, POSSIBLE_C, POSSIBLE_C, POSSIBLE_C, 0)
+    ]
+    for column, values, hold in zip(healthy.columns[1:], series.inputs.T, healthy.holds):
+        low, high = float(values.min()), float(values.max())
+        possible = POSSIBLE_C if column.unit == CELSIUS else possible_range(low, high)
+        margin = 5.0 if column.unit == CELSIUS else 0.1 * (high - low)
+        expected, clamp = (
+            (max(low - reach, possible[0]), min(high + reach, possible[1])) for reach in (margin, 500 * margin)
+        )
+        gain = _FULL_SCALE / (10 * margin + high - low)
+        ranges = (low, high), expected, clamp, possible
+        channels.append(Channel(column.name, column.unit, (low + high) / 2, gain, *ranges, round(hold * ticks_per_s)))
+    return channels
+
+
+def _max_error(model: onnx.ModelProto, bundle: Bundle, series: Series) -> float:
+    """The largest difference of the reference between the engine and ONNX Runtime, both running free."""
+    assert bundle.timing
+    session, engine, output = graphs.session(model), PythonEngine(bundle), bundle.outputs[1]
+    state = np.zeros((1, session.get_inputs()[1].shape[1]))
+    rows = slice(0, _ROWS_COMPARED)
+    ticks = np.diff((np.cumsum(series.dt[rows]) * bundle.timing.ticks_per_unit).round(), prepend=0).astype(int)
+    worst = 0.0
+    for dt, tick, restart, inputs in zip(series.dt, ticks.tolist(), series.restart.tolist(), series.inputs):
+        clock = {"dt": np.full((1, 1), dt), "restart": np.full((1, 1), float(restart))}
+        exact, state = session.run(None, {"inputs": inputs[None], "state": state, **clock})
+        words = [
+            min(tick, INT32_MAX),
+            0,
+            RESTART * restart,
+            0,
+            *map(encode, bundle.channels[1:], inputs.tolist()),
+        ]
+        engine.registers[: len(words)] = words
+        engine.step()
+        worst = max(worst, abs(output.offset + engine.registers[output.register] * output.scale - exact.item()))
+    return worst
+
+
+def _courses(table: CurveTable, ticks_per_s: float, warn: Warn) -> list[Course]:
+    seconds = conversion(table.time.unit, "s")
+    if seconds is None:
+        raise BoardlifeError(f"{table.name}: its time is in {table.time.unit}, but a thermal monitor ages in seconds")
+    if not table.time.unit:
+        warn(f"{table.name}: {table.time.name} names no unit: taken as seconds")
+    courses = []
+    for curve in table.curves:
+        ticks = (curve.ages * seconds[0] * ticks_per_s).round().astype(np.int64)
+        rising = optimize.isotonic_regression(curve.values).x
+        courses.append(Course(curve.name, ticks, rising, end_of_life(ticks, curve.values)))
+    if not any(course.life for course in courses):
+        raise BoardlifeError(f"{table.name}: no unit's {table.value.name} reaches 1: give the health index, 0 to 1")
+    warn_of_unfailed(courses, table.name, warn)
+    return courses
+
+
+def _hottest(reference: Array, settled: Array, limits: Limits) -> float:
+    hottest = limits.max_reference
+    if hottest is None:
+        hottest = float((reference[settled] if settled.any() else reference).max())
+    if limits.max_temp < hottest + 0.1:
+        raise BoardlifeError(
+            f"a healthy board already reaches {hottest:.1f} °C, which leaves no room below "
+            f"--max-temp {limits.max_temp:g}: give the part's rated maximum"
+        )
+    return hottest
+
+
+def _notes(found: Identified, healthy: Healthy, hottest: float, limits: Limits, warn: Warn) -> dict[str, str]:
+    error = found.errors[found.name]
+    if error > 0.7 * found.spread or error > 0.2 * (limits.max_temp - hottest):
+        warn(
+            f"the reference is off by {error:.1f} °C on held-out data, where a constant is off by {found.spread:.1f}: "
+            "expect false steps; record for longer, over the whole range of load, or add inputs"
+        )
+    taus = ", ".join(format_age(tau) for tau in np.unique(found.reference.taus))
+    others = "; ".join(f"{name}: {value:.2f}" for name, value in found.errors.items() if name != found.name)
+    room = f"corrected by {healthy.columns[-1].name}"
+    return {
+        "indicator": f"thermal drift of {healthy.columns[0].name}, averaged over {format_age(limits.window_s)}",
+        "reference": f"{found.name} ({taus})",
+        "held-out error": f"{error:.2f} °C (free-run MAE on the last 30 %)",
+        "not chosen": others,
+        "end of life": f"{limits.max_temp - hottest:.1f} °C above the hottest reference, {hottest:.1f} °C",
+        "room": room if healthy.series.has_ambient else "no ambient channel, so a warmer room will read as wear",
+    }
+
+
+def train_thermal(
+    healthy: Healthy, limits: Limits, library: CurveTable | None, settings: Forecasting, warn: Warn
+) -> Trained:
+    series = healthy.series
+    ticks_per_s = _ticks_per_second(series.period, limits.window_s)
+    courses = _courses(library, ticks_per_s, warn) if library else []
+    found = identify(series)
+    warm_up = found.reference.warm_up(series)
+    hottest = _hottest(found.reference.run(series), series.since_restart >= warm_up, limits)
+    limit = (limits.max_temp - hottest) / max(hottest, LEAST_REFERENCE_C)
+
+    channels = _channels(healthy, ticks_per_s)
+    model = step_model(found.reference, [channel.name for channel in channels[1:]])
+    builder = Builder(channels, _FULL_SCALE)
+    readings = builder.channels.linear
+    reference = builder.store(lower_graph(model, builder, readings[1:], ticks_per_s), _DEGREE)
+    pair = builder.store(stack([readings[:1], reference.linear]).transform([[1, -1], [0, 1]]), _DEGREE)
+    relative = builder.ratio(pair, LEAST_REFERENCE_C, 24)
+    means = builder.window(stack([relative.linear, pair.linear[:1]]), int(limits.window_s * ticks_per_s))
+    index = builder.store(means.linear[:1].transform(1 / limit), 1 / ONE)
+
+    timing = make_timing("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
+        warm_up=math.ceil(warm_up * ticks_per_s), hi=index.registers[0], coverage=means.registers[2]
+    )
+    outputs = (
+        builder.channels.output(0, "measured", CELSIUS),
+        reference.output(0, "reference", CELSIUS),
+        means.output(1, "drift", CELSIUS, in_status=True),
+    )
+    notes = _notes(found, healthy, hottest, limits, warn)
+    bundle = Bundle(notes, tuple(channels), tuple(builder.ops), builder.registers, outputs, 0.0, timing)
+    bundle = with_prior(bundle._replace(max_error=_max_error(model, bundle, series)), courses, settings)
+    return Trained(seal(with_library(bundle, courses, settings, warn) if courses else bundle), model)
