@@ -1,0 +1,103 @@
+"""Each operator against plain floating point or exact fractions."""
+
+import math
+import statistics
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge import program
+from edge.bundle import Bundle, Channel
+from edge.engines.python import PythonEngine
+from edge.fixed import INT32_MAX, INT32_MIN, ONE, divide, shift
+from edge.program import RESTART, WARMING, Op
+from export.lower.builder import Builder
+
+WIDE = (-1e9, 1e9)
+CHANNEL = Channel("x", "", 0.0, 1.0, WIDE, WIDE, WIDE, WIDE, 0)
+int32 = st.integers(INT32_MIN, INT32_MAX)
+
+
+def machine(*ops, channels=1):
+    first = 3 + channels
+    engine = PythonEngine(Bundle({}, (CHANNEL,) * channels, ops, first + sum(op.results for op in ops), (), 0.0))
+
+    def step(*values, dt=1, weight=1, flags=0):
+        engine.registers[:first] = dt, weight, flags, *values
+        engine.step()
+        return engine.registers[first:]
+
+    step.engine = engine
+    return step
+
+
+def nearest(fraction):
+    return math.floor(fraction + Fraction(1, 2))
+
+
+@given(st.integers(-(2**62), 2**62), st.integers(0, 61), st.integers(1, 2**31))
+def test_there_is_one_rounding_rule(value, bits, by):
+    assert shift(value, bits) == nearest(Fraction(value, 2**bits))
+    assert divide(value, by) == nearest(Fraction(value, by))
+
+
+@given(int32, int32, st.integers(-(2**29), 2**29), st.integers(-(2**40), 2**40), st.integers(0, 61), st.booleans())
+def test_affine_rounds_and_saturates(x, y, weight, bias, bits, rectify):
+    step = machine(Op(program.AFFINE, 1, [3, 4], ([weight, -3], [bias], [bits], [rectify])), channels=2)
+    exact = nearest(Fraction(weight * x - 3 * y + bias, 2**bits))
+    exact = max(exact, 0) if rectify else exact
+    assert step(x, y) == [min(max(exact, INT32_MIN), INT32_MAX)]
+    assert step.engine.saturations == (not INT32_MIN <= exact <= INT32_MAX)
+
+
+def test_ratio_holds_its_denominator():
+    step = machine(Op(program.RATIO, 1, [3, 4], ([10, 20],)), channels=2)
+    assert [step(5, 40), step(5, 0), step(-5, -30)] == [[128], [256], [-256]]
+
+
+def lag(tau):
+    builder = Builder([CHANNEL], 2**22)
+    builder.lags(builder.channels.linear, np.array([1 / tau]), np.array([0]))
+    return machine(*builder.ops)
+
+
+@given(st.lists(st.integers(0, 2**20), min_size=1, max_size=20), st.floats(10, 1e7))
+def test_a_lag_follows_the_exponential_at_any_spacing(spacings, tau):
+    step = lag(tau)
+    result = [step(10**6, dt=dt) for dt in spacings][-1]
+    assert result == [pytest.approx(-1e6 * math.expm1(-sum(spacings) / tau), abs=1)]
+
+
+def test_a_slow_pole_does_not_stick():
+    """500 s at 20 ms moves 0.00004 of the way a sample: under half a count, for a step of 1,000."""
+    step = lag(500_000)
+    assert [step(1000, dt=20) for _ in range(25_000)][-1] == [632]
+    assert step(1000, dt=0, flags=RESTART) == [0]
+
+
+@given(st.lists(st.tuples(int32, st.integers(0, 25)), min_size=1, max_size=60))
+def test_a_window_is_the_mean_of_its_last_ticks(samples):
+    step, ticks = machine(Op(program.WINDOW, 2, [3], ([10, 4],))), []
+    for value, weight in samples:
+        ticks += [value] * weight
+        kept = ticks if len(ticks) <= 40 else ticks[-(31 + (len(ticks) - 1) % 10) :]
+        expected = nearest(Fraction(sum(kept), len(kept) or 1))
+        assert step(value, weight=weight) == [expected, ONE * len(kept) // 40]
+
+
+def test_a_warm_up_stays_out_of_the_window():
+    step = machine(Op(program.WINDOW, 2, [3], ([10, 4],)))
+    assert step(99, weight=4, flags=WARMING) == [99, 0]
+    assert step(7, weight=4) == [7, ONE // 10]
+    assert step(99, weight=4, flags=WARMING) == [7, ONE // 10]
+
+
+@given(st.lists(int32, min_size=1, max_size=30))
+def test_median(values):
+    step = machine(Op(program.MEDIAN, 1, [3], ([10, 5],)))
+    for i, value in enumerate(values):
+        assert step(value, weight=10) == [statistics.median_low(values[max(0, i - 4) : i + 1])]
+    assert step(123, weight=50) == [123]
