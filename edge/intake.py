@@ -40,7 +40,7 @@ class Intake:
         self.messages: list[str] = []  # for the caller to take
         self.samples = self.gaps = 0
         self._read_at = [_NEVER] * count  # age
-        self.missing = [0] * count  # readings in a row
+        self.missing = [0] * count  # readings in a row, beyond those that the hold covers
         self._gap_counts, self._outages, self._strays = [0] * count, [0] * count, [0] * count
 
     def take(self, readings: Sequence[float | None], age: int) -> int:
@@ -72,19 +72,19 @@ class Intake:
     def _gap(self, i: int, reading: float | None, age: int) -> int:
         channel = self._channels[i]
         self._gap_counts[i] += 1
-        self.missing[i] += 1
         if _is_power(self._gap_counts[i], 1000):
             cause = "no reading" if reading is None or reading != reading else f"an impossible reading, {reading:g}"
             self.messages.append(f"{channel.name} gave {cause}: counted as a gap ({self._gap_counts[i]:,} so far)")
+        if channel.hold and self._read_at[i] != _NEVER and age - self._read_at[i] <= channel.hold:
+            return WHOLE
+        self.missing[i] += 1
         if self.missing[i] == _OUTAGE:
             self._outages[i] += 1
             if _is_power(self._outages[i], 4):
                 self.messages.append(f"{channel.name} has failed {_OUTAGE} times in a row: check the sensor")
         if not channel.hold:
             return PARTIAL
-        if self._read_at[i] == _NEVER:
-            return EMPTY
-        return WHOLE if age - self._read_at[i] <= channel.hold else STALE
+        return EMPTY if self._read_at[i] == _NEVER else STALE
 
     def _rows(self) -> tuple[list[int], ...]:
         return self._read_at, self.missing, self._gap_counts, self._outages, self._strays

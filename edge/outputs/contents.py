@@ -39,7 +39,9 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
     rows.append(("program", ", ".join(KINDS[op.code].name for op in bundle.program)))
     rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} against ONNX Runtime, in the output's unit"))
     if timing := bundle.timing:
-        period, warm_up = (format_age(t / timing.ticks_per_unit, timing.unit) for t in (timing.period, timing.warm_up))
+        period, warm_up = (
+            format_age(t / timing.ticks_per_unit, timing.unit or timing.column) for t in (timing.period, timing.warm_up)
+        )
         rows.append(("sampling", f"every {period}" + (f", after a warm-up of {warm_up}" if timing.warm_up else "")))
         rows.append(("forecaster", ", with a ".join(_forecasters(bundle))))
     title = f"{path}: {bundle.size:,} bytes, with {bundle.state_bytes:,} bytes of state"

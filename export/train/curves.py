@@ -114,7 +114,7 @@ def _indicator(table: CurveTable, start: float, threshold: float, averaged: floa
         despiked = builder.median(index.linear, timing.period, length)
         registers = builder.window(despiked.linear, min(round(averaged * timing.period), 2**31 - 1)).registers
         info["smoothing"] = (
-            f"the median of {length} readings, then a mean over {format_age(averaged * period, timing.unit)}"
+            f"the median of {length} readings, then a mean over {format_age(averaged * period, timing.unit or timing.column)}"
         )
     outputs = (builder.channels.output(0, "value", channel.unit),)
     timing = timing._replace(hi=registers[0], coverage=registers[1])

@@ -177,16 +177,24 @@ def _drop_impossible(readings: Array, column: Column, where: str, warn: Warn) ->
         readings[impossible] = np.nan
 
 
-def _varying(rows: Array, columns: Sequence[Column], has_ambient: bool, where: str, warn: Warn) -> list[int]:
-    """The positions of the columns that can be learned from."""
-    loads = range(1, len(columns) - has_ambient)
-    still = [i for i in range(loads.stop) if np.nanmin(rows[:, 2 + i]) == np.nanmax(rows[:, 2 + i])]
-    names = ", ".join(f"{columns[i].name} is constant at {np.nanmax(rows[:, 2 + i]):g}" for i in still)
+def _varying(healthy: Healthy, where: str, warn: Warn) -> Healthy:
+    """Without the inputs that cannot be learned from."""
+    series, columns = healthy.series, healthy.columns
+    loads = series.inputs.T[: len(columns) - 1 - series.has_ambient]
+    ranges = [(np.nanmin(values), np.nanmax(values)) for values in (series.temp, *loads)]
+    still = [i for i, (low, high) in enumerate(ranges) if low == high]
+    names = ", ".join(f"{columns[i].name} is constant at {ranges[i][0]:g}" for i in still)
     if 0 in still or len(still) == len(loads):
         raise BoardlifeError(f"{where}: {names}, so there is nothing to learn: record a log under a changing load")
     if still:
         warn(f"{where}: {names}: left out of the model")
-    return [i for i in range(len(columns)) if i not in still]
+    kept = [i for i in range(len(columns) - 1) if i + 1 not in still]
+    return Healthy(
+        replace(series, inputs=series.inputs[:, kept]),
+        [columns[0], *(columns[i + 1] for i in kept)],
+        [healthy.holds[i] for i in kept],
+        healthy.time_column,
+    )
 
 
 def _series(logs: Sequence[Array], has_ambient: bool, where: str) -> tuple[Series, list[float]]:
@@ -231,6 +239,5 @@ def read_healthy(paths: Sequence[str], roles: Roles, options: LogOptions, warn: 
             for column, readings in zip(columns, logs[-1][:, 2:].T):
                 _drop_impossible(readings, column, log.name, warn)
     where = ", ".join(paths)
-    kept = _varying(np.vstack(logs), columns, has_ambient, where, warn)
-    series, holds = _series([log[:, [0, 1, *(2 + i for i in kept)]] for log in logs], has_ambient, where)
-    return Healthy(series, [columns[i] for i in kept], holds, time_column)
+    series, holds = _series(logs, has_ambient, where)
+    return _varying(Healthy(series, columns, holds, time_column), where, warn)

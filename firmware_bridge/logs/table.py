@@ -19,19 +19,23 @@ class Ledger:
     """Counts what was left out by cause, and keeps the first few line numbers of each."""
 
     def __init__(self) -> None:
-        self._counts: Counter[str] = Counter()
-        self._lines: dict[str, list[int]] = {}
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._lines: dict[tuple[str, str], list[int]] = {}
 
-    def add(self, cause: str, line: int) -> None:
-        self._counts[cause] += 1
-        if self._counts[cause] <= _LINES_NAMED:
-            self._lines.setdefault(cause, []).append(line)
+    def add(self, cause: str, line: int, column: str = "") -> None:
+        self._counts[cause, column] += 1
+        if self._counts[cause, column] <= _LINES_NAMED:
+            self._lines.setdefault((cause, column), []).append(line)
 
     def report(self, name: str, warn: Warn) -> None:
-        for cause, count in self._counts.items():
+        """Columns that fail together share a message."""
+        messages: dict[tuple[str, str], list[str]] = {}
+        for (cause, column), count in self._counts.items():
             more = f" and {count - _LINES_NAMED:,} more" if count > _LINES_NAMED else ""
-            places = ", ".join(map(str, self._lines[cause]))
-            warn(f"{name}: line{'s' * (count > 1)} {places}{more}: {cause}")
+            places = f"line{'s' * (count > 1)} {', '.join(map(str, self._lines[cause, column]))}{more}"
+            messages.setdefault((places, cause), []).append(column)
+        for (places, cause), columns in messages.items():
+            warn(": ".join(filter(None, (name, places, ", ".join(columns), cause))))
         self._counts.clear()
         self._lines.clear()
 
@@ -110,8 +114,8 @@ class Table:
         """As `number`, with a gap entered in the ledger."""
         value = self.number(cell, column, line)
         if value is None:
-            cause = "is not a valid reading" if cell.strip() else "is empty"
-            self.ledger.add(f"{self.columns[column].name} {cause} (a gap)", line)
+            cause = "not a valid reading" if cell.strip() else "empty"
+            self.ledger.add(f"{cause} (a gap)", line, self.columns[column].name)
         return value
 
     def skip(self, line: int, cells: list[str], cause: str) -> None:

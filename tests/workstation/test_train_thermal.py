@@ -123,6 +123,12 @@ def test_a_constant_input_is_named():
     assert [channel["name"] for channel in result.summary["channels"]] == ["temp", "cpu_load"]
 
 
+def test_an_input_that_changes_only_before_the_others_begin_is_constant():
+    log = board_log(TIME) | {"cpu_freq": 996.0 * (TIME > 0)}
+    log["cpu_load"][:3] = np.nan
+    assert "cpu_freq is constant at 996" in train(write_csv("log.csv", log)).ok().err
+
+
 def test_an_input_that_explains_nothing_is_warned_of():
     log = board_log(TIME) | {"cpu_load": board_log(TIME, seed=7)["cpu_load"]}
     assert "expect false steps" in train(write_csv("log.csv", log)).ok().err
