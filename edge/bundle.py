@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from edge.binary import Fields, FormatError, Ints, require
 from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
-from edge.program import FIRST_CHANNEL, Op, read_program, within
+from edge.program import FIRST_CHANNEL, Op, read_program, state_words, within
 from firmware_bridge.errors import BoardlifeError, file_error
 
 MAGIC, VERSION = b"BLIF", 1
@@ -16,18 +16,21 @@ HEADER, ENTRY = struct.Struct("<4sHHII"), struct.Struct("<4sII")
 MAX_BYTES = 64 << 20
 MAX_CHANNELS = 1024
 LEVEL_ONE, TIME_ONE, FACTOR_BITS, BANDS = 10_000, 32_767, 12, 11  # the library's scales
+# How a reading becomes a register. The last two keep the exact order of float32, which trees compare in.
+LINEAR, ORDER_NEAREST, ORDER_UP = range(3)
 
 
 class Channel(NamedTuple):
     name: str
     unit: str
     offset: float  # register = (reading − offset) × gain
-    gain: float
+    gain: float  # 0 unless the encoding is linear
     trained: tuple[float, float]
     expected: tuple[float, float]  # beyond this a reading raises a warning
     clamp: tuple[float, float]  # beyond this it saturates
     possible: tuple[float, float]  # beyond this it is a gap
     hold: int  # ticks for which the last reading may stand in for a missing one
+    encoding: int = LINEAR
 
 
 class Output(NamedTuple):
@@ -73,6 +76,25 @@ class Prior(NamedTuple):
     high: Ints
 
 
+class Wire(NamedTuple):
+    """A register as a real value: offset + register × scale, or with no scale the float32 that it orders."""
+
+    register: int
+    offset: float
+    scale: float
+
+
+class Origin(NamedTuple):
+    """The operators that were lowered from the ONNX file, for an engine that runs that file instead."""
+
+    checksum: int  # of the file
+    first: int
+    length: int
+    inputs: tuple[Wire, ...]
+    result: Wire
+    states: tuple[Wire, ...]  # the sections of its filter bank
+
+
 class Bundle(NamedTuple):
     info: dict[str, str]
     channels: tuple[Channel, ...]
@@ -83,6 +105,7 @@ class Bundle(NamedTuple):
     timing: Timing | None = None
     library: Library | None = None
     prior: Prior | None = None
+    origin: Origin | None = None
     questions: Ints = ()  # known answers: rows of the first registers,
     answers: Ints = ()  # and the CRC-32 of all registers after each row
     state_bytes: int = 0
@@ -93,10 +116,12 @@ class Bundle(NamedTuple):
 def _channel(fields: Fields) -> Channel:
     name, unit, offset, gain = fields.text(), fields.text(), fields.f64(), fields.f64()
     trained, expected, clamp, possible = ((fields.f64(), fields.f64()) for _ in range(4))
-    channel = Channel(name, unit, offset, gain, trained, expected, clamp, possible, fields.i64())
+    channel = Channel(name, unit, offset, gain, trained, expected, clamp, possible, fields.i64(), fields.u32())
     ends = [possible[0], clamp[0], expected[0], expected[1], clamp[1], possible[1]]
     require(ends == sorted(ends), "a channel's ranges do not nest")
     require(all(abs((end - offset) * gain) < INT32_MAX for end in clamp), "a channel's scale overflows")
+    require(channel.encoding <= ORDER_UP and max(map(abs, clamp)) < 3e38, "a channel's encoding")
+    require(channel.encoding == LINEAR or gain == 0, "a channel's gain")
     require(name and 0 <= channel.hold <= MAX_TICKS, "a channel's name or hold")
     return channel
 
@@ -142,15 +167,25 @@ def _prior(fields: Fields) -> Prior:
     return prior
 
 
+def _origin(fields: Fields, program: tuple[Op, ...], registers: int) -> Origin:
+    def wires() -> tuple[Wire, ...]:
+        return tuple(Wire(fields.u32(), fields.f64(), fields.f64()) for _ in range(fields.u32()))
+
+    checksum, first, count = fields.u32(), fields.u32(), fields.u32()
+    inputs, results, states = wires(), wires(), wires()
+    require(len(results) == 1 and first + count <= len(program), "the ONNX model's place")
+    require(all(wire.register < registers for wire in inputs + results + states), "the ONNX model's registers")
+    require(all(wire.scale for wire in results + states), "the ONNX model's scales")
+    require(len(states) == sum(map(state_words, program[first : first + count])), "the ONNX model's state")
+    return Origin(checksum, first, count, inputs, results[0], states)
+
+
 def _sections(data: bytes, count: int) -> dict[bytes, Fields]:
     sections, end = {}, HEADER.size + count * ENTRY.size
     require(end <= len(data) - 4, "the directory lies beyond the file")
     for tag, start, size in ENTRY.iter_unpack(data[HEADER.size : end]):
-        require(tag in b"INFO CHAN PROG OUTS TEST TIME LIBR PRIO".split(), "a section is unknown to this release")
-        require(
-            tag not in sections and start % 8 == 0 and end <= start <= len(data) - 4 - size,
-            "a section's place",
-        )
+        require(tag in b"INFO CHAN PROG OUTS TEST TIME LIBR PRIO ONNX".split(), "a section is unknown to this release")
+        require(tag not in sections and start % 8 == 0 and end <= start <= len(data) - 4 - size, "a section's place")
         sections[tag], end = Fields(data[start : start + size]), start + size
     require(sections.keys() >= set(b"INFO CHAN PROG OUTS TEST".split()), "a section is missing")
     return sections
@@ -176,6 +211,7 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
         _timing(sections[b"TIME"], registers) if b"TIME" in sections else None,
         _library(sections[b"LIBR"]) if b"LIBR" in sections else None,
         _prior(sections[b"PRIO"]) if b"PRIO" in sections else None,
+        _origin(sections[b"ONNX"], program, registers) if b"ONNX" in sections else None,
         questions, answers,
     )  # fmt: skip
     for fields in sections.values():

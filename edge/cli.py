@@ -25,6 +25,7 @@ class Command(NamedTuple):
 BOARD_COMMANDS = {
     "run": Command("edge.commands.run", "monitor a log or this board's sensors"),
     "read": Command("edge.commands.read", "show a source as clean CSV, or record it"),
+    "predict": Command("edge.commands.predict", "apply a model to each row of a table"),
     "status": Command("edge.commands.status", "report a saved state, as a monitoring check", "", 3, 3),
     "inspect": Command("edge.commands.inspect", "describe a bundle"),
 }

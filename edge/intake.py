@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Sequence
 from math import floor
 
 from edge.binary import Ints
-from edge.bundle import Channel
+from edge.bundle import LINEAR, ORDER_UP, Channel
+from edge.fixed import INT32_MAX
 from edge.program import FIRST_CHANNEL
 
 WHOLE, PARTIAL, STALE, EMPTY = range(4)  # how much of a sample can be used
@@ -16,7 +18,17 @@ _OUTAGE = 10  # readings in a row
 
 def encode(channel: Channel, reading: float) -> int:
     low, high = channel.clamp
-    return floor((min(max(reading, low), high) - channel.offset) * channel.gain + 0.5)
+    reading = min(max(reading, low), high)
+    if channel.encoding == LINEAR:
+        return floor((reading - channel.offset) * channel.gain + 0.5)
+    bits: int = struct.unpack("<i", struct.pack("<f", reading))[0]
+    order = bits if bits >= 0 else -(bits & INT32_MAX)
+    return order + (channel.encoding == ORDER_UP and float32_at(order) < reading)
+
+
+def float32_at(order: int) -> float:
+    value: float = struct.unpack("<f", struct.pack("<i", abs(order)))[0]
+    return -value if order < 0 else value
 
 
 def describe_stray(channel: Channel, reading: float) -> str:
@@ -50,7 +62,8 @@ class Intake:
         for i, register, offset, gain, low, high in self._quick:
             reading = readings[i]
             if reading is not None and low <= reading <= high:
-                registers[register] = floor((reading - offset) * gain + 0.5)
+                linear = floor((reading - offset) * gain + 0.5)
+                registers[register] = linear if gain else encode(self._channels[i], reading)
             elif reading is None or not self._stray(i, reading):
                 quality, gap = max(quality, self._gap(i, reading, age)), True
                 continue

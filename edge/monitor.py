@@ -38,11 +38,7 @@ class Monitor:
 
     @classmethod
     def load(
-        cls,
-        path: str | os.PathLike[str],
-        *,
-        state: str | os.PathLike[str] | None = None,
-        engine: str = "auto",
+        cls, path: str | os.PathLike[str], *, state: str | os.PathLike[str] | None = None, engine: str = "auto"
     ) -> Monitor:
         """Open a bundle. With a `state` folder, resume from it and keep it up to date, as `run` does."""
         return cls(Pipeline.load(os.fspath(path), engine), None if state is None else os.fspath(state))

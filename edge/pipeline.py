@@ -34,7 +34,9 @@ def tidy(value: float) -> float:
 class Pipeline:
     def __init__(self, bundle: Bundle, path: str, engine: str = "auto", step: float = 0.0) -> None:
         if bundle.timing is None:
-            raise BoardlifeError(f"{path}: this bundle is a model with no limit, not a monitor")
+            raise BoardlifeError(
+                f"{path}: this bundle is a model with no limit: use `predict`, or make it with --threshold"
+            )
         self.bundle, self.timing, self.path = bundle, bundle.timing, path
         self.name = os.path.splitext(os.path.basename(path))[0]
         self.indicator = indicator = Indicator(bundle, self.timing, open_engine(bundle, path, engine))
@@ -78,7 +80,7 @@ class Pipeline:
             return []
         if cause == REPAIRED:
             messages.append("the index fell back, as after a repair: its history starts again")
-        events = [self.event("warning", message=message) for message in messages]
+        events = [self.event("warning", message=message) for message in dict.fromkeys(messages)]
         messages.clear()
         if cause == END:
             events.append(self.event("end_of_life", hi=1.0))
@@ -99,13 +101,7 @@ class Pipeline:
     def _forecast(self) -> Event:
         life, eol, method, reason = self._outlook.verdict(self.indicator.clock.age)
         low, middle, high = map(self._in_units, life or (None, None, None))
-        fields = {
-            "rul": middle,
-            "rul_low": low,
-            "rul_high": high,
-            "eol": self._in_units(eol),
-            "method": method,
-        }
+        fields = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
         return {**fields, "interval": self.timing.level, **({"reason": reason} if reason else {})}
 
     def status(self) -> Event:

@@ -7,6 +7,7 @@ appends its results. docs/format.md gives each operator's arithmetic.
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import prod
 from typing import NamedTuple
 
 from edge.binary import Fields, Ints, require
@@ -14,10 +15,13 @@ from edge.fixed import INT32_MAX, INT32_MIN
 
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
 RESTART, WARMING = 1, 2  # bits of FLAGS
-AFFINE, LAGS, RATIO, WINDOW, MEDIAN = range(1, 6)
+AFFINE, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES = range(1, 10)
 
 MAX_REGISTERS = 1 << 15
 LAG_BITS, LAG_POWERS = 30, 31
+CELL_BITS, MAX_AXES = 24, 8  # of tables
+MAX_DIMENSIONS = 1024  # of kernel sums
+_MAX_WORK = 1 << 26  # products in one operator
 
 
 class Op(NamedTuple):
@@ -32,13 +36,16 @@ def within(values: Ints, low: int, high: int) -> bool:
 
 
 def _affine(op: Op) -> int:
-    weights, biases, shifts, rectify = op.arrays
-    width = len(op.sources)
-    require(len(weights) == op.results * width and len(biases) == len(shifts) == op.results, "affine sizes")
-    rows = (weights[i * width : (i + 1) * width] for i in range(op.results))
-    require(all(sum(map(abs, row)) <= INT32_MAX for row in rows), "affine weights")
+    weights, biases, shifts, settings = op.arrays
+    require(len(settings) == 2 and settings[0] > 0 and settings[1] in (0, 1), "affine settings")
+    width, rows = settings[0], len(biases)
+    groups, odd = divmod(len(op.sources), width)
+    require(groups and rows and not (odd or op.results % groups or op.results % rows), "affine groups")
+    require(len(weights) == rows * width and len(shifts) == rows and op.results * width <= _MAX_WORK, "affine sizes")
+    require(
+        all(sum(map(abs, weights[i * width : (i + 1) * width])) <= INT32_MAX for i in range(rows)), "affine weights"
+    )
     require(within(biases, -(1 << 61), 1 << 61) and within(shifts, 0, 61), "affine bias or shift")
-    require(list(rectify) in ([0], [1]), "affine flag")
     return 0
 
 
@@ -73,6 +80,57 @@ def _median(op: Op) -> int:
     return 2 + settings[1]
 
 
+def _product(op: Op) -> int:
+    (shifts,) = op.arrays
+    require(len(op.sources) == 2 * op.results == 2 * len(shifts) and within(shifts, 0, 61), "product sizes")
+    return 0
+
+
+def _check_grid(values: Ints, sizes: Ints, bits: Ints) -> None:
+    require(0 < len(sizes) == len(bits) <= MAX_AXES and min(sizes) >= 2 and prod(sizes) == len(values), "table sizes")
+    require(within(bits, 0, CELL_BITS) and all(n - 1 << b <= INT32_MAX for n, b in zip(sizes, bits)), "table axes")
+    largest = 1 << (30 if len(sizes) == 1 else 24)
+    require(within(values, -largest, largest), "table values")
+
+
+def _table(op: Op) -> int:
+    values, sizes, bits = op.arrays
+    _check_grid(values, sizes, bits)
+    require(len(op.sources) == op.results * len(sizes) and op.results * 4 ** len(sizes) <= _MAX_WORK, "table sources")
+    return 0
+
+
+def difference_bits(dimensions: int) -> int:
+    """A kernel sum limits each difference to ±2 to this power, so that their squares sum within int64."""
+    return (62 - (dimensions - 1).bit_length()) // 2
+
+
+def _kernel(op: Op) -> int:
+    centres, weights, values, settings = op.arrays
+    require(len(settings) == 4 and within(settings, 0, 61) and settings[0] <= 30, "kernel settings")
+    _check_grid(values, [len(values)], settings[2:3])
+    require(0 < len(op.sources) <= MAX_DIMENSIONS and len(centres) == len(weights) * len(op.sources), "kernel sizes")
+    require(len(weights) % op.results == 0 and within(centres, INT32_MIN, INT32_MAX), "kernel sizes")
+    each, largest = len(weights) // op.results, 2 * max(map(abs, values)) + 2
+    sums = (sum(map(abs, weights[i * each : (i + 1) * each])) for i in range(op.results))
+    require(max(sums) * largest <= 1 << 62, "kernel weights")
+    return 0
+
+
+def _trees(op: Op) -> int:
+    roots, bases, features, thresholds, levels, lefts, rights, leaves = op.arrays
+    count = len(features)
+    require(op.results == 1 and 0 < len(roots) == len(bases) and roots[0] == 0, "tree sizes")
+    require(len(thresholds) == len(lefts) == len(rights) == count, "tree sizes")
+    require(within(features, 0, len(op.sources) - 1) and within(leaves, INT32_MIN, INT32_MAX), "tree values")
+    require(within(thresholds, *((0, len(levels) - 1) if levels else (INT32_MIN, INT32_MAX))), "tree thresholds")
+    for root, end, base in zip(roots, [*roots[1:], count], bases):
+        require(root < end <= count and 0 <= base < len(leaves), "a tree's place")
+        for children in (lefts, rights):  # every step leads forward, so every walk ends
+            require(all(base - len(leaves) < children[i] < end - i for i in range(root, end)), "a tree's branch")
+    return 0
+
+
 class Kind(NamedTuple):
     name: str
     arrays: int
@@ -85,6 +143,10 @@ KINDS = {
     RATIO: Kind("ratio", 1, _ratio),
     WINDOW: Kind("window mean", 1, _window),
     MEDIAN: Kind("median", 1, _median),
+    PRODUCT: Kind("product", 1, _product),
+    TABLE: Kind("table", 3, _table),
+    KERNEL: Kind("kernel sum", 4, _kernel),
+    TREES: Kind("trees", 8, _trees),
 }
 
 

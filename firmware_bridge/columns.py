@@ -40,6 +40,11 @@ def names_time(column: Column) -> bool:
     return bool(_TIME.fullmatch(key(column.name))) or _unit_as_name(column.name) != ""
 
 
+def names_counter(column: Column) -> bool:
+    """Whether it may be a row number; a column with no name is called by its position."""
+    return bool(re.fullmatch(r"#|unnamed\d*|index|idx|id|n|no|row|run|case|scan|sample|seq|\d+", key(column.name)))
+
+
 def _unit_as_name(name: str) -> str:
     """The unit of a column that is simply called `hours` or `cycles`."""
     unit = units.canonical(name)

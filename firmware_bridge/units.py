@@ -76,12 +76,13 @@ def _split_prefix(unit: str) -> tuple[float, str] | None:
 def conversion(source: str, target: str) -> tuple[float, float] | None:
     """(gain, offset) from one unit to another, or None where they measure different things.
 
-    A unit that is not stated converts to any other unchanged. Temperatures always become °C.
+    A unit that is not stated converts to any other unchanged. With no target, a temperature becomes °C.
     """
-    if source in _TO_CELSIUS and target in (CELSIUS, ""):
-        return _TO_CELSIUS[source]
-    if not source or not target or source == target:
+    if source == target or not source:
         return 1.0, 0.0
+    if is_temperature(source) and is_temperature(target or CELSIUS):
+        (gain, offset), (back, zero) = (_TO_CELSIUS.get(unit, (1.0, 0.0)) for unit in (source, target))
+        return gain / back, (offset - zero) / back
     if source in SECONDS and target in SECONDS:
         return SECONDS[source] / SECONDS[target], 0.0
     ours, theirs = _split_prefix(source), _split_prefix(target)

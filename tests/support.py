@@ -126,3 +126,13 @@ def sysfs_tree(root, files=()):
     for name, text in (usual | dict(files)).items():
         write(Path(root, name), text + "\n")
     return Path(root)
+
+
+def write_rows(path, rows, names=None):
+    """With every digit, so that a float32 reads back as itself."""
+    names = names or [f"x{i}" for i in range(rows.shape[1])]
+    return write(path, "".join(",".join(map(str, row)) + "\n" for row in [names, *rows.tolist()]))
+
+
+def predictions(bundle, table, *options):
+    return np.array([row[-1] for row in cli("predict", bundle, table, *options).ok().rows])

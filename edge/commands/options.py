@@ -39,6 +39,10 @@ def count(text: str) -> int:
     return int(text)
 
 
+def seed(text: str) -> int:
+    return 0 if text == "0" else count(text)
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
 

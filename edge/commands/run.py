@@ -21,7 +21,6 @@ from edge.outputs.console import Console
 from edge.outputs.trace import Trace
 from edge.pipeline import Pipeline
 from edge.state import SavedState
-from firmware_bridge.columns import key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log
 from firmware_bridge.source import Pick, Sample, Source
@@ -43,10 +42,7 @@ def _load(args: argparse.Namespace) -> list[Pipeline]:
     names = [pipeline.name for pipeline in pipelines]
     if len(set(names)) < len(names):
         raise UsageError("two bundles have the same file name, which names the monitor: rename one")
-    channels = dict.fromkeys(channel.name for pipeline in pipelines for channel in pipeline.bundle.channels)
-    for mapped, _ in args.map:
-        if key(mapped) not in map(key, channels):
-            raise BoardlifeError(f"--map: no channel {mapped!r}; the channels are {', '.join(channels)}")
+    sources.check_mappings(args.map, (channel for pipeline in pipelines for channel in pipeline.bundle.channels))
     return pipelines
 
 
@@ -83,11 +79,7 @@ def main(args: argparse.Namespace) -> int:
         by_monitor = _picks(source, pipelines, args)
         picks = list(dict.fromkeys(pick for own in by_monitor.values() for pick in own))
         feeds = [
-            (
-                p.feed,
-                p.ticks_per(source.time_unit, source.name),
-                gather([picks.index(k) for k in by_monitor[p.name]]),
-            )
+            (p.feed, p.ticks_per(source.time_unit, source.name), gather([picks.index(k) for k in by_monitor[p.name]]))
             for p in pipelines
         ]
         _warn_of_unit(source, pipelines, console)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import argparse
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from edge.bundle import Channel
 from edge.cli import UsageError
 from edge.commands import options
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log
+from firmware_bridge.logs.table import Table
 from firmware_bridge.source import Pick, Sample, Source, Warn
 
 
@@ -22,31 +24,25 @@ def _mapping(text: str) -> tuple[str, str]:
     return channel.strip(), name.strip()
 
 
+def add_map_option(parser: argparse.ArgumentParser) -> None:
+    words = "tie a channel to another name in the source"
+    parser.add_argument("--map", action="append", default=[], type=_mapping, metavar="CHANNEL=NAME", help=words)
+
+
+def check_mappings(mappings: Sequence[tuple[str, str]], channels: Iterable[Channel]) -> None:
+    names = dict.fromkeys(channel.name for channel in channels)
+    for mapped, _ in mappings:
+        if key(mapped) not in map(key, names):
+            raise BoardlifeError(f"--map: no channel {mapped!r}; the channels are {', '.join(names)}")
+
+
 def add_source_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("source")
     add = group.add_argument
     add("--log", metavar="FILE", help="a recorded table; - is standard input")
-    add(
-        "--sysfs",
-        nargs="?",
-        const="/",
-        metavar="ROOT",
-        help="this board's sensors (ROOT holds sys/ and proc/)",
-    )
-    add(
-        "--map",
-        action="append",
-        default=[],
-        type=_mapping,
-        metavar="CHANNEL=NAME",
-        help="tie a channel to a name",
-    )
-    add(
-        "--period",
-        type=options.duration,
-        metavar="D",
-        help="between live samples, or rows with no time column",
-    )
+    add("--sysfs", nargs="?", const="/", metavar="ROOT", help="this board's sensors (ROOT holds sys/ and proc/)")
+    add_map_option(parser)
+    add("--period", type=options.duration, metavar="D", help="between live samples, or rows with no time column")
     add("--samples", type=options.count, metavar="N", help="stop after this many samples")
     add("--duration", type=options.duration, metavar="D", help="stop after this much of the source's time")
     options.add_table_options(parser)
@@ -71,7 +67,7 @@ def open_source(args: argparse.Namespace, period_s: float, warn: Warn, likely_ti
     return log
 
 
-def pick(source: Source, channel: str, unit: str, mappings: Sequence[tuple[str, str]]) -> Pick:
+def pick(source: Source | Table, channel: str, unit: str, mappings: Sequence[tuple[str, str]]) -> Pick:
     """The source's column for a channel, converted to the channel's unit."""
     name = next((name for mapped, name in reversed(mappings) if key(mapped) == key(channel)), channel)
     cure = f": choose one with --map {channel}=NAME" if name == channel else ""

@@ -40,8 +40,14 @@ def answers(bundle: Bundle) -> Iterator[int]:
 
 
 def open_engine(bundle: Bundle, path: str, name: str = "auto") -> Engine:
-    if name not in ("auto", "python"):
-        raise BoardlifeError(f"the {name} engine is not part of this installation: use --engine python")
+    if name == "native":
+        raise BoardlifeError("the native engine is not part of this installation: use --engine python")
+    if name not in ENGINES:
+        raise BoardlifeError(f"no engine {name!r}: choose from {', '.join(ENGINES)}")
     if list(answers(bundle)) != list(bundle.answers):
         raise BoardlifeError(f"{path}: the engine fails the bundle's known answers: train it again")
+    if name == "onnx":
+        from edge.engines.onnx import OnnxEngine
+
+        return OnnxEngine(bundle, path)
     return PythonEngine(bundle)

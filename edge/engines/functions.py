@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable, Sequence
 from operator import itemgetter, mul
 from typing import Any
 
 from edge.binary import Ints
-from edge.fixed import divide
+from edge.fixed import divide, shift
 from edge.program import Op
 
 Compute = Callable[[list[int]], list[int]]
@@ -22,17 +23,48 @@ def gather(sources: Ints) -> Callable[[list[Any]], Sequence[Any]]:
 
 
 def affine(op: Op, state: list[int]) -> Compute:
-    weights, biases, shifts, (rectify,) = op.arrays
-    width, inputs = len(op.sources), gather(op.sources)
+    """Each group of sources gives a run of results. Rows of weights repeat, as in a convolution."""
+    weights, biases, shifts, (width, rectify) = op.arrays
     rows = [
         (weights[i * width : (i + 1) * width], bias + (1 << bits >> 1), bits)
         for i, (bias, bits) in enumerate(zip(biases, shifts))
+    ] * (op.results // len(biases))
+    each = op.results * width // len(op.sources)
+    groups = [
+        (gather(op.sources[i * width : (i + 1) * width]), rows[i * each : (i + 1) * each])
+        for i in range(op.results // each)
     ]
 
     def compute(registers: list[int]) -> list[int]:
-        x = inputs(registers)
-        sums = [sum(map(mul, row, x), bias) >> bits for row, bias, bits in rows]
+        sums = []
+        for inputs, own in groups:
+            x = inputs(registers)
+            for row, bias, bits in own:
+                sums.append(sum(map(mul, row, x), bias) >> bits)
         return [total if total > 0 else 0 for total in sums] if rectify else sums
+
+    return compute
+
+
+def product(op: Op, state: list[int]) -> Compute:
+    terms = list(zip(op.sources[::2], op.sources[1::2], op.arrays[0]))
+    return lambda registers: [shift(registers[a] * registers[b], bits) for a, b, bits in terms]
+
+
+def trees(op: Op, state: list[int]) -> Compute:
+    """The sum of each tree's leaf. A child above zero is a split that far ahead; any other is a leaf."""
+    roots, bases, features, thresholds, levels, lefts, rights, leaves = op.arrays
+    if levels:
+        thresholds = array("q", (levels[i] for i in thresholds))
+    inputs = gather(op.sources)
+
+    def compute(registers: list[int]) -> list[int]:
+        x, total = inputs(registers), 0
+        for at, base in zip(roots, bases):
+            while (child := lefts[at] if x[features[at]] <= thresholds[at] else rights[at]) > 0:
+                at += child
+            total += leaves[base - child]
+        return [total]
 
     return compute
 

@@ -5,13 +5,17 @@ from __future__ import annotations
 from edge import program
 from edge.binary import Ints, require
 from edge.bundle import Bundle
-from edge.engines import filters, functions
+from edge.engines import filters, functions, tables
 from edge.engines.functions import Builder
 from edge.fixed import INT32_MAX, INT32_MIN
 
 _BUILDERS: dict[int, Builder] = {
     program.AFFINE: functions.affine,
     program.RATIO: functions.ratio,
+    program.PRODUCT: functions.product,
+    program.TREES: functions.trees,
+    program.TABLE: tables.table,
+    program.KERNEL: tables.kernel,
     program.LAGS: filters.lags,
     program.WINDOW: filters.window,
     program.MEDIAN: filters.median,

@@ -55,10 +55,7 @@ class Trigger:
         if rul is None:  # there was no evidence: look again soon
             wait = lived // 16
         else:
-            ahead, behind = (
-                rul // ((ONE - self.level) // self._step + 1),
-                lived // (self.level // self._step or 1),
-            )
+            ahead, behind = (rul // ((ONE - self.level) // self._step + 1), lived // (self.level // self._step or 1))
             wait = min(rul, 2 * max(ahead, behind))
         self._due = age + max(wait, lived // 128, 1) if self.level else 0
 

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
-from edge.bundle import VERSION, Bundle
+from collections import Counter
+
+from edge.bundle import VERSION, Bundle, Channel
 from edge.pipeline import Event
 from edge.program import KINDS
 from firmware_bridge.units import format_age
+
+
+def _channels(bundle: Bundle) -> list[Channel]:
+    """A model may take one reading in two encodings."""
+    return list({channel.name: channel for channel in bundle.channels}.values())
 
 
 def _forecasters(bundle: Bundle) -> list[str]:
     if not bundle.timing:
         return []
     return ["similarity" if bundle.library else "trend", *(["prior"] if bundle.prior else [])]
+
+
+def _program(bundle: Bundle) -> str:
+    counts = Counter(KINDS[op.code].name for op in bundle.program)
+    return ", ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items()) or "scaling alone"
 
 
 def bundle_event(bundle: Bundle, path: str) -> Event:
@@ -25,7 +37,7 @@ def bundle_event(bundle: Bundle, path: str) -> Event:
         "max_error": bundle.max_error,
         "unit": bundle.timing.unit if bundle.timing else None,
         "channels": [
-            {"name": c.name, "unit": c.unit, "low": c.trained[0], "high": c.trained[1]} for c in bundle.channels
+            {"name": c.name, "unit": c.unit, "low": c.trained[0], "high": c.trained[1]} for c in _channels(bundle)
         ],
         "forecasters": _forecasters(bundle),
         "notes": bundle.info,
@@ -34,9 +46,9 @@ def bundle_event(bundle: Bundle, path: str) -> Event:
 
 def describe_bundle(bundle: Bundle, path: str) -> str:
     rows = list(bundle.info.items())
-    for i, c in enumerate(bundle.channels):
+    for i, c in enumerate(_channels(bundle)):
         rows.append(("" if i else "channels", f"{c.name}: {c.trained[0]:g} to {c.trained[1]:g} {c.unit}".rstrip()))
-    rows.append(("program", ", ".join(KINDS[op.code].name for op in bundle.program)))
+    rows.append(("program", _program(bundle)))
     rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} against ONNX Runtime, in the output's unit"))
     if timing := bundle.timing:
         period, warm_up = (

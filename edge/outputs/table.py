@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 
+def text_cell(text: str) -> str:
+    if text.startswith(("=", "+", "-", "@", "\t", "\r")):  # a spreadsheet would run it
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if set(text) & set('",;\r\n') else text
+
+
 def header_line(names: Iterable[str]) -> str:
-    cells = []
-    for name in names:
-        if name.startswith(("=", "+", "-", "@", "\t", "\r")):  # a spreadsheet would run it
-            name = "'" + name
-        cells.append('"' + name.replace('"', '""') + '"' if set(name) & set('",;\r\n') else name)
-    return ",".join(cells) + "\n"
+    return ",".join(map(text_cell, names)) + "\n"
 
 
 def number_line(values: Iterable[float | None]) -> str:

@@ -58,13 +58,8 @@ class Log:
                 else:
                     yield line, time, cells
             return
-        count = 0
-        for line, cells in table.rows():
-            if not cells[0].replace(".", "", 1).isdecimal() and table.is_text(cells):
-                table.skip(line, cells, "not a row of readings")
-            else:
-                yield line, count * self.period, cells
-                count += 1
+        for count, (line, cells) in enumerate(table.data_rows()):
+            yield line, count * self.period, cells
 
     def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
         table = self.table

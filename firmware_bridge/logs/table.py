@@ -136,6 +136,14 @@ class Table:
         total = cells and cells[0].strip().lower().rstrip(":") in ("total", "sum", "mean", "average")
         return bool(is_comment(cells) or total or (words and not any(map(numbers.is_number, cells))))
 
+    def data_rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The rows less those that are no reading at all, where there is no time column to tell them by."""
+        for line, cells in self.rows():
+            if not cells[0].replace(".", "", 1).isdecimal() and self.is_text(cells):
+                self.skip(line, cells, "not a row of readings")
+            else:
+                yield line, cells
+
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and cells, at least one for each column."""
         layout, count = self.layout, len(self.columns)

@@ -146,3 +146,15 @@ def test_status_follows_the_monitoring_convention(thermal, ageing):
         result = cli("status", *STATE)
         assert (result.status, result.out.split(":")[0]) == (status, word)
         assert cli("status", *STATE, "--json").summary == summary
+
+
+def test_the_onnx_engine_agrees_and_takes_over_a_saved_state(thermal, ageing):
+    run(thermal, ageing, "--trace", "python.csv")
+    for engine, samples in (("onnx", 1000), ("python", 1000), ("onnx", 9000)):
+        assert (
+            run(thermal, ageing, *STATE, "--engine", engine, "--samples", samples, "--trace", "mixed.csv").summary[
+                "engine"
+            ]
+            == engine
+        )
+    assert read_csv("mixed.csv")["reference"] == pytest.approx(read_csv("python.csv")["reference"], abs=0.001)

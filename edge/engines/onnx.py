@@ -1,0 +1,66 @@
+"""The ONNX engine: the model runs in floating point from its ONNX file, and the rest of the program in integers."""
+
+from __future__ import annotations
+
+import math
+import os
+import zlib
+
+from edge.bundle import Bundle, Wire
+from edge.engines.python import PythonEngine
+from edge.intake import float32_at
+from edge.program import DT, FLAGS, LAG_BITS, RESTART
+from firmware_bridge.errors import BoardlifeError, file_error
+
+
+def model_path(bundle_path: str) -> str:
+    return os.path.splitext(bundle_path)[0] + ".onnx"
+
+
+def _counts(wire: Wire, value: float, bits: int = 0) -> int:
+    counts = (value - wire.offset) / wire.scale * (1 << bits)
+    return math.floor(min(max(counts, -(2.0**61)), 2.0**61) + 0.5)
+
+
+class OnnxEngine(PythonEngine):
+    name = "onnx"
+
+    def __init__(self, bundle: Bundle, path: str) -> None:
+        super().__init__(bundle)
+        if bundle.origin is None:
+            raise BoardlifeError(f"{path}: this bundle was not made from an ONNX model: use --engine python")
+        try:
+            from edge.engines.onnx_model import OnnxModel
+        except ModuleNotFoundError:
+            raise BoardlifeError(
+                "the onnx engine needs onnxruntime: in the project's folder, run pip install '.[onnx]' (64-bit only)"
+            ) from None
+        self._origin = origin = bundle.origin
+        source = model_path(path)
+        try:
+            with open(source, "rb") as file:
+                checksum = zlib.crc32(file.read())
+        except OSError as error:
+            raise file_error(source, "read the model that belongs beside the bundle", error) from None
+        if checksum != origin.checksum:
+            raise BoardlifeError(f"{source}: not the model that {path} was made from: copy both files again")
+        self._model = OnnxModel(source, source)
+        self._ticks_per_unit = bundle.timing.ticks_per_unit if bundle.timing else 1.0
+        replaced = slice(origin.first, origin.first + origin.length)
+        # The state stays in the filter bank's words, so a saved state moves between the engines.
+        self._lag_state = next(filter(None, self._states[replaced]), [])
+        self._steps[replaced] = [(slice(origin.result.register, origin.result.register + 1), self._run_model)]
+
+    def _run_model(self, registers: list[int]) -> list[int]:
+        origin, state = self._origin, self._lag_state
+        row = [o + registers[r] * scale if scale else float32_at(registers[r]) for r, o, scale in origin.inputs]
+        if state:
+            row += [wire.offset + word / (1 << LAG_BITS) * wire.scale for wire, word in zip(origin.states, state)]
+            row += [registers[DT] / self._ticks_per_unit, registers[FLAGS] & RESTART]
+        outputs = self._model.run([row])
+        if state:
+            state[:] = [_counts(wire, value, LAG_BITS) for wire, value in zip(origin.states, outputs[1][0].tolist())]
+        result = float(outputs[0].flat[0])
+        if math.isnan(result):
+            raise BoardlifeError(f"{self._model.name}: the model gives NaN for {row}: use --engine python")
+        return [_counts(origin.result, result)]
