@@ -43,6 +43,7 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out.text(c.name, c.unit)
         out.f64(c.offset, c.gain, *c.trained, *c.expected, *c.clamp, *c.possible)
         out.i64(c.hold)
+        out.u32(c.encoding)
     out = section(b"PROG")
     out.u32(len(bundle.program))
     for op in bundle.program:
@@ -73,6 +74,14 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
             out.ints(values)
     for values in bundle.prior or ():
         section(b"PRIO").ints(values, wide=True)
+    if origin := bundle.origin:
+        out = section(b"ONNX")
+        out.u32(origin.checksum, origin.first, origin.length)
+        for wires in (origin.inputs, [origin.result], origin.states):
+            out.u32(len(wires))
+            for wire in wires:
+                out.u32(wire.register)
+                out.f64(wire.offset, wire.scale)
     return sections
 
 

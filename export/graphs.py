@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
 from numpy.typing import ArrayLike
 from onnx import helper, numpy_helper
 
@@ -18,22 +17,22 @@ DOMAIN = "boardlife"  # of functions that are defined in the model itself, by st
 
 
 class GraphWriter:
-    """A graph of doubles, with one row a sample."""
+    """A graph with one row a sample. `edges` is the type of its inputs and outputs."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, edges: int = onnx.TensorProto.DOUBLE) -> None:
+        self._name, self._edges = name, edges
         self._inputs: list[onnx.ValueInfoProto] = []
         self._outputs: list[onnx.ValueInfoProto] = []
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[onnx.TensorProto] = []
 
     def input(self, name: str, width: int) -> str:
-        self._inputs.append(helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["rows", width]))
+        self._inputs.append(helper.make_tensor_value_info(name, self._edges, ["rows", width]))
         return name
 
     def output(self, name: str, value: str, width: int) -> None:
         self._nodes.append(helper.make_node("Identity", [value], [name]))
-        self._outputs.append(helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["rows", width]))
+        self._outputs.append(helper.make_tensor_value_info(name, self._edges, ["rows", width]))
 
     def constant(self, value: ArrayLike, dtype: type = np.float64) -> str:
         name = f"constant_{len(self._constants)}"
@@ -49,16 +48,10 @@ class GraphWriter:
 
     def model(self, channels: Sequence[str], functions: Sequence[onnx.FunctionProto] = ()) -> onnx.ModelProto:
         graph = helper.make_graph(self._nodes, self._name, self._inputs, self._outputs, self._constants)
-        opsets = [helper.make_opsetid("", OPSET), *([helper.make_opsetid(DOMAIN, 1)] if functions else [])]
+        others = sorted({node.domain for node in self._nodes} - {""})
+        opsets = [helper.make_opsetid("", OPSET), *(helper.make_opsetid(domain, 1) for domain in others)]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, functions=functions)
         model.producer_name, model.producer_version = "boardlife", VERSION
         helper.set_model_props(model, {f"channel_{i}": name for i, name in enumerate(channels)})
         onnx.checker.check_model(model, full_check=True)
         return model
-
-
-def session(model: onnx.ModelProto) -> Any:
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.log_severity_level = 4  # failures come back as exceptions
-    return onnxruntime.InferenceSession(model.SerializeToString(), options, providers=["CPUExecutionProvider"])

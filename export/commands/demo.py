@@ -84,12 +84,7 @@ def main(args: argparse.Namespace) -> int:
         else:
             console.event(event)
     figure = plot_life(
-        course[:, 0],
-        course[:, 1],
-        forecasts,
-        true_eol,
-        ("years", YEAR_S),
-        "A simulated board's thermal drift",
+        course[:, 0], course[:, 1], forecasts, true_eol, ("years", YEAR_S), "A simulated board's thermal drift"
     )
     figure.savefig(plot, dpi=110)
     console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}. The plot is {plot}")

@@ -7,13 +7,11 @@ from __future__ import annotations
 
 import argparse
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
 from export.train.curve_table import read_curves
 from export.train.curves import train_curves
-from firmware_bridge.units import SECONDS, parse_duration
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,42 +20,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--unit", required=True, metavar="COL", help="which unit a row belongs to")
     add("--value", required=True, metavar="COL", help="the value that degrades")
     add("--threshold", required=True, type=finite, metavar="X", help="the value at the end of life")
-    add(
-        "--start",
-        type=finite,
-        metavar="X",
-        help="the value when new (default: the units' median first reading)",
-    )
-    add(
-        "--method",
-        choices=("auto", "dtw", "trend"),
-        default="auto",
-        help="auto is dtw, given two failed units",
-    )
-    add(
-        "--mttf",
-        metavar="D",
-        help="a new unit's life: a duration, or a number in the table's unit (default: fitted)",
-    )
+    add("--start", type=finite, metavar="X", help="the value when new (default: the units' median first reading)")
+    add("--method", choices=("auto", "dtw", "trend"), default="auto", help="auto is dtw, given two failed units")
+    add("--mttf", metavar="D", help="a new unit's life: a duration, or a number in the table's unit (default: fitted)")
     training.add_forecast_options(parser)
     training.add_output_options(parser)
     options.add_table_options(parser)
-
-
-def _mttf(text: str | None, unit: str) -> float | None:
-    if text is None:
-        return None
-    if text[-1:].isdigit():
-        return parse_duration(text)
-    if unit not in SECONDS:
-        raise UsageError(f"--mttf {text}: the table's time names no unit of time, so give a bare number")
-    return parse_duration(text) / SECONDS[unit]
 
 
 def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
     training.check_output(args.output, [args.table])
     table = read_curves(args.table, args.unit, args.value, options.log_options(args), console.warn)
-    settings = training.forecasting(args, _mttf(args.mttf, table.time.unit))
+    settings = training.forecasting(args, training.mttf_in(args.mttf, table.time.unit))
     trained = train_curves(table, args.threshold, args.start, args.method, settings, console.warn)
     return training.finish(trained, args.output, console)

@@ -25,35 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add, degrees, usual = parser.add_argument, options.number(*POSSIBLE_C), Limits()
     add("logs", nargs="+", metavar="LOG")
     add("--temp", default="", metavar="COL", help="the chip's temperature (default: found)")
-    add(
-        "--input",
-        action="append",
-        default=[],
-        metavar="COL",
-        help="load, frequency, power, ... (default: found)",
-    )
+    add("--input", action="append", default=[], metavar="COL", help="load, frequency, power, ... (default: found)")
     add("--ambient", default="", metavar="COL", help="the room's temperature (default: a column called so)")
     add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
-    add(
-        "--window",
-        type=options.duration,
-        default=usual.window_s,
-        metavar="D",
-        help="of the index (default: 7d)",
-    )
-    add(
-        "--max-temp",
-        type=degrees,
-        default=usual.max_temp,
-        metavar="C",
-        help="the rated maximum (default: 105)",
-    )
-    add(
-        "--max-reference",
-        type=degrees,
-        metavar="C",
-        help="the hottest a healthy board gets (default: as logged)",
-    )
+    add("--window", type=options.duration, default=usual.window_s, metavar="D", help="of the index (default: 7d)")
+    add("--max-temp", type=degrees, default=usual.max_temp, metavar="C", help="the rated maximum (default: 105)")
+    add("--max-reference", type=degrees, metavar="C", help="the hottest a healthy board gets (default: as logged)")
     add("--mttf", type=options.duration, metavar="D", help="the remaining life of a new board")
     add("--library", metavar="TABLE", help="other boards' lives, with the columns unit, time and hi")
     training.add_forecast_options(parser)

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import argparse
+import filecmp
 import os
+import zlib
 from collections.abc import Iterable
 
+from edge.bundle import load_bundle
 from edge.cli import UsageError
 from edge.commands import options
+from edge.engines.onnx import model_path
 from edge.outputs.console import Console
 from edge.outputs.contents import bundle_event, describe_bundle
 from edge.slots import replace_file
 from export.bundle_writer import serialise
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.units import SECONDS, parse_duration
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -21,46 +26,80 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
+def add_interval_options(parser: argparse.ArgumentParser) -> None:
+    usual = Forecasting()
+    options.add_step(parser, usual.step)
+    words = f"the share of outcomes that an interval should hold (default: {usual.level})"
+    parser.add_argument("--interval", type=options.number(0.5, 0.999), default=usual.level, metavar="P", help=words)
+
+
 def add_forecast_options(parser: argparse.ArgumentParser) -> None:
     usual, add = Forecasting(), parser.add_argument
-    options.add_step(parser, usual.step)
+    add_interval_options(parser)
     words = "of the nearest curves' lives (default: the median; 0.25 is late less often)"
     add("--quantile", type=options.number(0.01, 0.99), default=usual.quantile, metavar="Q", help=words)
-    words = f"the share of outcomes that an interval should hold (default: {usual.level})"
-    add("--interval", type=options.number(0.5, 0.999), default=usual.level, metavar="P", help=words)
     words = f"cluster the library until the bundle fits (default: {usual.max_bytes})"
     add("--max-bytes", type=options.size, default=usual.max_bytes, metavar="N", help=words)
+
+
+def mttf_in(text: str | None, unit: str) -> float | None:
+    """`--mttf` as a duration, or as a bare number in the bundle's own unit."""
+    if text is None:
+        return None
+    if text[-1:].isdigit():
+        return parse_duration(text)
+    if unit not in SECONDS:
+        raise UsageError(f"--mttf {text}: the table's time names no unit of time, so give a bare number")
+    return parse_duration(text) / SECONDS[unit]
 
 
 def forecasting(args: argparse.Namespace, mttf: float | None) -> Forecasting:
     return Forecasting(args.step, args.interval, args.quantile, mttf, args.max_bytes)
 
 
-def model_path(bundle_path: str) -> str:
-    return os.path.splitext(bundle_path)[0] + ".onnx"
+def _is_ours(path: str) -> bool:
+    """Whether the ONNX file beside this bundle is one that boardlife put there."""
+    with open(model_path(path), "rb") as file:
+        data = file.read()
+    try:
+        origin = load_bundle(path).origin
+    except BoardlifeError:
+        origin = None
+    return b"boardlife" in data[:32] or bool(origin and origin.checksum == zlib.crc32(data))
 
 
-def check_output(path: str, inputs: Iterable[str | None]) -> None:
-    """Refuse at once what would fail after the training."""
+def check_output(path: str, inputs: Iterable[str | None], source_model: str = "") -> None:
+    """Refuse at once what would fail after the training, or destroy a user's file."""
     if path == model_path(path) or os.path.isdir(path) or not os.path.basename(path):
         raise UsageError(f"-o {path}: name the bundle, such as monitor.blm")
     if not os.path.isdir(os.path.dirname(path) or "."):
         raise BoardlifeError(f"{path}: its folder does not exist: create it first")
     options.refuse_overwrite(path, inputs)
+    beside = model_path(path)
+    if os.path.isfile(beside) and not _is_source(beside, source_model) and not _is_ours(path):
+        raise BoardlifeError(f"{beside}: another model has the name that this bundle's would take: choose another -o")
 
 
-def write(trained: Trained, path: str) -> None:
-    for target, data in (
-        (model_path(path), trained.model.SerializeToString()),
-        (path, serialise(trained.bundle)),
-    ):
-        try:
-            replace_file(target, data)
-        except OSError as error:
-            raise file_error(target, "write it", error) from None
+def _is_source(path: str, source_model: str) -> bool:
+    return os.path.isfile(source_model) and os.path.isfile(path) and filecmp.cmp(path, source_model, shallow=False)
 
 
-def finish(trained: Trained, path: str, console: Console) -> int:
-    write(trained, path)
-    console.result(bundle_event(trained.bundle, path), describe_bundle(trained.bundle, path))
+def write(trained: Trained, path: str, source_model: str = "") -> None:
+    """A user's own model that already lies beside the bundle is left as it is."""
+    bundle, beside = trained.bundle, model_path(path)
+    assert bundle.origin
+    try:
+        if not _is_source(beside, source_model):
+            replace_file(beside, trained.model.SerializeToString())
+        with open(beside, "rb") as file:
+            origin = bundle.origin._replace(checksum=zlib.crc32(file.read()))
+        replace_file(path, serialise(bundle._replace(origin=origin)))
+    except OSError as error:
+        raise file_error(error.filename or path, "write it", error) from None
+
+
+def finish(trained: Trained, path: str, console: Console, source_model: str = "") -> int:
+    write(trained, path, source_model)
+    bundle = load_bundle(path)
+    console.result(bundle_event(bundle, path), describe_bundle(bundle, path))
     return 0

@@ -2,164 +2,178 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from edge import program
-from edge.bundle import Channel, Output
-from edge.fixed import ONE
-from edge.program import FIRST_CHANNEL, LAG_BITS, LAG_POWERS, Op
+from edge.bundle import Channel
+from edge.program import FIRST_CHANNEL, MAX_REGISTERS, Op
 from export.arrays import Array
+from export.lower import affine, batch
+from export.lower.linear import VARIABLES, Linear, Stored, variables, whole
+from firmware_bridge.errors import BoardlifeError
 
-_WINDOW_BLOCKS = 32
-
-
-@dataclass(frozen=True)
-class Linear:
-    """Real values as an affine function of the registers. It costs nothing until it is stored."""
-
-    matrix: Array  # values × registers; registers added later count as zero columns
-    offset: Array
-
-    def __len__(self) -> int:
-        return len(self.offset)
-
-    def __getitem__(self, rows: slice | list[int] | Array) -> Linear:
-        return Linear(self.matrix[rows], self.offset[rows])
-
-    def transform(self, matrix: ArrayLike, offset: ArrayLike = 0.0) -> Linear:
-        matrix = np.atleast_2d(np.asarray(matrix, float))
-        return Linear(matrix @ self.matrix, matrix @ self.offset + np.asarray(offset, float))
+Bounds = tuple[Array, Array]
+WEIGHT_BITS = (31, 15, 7)
+_TRUST = 2**11  # interval arithmetic is followed up to this many times the range that the samples span
 
 
-def stack(parts: Sequence[Linear]) -> Linear:
-    width = max(part.matrix.shape[1] for part in parts)
-    matrices = [np.pad(part.matrix, ((0, 0), (0, width - part.matrix.shape[1]))) for part in parts]
-    return Linear(np.vstack(matrices), np.concatenate([part.offset for part in parts]))
+@dataclass
+class Choice:
+    """A place where precision may be traded for bytes."""
+
+    options: int
+    op: int  # which operator it sizes
 
 
-@dataclass(frozen=True)
-class Stored:
-    """Real values that each have a register of their own: value = offset + register × scale."""
+@dataclass
+class Pending:
+    """Values that are a function of others, with a variable each but no register yet.
 
-    registers: list[int]
-    scale: Array
-    offset: Array
+    What becomes of them decides how they are computed: one table for a chain of functions, or a kernel sum.
+    """
 
-    @property
-    def linear(self) -> Linear:
-        matrix = np.zeros((len(self.registers), max(self.registers) + 1))
-        matrix[np.arange(len(self.registers)), self.registers] = self.scale
-        return Linear(matrix, self.offset)
+    first: int
+    argument: Linear
+    function: Callable[[Array], Array]
+    resolve: Callable[[Builder, Pending, Linear], Linear]  # a linear function of the values, in registers
+    domain: tuple[float, float] = (-np.inf, np.inf)  # what is known of the argument beyond its bounds
+    stored: Stored | None = None
 
-    def output(self, i: int, name: str, unit: str, in_status: bool = False) -> Output:
-        return Output(name, unit, self.registers[i], in_status, float(self.offset[i]), float(self.scale[i]))
+    def part_of(self, value: Linear) -> Linear:
+        matrix = value.matrix.copy()
+        matrix.data[(matrix.indices < self.first) | (matrix.indices >= self.first + len(self.argument))] = 0
+        return Linear(matrix, np.zeros(len(value)))
 
 
+@dataclass
 class Builder:
-    def __init__(self, channels: Sequence[Channel], full_scale: float) -> None:
-        """A stored value reaches `full_scale` counts while the channels are within their expected ranges."""
+    """A stored value reaches `full_scale` counts while the channels are within `ranges`."""
+
+    all_channels: Sequence[Channel]
+    ranges: Sequence[tuple[float, float]]
+    full_scale: float
+    rows: Array | None = None  # samples of the channels' registers; every operator is run on them
+    levels: Mapping[int, int] = field(default_factory=dict)  # the option for each choice; the finest if absent
+
+    def __post_init__(self) -> None:
+        channels = self.all_channels
         self.ops: list[Op] = []
-        self._full_scale = full_scale
-        ends = np.array([[(end - c.offset) * c.gain for end in c.expected] for c in channels])
-        self._ranges = np.vstack([np.zeros((FIRST_CHANNEL, 2)), np.sort(ends)])  # of each register, in counts
+        self.choices: list[Choice] = []
+        self.pending: list[Pending] = []
+        self.squares: dict[int, tuple[int, int]] = {}  # a register's square: its register and its shift
+        self.saturations = 0
+        ends = np.array([[(end - c.offset) * c.gain for end in own] for c, own in zip(channels, self.ranges)])
+        self.counts = np.vstack([np.zeros((FIRST_CHANNEL, 2)), np.sort(ends)])  # each register's range
+        rows = np.zeros((0, len(channels))) if self.rows is None else self.rows
+        self.samples = np.pad(rows, ((0, 0), (FIRST_CHANNEL, 0))).astype(np.int32)
+        scales = np.array([1 / c.gain if c.gain else 0.0 for c in channels])
         self.channels = Stored(
-            list(range(FIRST_CHANNEL, self.registers)),
-            np.array([1 / c.gain for c in channels]),
-            np.array([c.offset for c in channels]),
+            list(range(FIRST_CHANNEL, self.registers)), scales, np.array([c.offset for c in channels])
         )
 
     @property
     def registers(self) -> int:
-        return len(self._ranges)
+        return len(self.counts)
 
-    def bounds(self, value: Linear) -> tuple[Array, Array]:
-        """Interval arithmetic: limits that the values cannot pass."""
-        low, high = self._ranges[: value.matrix.shape[1]].T
-        middle, reach = (
-            value.matrix @ ((low + high) / 2) + value.offset,
-            abs(value.matrix) @ ((high - low) / 2),
-        )
-        return middle - reach, middle + reach
+    def choose(self, options: Sequence[int]) -> int:
+        """One of the options, which run from the finest, for the next operator."""
+        self.choices.append(Choice(len(options), len(self.ops)))
+        return options[min(self.levels.get(len(self.choices) - 1, 0), len(options) - 1)]
 
-    def append(self, op: Op, scale: Array, offset: Array, bounds: tuple[Array, Array]) -> Stored:
+    def defer(self, make: Callable[[int], Pending]) -> Linear:
+        last = self.pending[-1] if self.pending else None
+        pending = make(last.first + len(last.argument) if last else MAX_REGISTERS)
+        if pending.first + len(pending.argument) > VARIABLES:
+            raise BoardlifeError("the model is too large: use a smaller one, or --table")
+        self.pending.append(pending)
+        return variables(pending.first + np.arange(len(pending.argument)))
+
+    def settle(self, value: Linear) -> Linear:
+        """The same values, in registers alone."""
+        for pending in self.pending:
+            if (part := pending.part_of(value)).matrix.nnz:
+                value = value - part + pending.resolve(self, pending, part)
+        return value
+
+    def observed(self, value: Linear) -> Array:
+        """Settled values at each sample."""
+        return np.asarray(self.samples @ value.matrix[:, : self.registers].T + value.offset)
+
+    def bounds(self, value: Linear) -> Bounds:
+        """Limits that settled values cannot pass, by interval arithmetic."""
+        matrix, (low, high) = value.matrix[:, : self.registers], self.counts.T
+        middle, reach = matrix @ ((low + high) / 2) + value.offset, abs(matrix) @ ((high - low) / 2)
+        return within_reason((middle - reach, middle + reach), self.observed(value))
+
+    def append(self, op: Op, scale: ArrayLike, offset: ArrayLike, bounds: Bounds) -> Stored:
         """Add an operator whose results have these scales and real bounds."""
         first = self.registers
+        if first + op.results > MAX_REGISTERS:
+            raise BoardlifeError(
+                f"the model needs more than {MAX_REGISTERS:,} registers: use a smaller one, or --table"
+            )
+        scales, offsets = (np.broadcast_to(np.asarray(x, float), op.results) for x in (scale, offset))
+        results, saturations = batch.apply(op, self.samples)
         self.ops.append(op)
-        ends = np.column_stack([(end - offset) / scale for end in bounds])
-        self._ranges = np.vstack([self._ranges, np.sort(ends)])
-        return Stored(list(range(first, self.registers)), scale, offset)
+        self.samples, self.saturations = np.hstack([self.samples, results]), self.saturations + saturations
+        self.counts = np.vstack([self.counts, np.sort(np.column_stack([(end - offsets) / scales for end in bounds]))])
+        return Stored(list(range(first, self.registers)), scales, offsets)
 
-    def store(self, value: Linear, scale: ArrayLike | None = None, rectify: bool = False) -> Stored:
-        """Give each value a register. With a `scale`, or rectified, zero counts mean zero."""
-        low, high = self.bounds(value)
-        if scale is None and not rectify and (plain := self._as_stored(value)):
-            return plain
+    def store(
+        self,
+        value: Linear,
+        scale: ArrayLike | None = None,
+        rectify: bool = False,
+        alike: bool = False,
+        own: bool = False,
+    ) -> Stored:
+        """Give each value a register: a new one if it must be its `own`, and not a channel's.
+
+        With a `scale`, rectified, or all `alike` in scale, zero counts mean zero.
+        """
+        value = self.settle(value)
+        borrowed = own and (value.matrix.indices < FIRST_CHANNEL + len(self.all_channels)).any()
+        if scale is None and not rectify and not borrowed and (value.terms == 1).all():
+            plain = Stored(value.matrix.indices.tolist(), value.matrix.data, value.offset)
+            if not alike or (np.ptp(plain.scale) == 0 and np.ptp(plain.offset) == 0):
+                return plain
+        grouping, (low, high) = affine.group(value), self.bounds(value)
+        alike = alike or grouping.is_sliding
         if rectify:
             low, high = np.maximum(low, 0), np.maximum(high, 0)
-        offset = (low + high) / 2 if scale is None and not rectify else np.zeros(len(value))
-        reach = np.maximum(high - offset, 1e-9 * abs(offset))
-        reach = np.maximum(reach, abs(value.matrix).sum(axis=1) * self._full_scale / 2**30)
-        chosen = np.where(reach > 0, reach, 1.0) / self._full_scale if scale is None else np.asarray(scale, float)
-        chosen = np.broadcast_to(chosen, len(value))
-        sources = np.flatnonzero(value.matrix.any(axis=0))
-        op = _affine(value.matrix[:, sources] / chosen[:, None], (value.offset - offset) / chosen, sources, rectify)
-        return self.append(op, chosen, offset, (low, high))
+        offset = np.zeros(len(value)) if scale is not None or rectify or alike else (low + high) / 2
+        if scale is None:
+            reach = np.maximum(high - offset, offset - low) / self.full_scale
+            reach = np.maximum(
+                reach, np.maximum(abs(value.matrix).sum(axis=1) / 2**29, abs(value.offset - offset) / 2**58)
+            )
+            scale = np.where(reach > 0, reach, 1.0) if not alike else reach.max() or 1.0
+        scales = np.broadcast_to(np.asarray(scale, float), len(value))
+        typical = self.samples.mean(axis=0) if len(self.samples) else self.counts.mean(axis=1)
+        op = affine.pack(
+            value.scaled(1 / scales, -offset / scales), grouping, self.choose(WEIGHT_BITS), typical, rectify
+        )
+        order = grouping.order
+        stored = self.append(op, scales[order], offset[order], (low[order], high[order]))
+        return Stored(np.array(stored.registers)[np.argsort(order)].tolist(), scales, offset)
 
-    def _as_stored(self, value: Linear) -> Stored | None:
-        """Values that are each one register scaled need no operator."""
-        rows, registers = np.nonzero(value.matrix)
-        if not np.array_equal(rows, np.arange(len(value))):
-            return None
-        return Stored(registers.tolist(), value.matrix[rows, registers], value.offset)
-
-    def lags(self, drives: Linear, rates_per_tick: Array, follows: Array) -> Stored:
-        """First-order lags. At a restart each begins at its drive if it follows, and else at zero."""
-        stored = self.store(drives)
-        exponents = np.outer(rates_per_tick, 2.0 ** np.arange(LAG_POWERS))
-        gains = _whole(-np.expm1(-exponents).ravel() * 2**LAG_BITS)
-        starts = _whole(-stored.offset / stored.scale * (follows == 0))
-        op = Op(program.LAGS, len(drives), stored.registers, (gains, starts, _whole(follows)))
-        low, high = self.bounds(drives)
-        return self.append(op, stored.scale, stored.offset, (np.minimum(low, 0), np.maximum(high, 0)))
-
-    def ratio(self, pair: Stored, floor: float, bits: int) -> Stored:
-        """The first of a pair over the second, which is held at `floor` or more. Neither has an offset."""
-        (low, _), (high, _) = self.bounds(pair.linear)
-        op = Op(program.RATIO, 1, pair.registers, ([bits, round(floor / pair.scale[1])],))
-        scale = pair.scale[:1] / pair.scale[1] / 2**bits
-        return self.append(op, scale, np.zeros(1), (np.array([min(low, 0) / floor]), np.array([max(high, 0) / floor])))
-
-    def window(self, values: Linear, ticks: int) -> Stored:
-        """Moving means, and after them how full the window is."""
-        stored, (low, high) = self.store(values), self.bounds(values)
-        blocks = min(_WINDOW_BLOCKS, max(ticks, 2))
-        op = Op(program.WINDOW, len(values) + 1, stored.registers, ([max(1, ticks // blocks), blocks],))
-        scale, offset = np.append(stored.scale, 1 / ONE), np.append(stored.offset, 0)
-        return self.append(op, scale, offset, (np.append(low, 0), np.append(high, 1)))
-
-    def median(self, value: Linear, spacing: int, length: int) -> Stored:
-        stored = self.store(value)
-        op = Op(program.MEDIAN, 1, stored.registers, ([spacing, length],))
-        return self.append(op, stored.scale, stored.offset, self.bounds(value))
+    def multiply(self, left: Array, right: Array) -> Stored:
+        """The products of registers, in counts times counts."""
+        corners = self.counts[left][:, :, None] * self.counts[right][:, None, :]
+        low, high = np.where(left == right, 0, corners.min(axis=(1, 2))), corners.max(axis=(1, 2))
+        shifts = np.ceil(np.log2(np.maximum(np.maximum(-low, high) / self.full_scale, 1)))
+        op = Op(program.PRODUCT, len(left), np.column_stack([left, right]).ravel().tolist(), (whole(shifts),))
+        return self.append(op, 2**shifts, 0.0, (low, high))
 
 
-def _whole(values: Array) -> list[int]:
-    return [math.floor(value + 0.5) for value in values.ravel().tolist()]
-
-
-def _affine(weights: Array, biases: Array, sources: Array, rectify: bool) -> Op:
-    """Each row gets the largest shift at which its sums cannot overflow."""
-    room = np.minimum(2**30 / np.maximum(abs(weights).sum(axis=1), 1e-30), 2**60 / np.maximum(abs(biases), 1e-30))
-    shifts = np.clip(np.floor(np.log2(room)), 0, 61)
-    arrays = (
-        _whole(weights * 2 ** shifts[:, None]),
-        _whole(biases * 2**shifts),
-        _whole(shifts),
-        [int(rectify)],
-    )
-    return Op(program.AFFINE, len(biases), sources.tolist(), arrays)
+def within_reason(bounds: Bounds, observed: Array) -> Bounds:
+    """Bounds through many layers, or over terms that cancel, can be so loose as to leave no bits for the value."""
+    if not len(observed):
+        return bounds
+    low, high = observed.min(axis=0), observed.max(axis=0)
+    slack = _TRUST * (high - low).max()
+    return (np.maximum(bounds[0], low - slack), np.minimum(bounds[1], high + slack)) if slack else bounds

@@ -2,67 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 import onnx
-from onnx import numpy_helper
+from onnx import inliner, numpy_helper
 
+from edge.bundle import Origin
+from edge.engines.onnx_model import OnnxModel
+from export import graphs
 from export.arrays import Array
-from export.lower.builder import Builder, Linear, stack
-from firmware_bridge.errors import BoardlifeError
+from export.lower import linear_nodes, nonlinear_nodes, trees
+from export.lower.builder import Builder
+from export.lower.linear import Linear, Stored
+from export.lower.tensors import Context, Node, Tensor
+
+LOWERINGS = linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | trees.LOWERINGS
+_OF_SHAPE = ("Shape", "Size")  # constant, whatever their input holds
 
 
-@dataclass(frozen=True)
-class _Context:
-    builder: Builder
-    ticks_per_unit: float
+class Graph:
+    """A model, run once on an example row to learn each tensor's shape and each constant's value."""
 
+    def __init__(self, model: onnx.ModelProto, name: str, example: Array) -> None:
+        """Inputs beyond the example's are the runtime's own, such as a filter's state."""
+        if any(function.domain != graphs.DOMAIN for function in model.functions):
+            model = inliner.inline_local_functions(model)
+        exposed = onnx.ModelProto()
+        exposed.CopyFrom(model)
+        names = [output for node in model.graph.node for output in node.output if output]
+        del exposed.graph.output[:]
+        exposed.graph.output.extend(onnx.ValueInfoProto(name=output) for output in names)
+        session = OnnxModel(exposed.SerializeToString(), name)
+        row = np.pad(example, (0, session.width - len(example)))
+        self._examples = {tensor.name: numpy_helper.to_array(tensor) for tensor in model.graph.initializer}
+        self._examples |= dict(zip(names, map(np.asarray, session.run([row]))))
+        self._examples |= {key: np.zeros(shape, kind) for key, (shape, kind) in session.inputs.items()}
+        self._inputs, self._output = list(session.inputs), model.graph.output[0].name
+        self._nodes: list[Node] = []
+        needed = {self._output}
+        for proto in reversed(model.graph.node):
+            if needed & set(proto.output):
+                needed |= set(proto.input)
+                self._nodes.insert(0, Node(proto, model, name, [self._examples[o].shape for o in proto.output if o]))
 
-Value = Linear | Array | None  # None for the inputs that the runtime itself supplies
+    @property
+    def tree_input_type(self) -> np.dtype | None:
+        """What its trees compare, if it has any."""
+        return next(
+            (self._examples[n.proto.input[0]].dtype for n in self._nodes if n.proto.op_type == trees.OPERATOR), None
+        )
 
-
-def _as_linear(value: Value, width: int) -> Linear:
-    if isinstance(value, Linear):
-        return value
-    return Linear(np.zeros((width, 1)), np.broadcast_to(np.ravel(np.asarray(value, float)), width))
-
-
-def _sum(sign: int) -> Callable[..., Linear]:
-    def lower(context: _Context, a: Value, b: Value) -> Linear:
-        width = max(len(value) for value in (a, b) if isinstance(value, Linear))
-        both = stack([_as_linear(a, width), _as_linear(b, width)])
-        return both.transform(np.hstack([np.eye(width), sign * np.eye(width)]))
-
-    return lower
-
-
-def _lag(
-    context: _Context, drives: Linear, state: None, dt: None, restart: None, rates: Array, follows: Array
-) -> Linear:
-    return context.builder.lags(drives, rates / context.ticks_per_unit, follows).linear
-
-
-_LOWERINGS: dict[str, Callable[..., Linear]] = {
-    "Add": _sum(1),
-    "Sub": _sum(-1),
-    "Identity": lambda context, x: x,
-    "MatMul": lambda context, x, matrix: x.transform(matrix.T),
-    "Relu": lambda context, x: context.builder.store(x, rectify=True).linear,
-    "Lag": _lag,
-}
-
-
-def lower_graph(model: onnx.ModelProto, builder: Builder, inputs: Linear, ticks_per_unit: float = 1.0) -> Linear:
-    """The graph's first output, given its first input."""
-    graph, context = model.graph, _Context(builder, ticks_per_unit)
-    values: dict[str, Value] = {tensor.name: numpy_helper.to_array(tensor) for tensor in graph.initializer}
-    values[graph.input[0].name] = inputs
-    for node in graph.node:
-        if node.op_type not in _LOWERINGS:
-            raise BoardlifeError(f"the ONNX operator {node.op_type} is not supported")
-        values[node.output[0]] = _LOWERINGS[node.op_type](context, *map(values.get, node.input))
-    result = values[graph.output[0].name]
-    assert isinstance(result, Linear)
-    return result
+    def lower(
+        self, builder: Builder, inputs: Stored, scale: float | None = None, ticks_per_unit: float = 1.0
+    ) -> tuple[Stored, Origin]:
+        """The graph's first output in a register, at `scale` if given, and where in the program it came from."""
+        context, first, values, at = Context(builder, ticks_per_unit), len(builder.ops), inputs.linear, 0
+        tensors = {name: Tensor(example) for name, example in self._examples.items()}
+        for name in self._inputs:
+            example = self._examples[name]
+            if at < len(values):
+                tensors[name] = Tensor(example, values[at : at + example.size])
+            at += example.size
+        for node in self._nodes:
+            given = [tensors.get(name) for name in node.proto.input]
+            kind = node.proto.op_type
+            nested = any(attribute.HasField("g") for attribute in node.proto.attribute)  # it may read any tensor
+            if kind in _OF_SHAPE or not (nested or node.variable_inputs(given)):
+                continue
+            if kind not in LOWERINGS:
+                raise node.unsupported()
+            results = LOWERINGS[kind](context, node, given)
+            for name, linear in zip(node.proto.output, [results] if isinstance(results, Linear) else results):
+                tensors[name] = Tensor(self._examples[name], linear)
+        result = builder.store(tensors[self._output].linear, scale, own=True)
+        states = context.states.wires if context.states else ()
+        return result, Origin(0, first, len(builder.ops) - first, inputs.wires, result.wires[0], states)

@@ -45,9 +45,5 @@ def simulate_soc(duration_s: float, period_s: float, wear: Array | float, seed: 
         temp[i] = chip
     measured = (temp + random.normal(0, 0.3, len(time))).round()
     return SocLog(
-        time,
-        measured,
-        load.round(1),
-        _FREQUENCIES_MHZ[gear],
-        (ambient + random.normal(0, 0.1, len(time))).round(1),
+        time, measured, load.round(1), _FREQUENCIES_MHZ[gear], (ambient + random.normal(0, 0.1, len(time))).round(1)
     )

@@ -9,17 +9,11 @@ from matplotlib.figure import Figure
 
 from edge.pipeline import Event
 from export.arrays import Array
-
-_INK, _ACCENT = "#1f5fa8", "#b3362b"
+from export.report.style import ACCENT, INK, tidy
 
 
 def plot_life(
-    ages: Array,
-    index: Array,
-    forecasts: Sequence[Event],
-    true_eol: float,
-    unit: tuple[str, float],
-    title: str,
+    ages: Array, index: Array, forecasts: Sequence[Event], true_eol: float, unit: tuple[str, float], title: str
 ) -> Figure:
     """`unit` is the name and the size of the time axis's unit."""
     name, size = unit
@@ -29,16 +23,15 @@ def plot_life(
         np.array([forecast[field] for forecast in forecasts])
         for field in ("time", "eol", "rul", "rul_low", "rul_high", "hi")
     )
-    above.plot(ages / size, index, color=_INK, label="health index")
-    above.plot(made / size, hi, "o", color=_INK, label="forecast made")
-    above.axhline(1, color=_ACCENT, linestyle="--", label="end of life")
+    above.plot(ages / size, index, color=INK, label="health index")
+    above.plot(made / size, hi, "o", color=INK, label="forecast made")
+    above.axhline(1, color=ACCENT, linestyle="--", label="end of life")
     above.set(ylabel="health index", title=title)
-    below.errorbar(made / size, eol / size, np.array([rul - low, high - rul]) / size, fmt="o-", color=_INK, capsize=4,
+    below.errorbar(made / size, eol / size, np.array([rul - low, high - rul]) / size, fmt="o-", color=INK, capsize=4,
                    label=f"forecast, with its {100 * forecasts[0]['interval']:g} % interval")  # fmt: skip
-    below.axhline(true_eol / size, color=_ACCENT, linestyle="--", label="true end of life")
+    below.axhline(true_eol / size, color=ACCENT, linestyle="--", label="true end of life")
     below.set(xlabel=f"age ({name})", ylabel=f"end of life ({name})", ylim=(0, 2.2 * true_eol / size))
     for axes, place in ((above, "center left"), (below, "upper right")):
         axes.legend(loc=place, frameon=False)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(alpha=0.25)
+        tidy(axes)
     return figure

@@ -10,14 +10,17 @@ import onnx
 from scipy import optimize, stats
 
 from edge.bundle import Bundle, Channel
+from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import ONE
 from edge.indicator import Indicator
 from edge.intake import encode
 from export import graphs
 from export.bundle_writer import seal
+from export.lower import streams
+from export.lower.assemble import assemble
 from export.lower.builder import Builder
-from export.lower.graph import lower_graph
+from export.lower.graph import Graph
 from export.train.curve_table import Curve, CurveTable
 from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
 from export.train.settings import Forecasting, Trained, make_timing
@@ -70,7 +73,7 @@ def _max_error(model: onnx.ModelProto, bundle: Bundle, table: CurveTable) -> flo
     values = np.clip(np.concatenate([curve.values for curve in table.curves]), *channel.clamp)
     values = values[:: 1 + len(values) // 5000]
     errors = []
-    for value, exact in zip(values, graphs.session(model).run(None, {"inputs": values[:, None]})[0][:, 0]):
+    for value, exact in zip(values, OnnxModel(model.SerializeToString(), "the scaling").predict(values[:, None])[:, 0]):
         engine.registers[3] = encode(channel, value)
         engine.step()
         errors.append(abs(engine.registers[bundle.timing.hi] / ONE - exact))
@@ -96,29 +99,22 @@ def _indicator(table: CurveTable, start: float, threshold: float, averaged: floa
     ticks_per_unit = 10.0 ** math.floor(math.log10(1e9 / longest))
     timing = make_timing(table.time.unit, table.time.name, ticks_per_unit, period, settings)
     channel, model = _channel(table, start, threshold), _scaling_model(table.value.name, start, threshold)
-    builder = Builder([channel], _FULL_SCALE)
-    index = builder.store(lower_graph(model, builder, builder.channels.linear), 1 / ONE)
+    builder = Builder([channel], [channel.clamp], _FULL_SCALE)
+    index, origin = Graph(model, "the scaling", np.array([start])).lower(builder, builder.channels, 1 / ONE)
     info = {"indicator": f"direct: {table.value.name} from {start:g} to {threshold:g} {table.value.unit}".rstrip()}
-    bundle = Bundle(
-        info,
-        (channel,),
-        tuple(builder.ops),
-        builder.registers,
-        (),
-        0.0,
-        timing._replace(hi=index.registers[0]),
-    )
-    max_error, registers = _max_error(model, bundle, table), [index.registers[0], 0]
+    timing = timing._replace(hi=index.registers[0])
+    max_error = _max_error(model, assemble(builder, info, (), origin, timing), table)
     if averaged:
         length = 3 if averaged < 8 else 5
-        despiked = builder.median(index.linear, timing.period, length)
-        registers = builder.window(despiked.linear, min(round(averaged * timing.period), 2**31 - 1)).registers
-        info["smoothing"] = (
-            f"the median of {length} readings, then a mean over {format_age(averaged * period, timing.unit or timing.column)}"
-        )
-    outputs = (builder.channels.output(0, "value", channel.unit),)
-    timing = timing._replace(hi=registers[0], coverage=registers[1])
-    return Trained(Bundle(info, (channel,), tuple(builder.ops), builder.registers, outputs, max_error, timing), model)
+        despiked = streams.median(builder, index.linear, timing.period, length)
+        hi, coverage = streams.window(
+            builder, despiked.linear, min(round(averaged * timing.period), 2**31 - 1)
+        ).registers
+        timing = timing._replace(hi=hi, coverage=coverage)
+        span = format_age(averaged * period, timing.unit or timing.column)
+        info["smoothing"] = f"the median of {length} readings, then a mean over {span}"
+    bundle = assemble(builder, info, [builder.channels.output(0, "value", channel.unit)], origin, timing)
+    return Trained(bundle._replace(max_error=max_error), model)
 
 
 def train_curves(

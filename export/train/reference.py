@@ -105,9 +105,7 @@ def step_model(reference: Reference, names: list[str]) -> onnx.ModelProto:
     clock = graph.input("state", sections), graph.input("dt", 1), graph.input("restart", 1)
     state = graph.add("Lag", drives, *clock, 1 / reference.taus, reference.follows, domain=graphs.DOMAIN)
     graph.output(
-        "reference",
-        graph.add("Add", graph.add("MatMul", state, np.ones((sections, 1))), [reference.offset]),
-        1,
+        "reference", graph.add("Add", graph.add("MatMul", state, np.ones((sections, 1))), [reference.offset]), 1
     )
     graph.output("next_state", state, sections)
     return graph.model(names, [_lag_function()])

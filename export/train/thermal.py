@@ -10,15 +10,18 @@ import onnx
 from scipy import optimize
 
 from edge.bundle import Bundle, Channel
+from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import INT32_MAX, ONE
 from edge.intake import encode
 from edge.program import RESTART
-from export import graphs
 from export.arrays import Array
 from export.bundle_writer import seal
-from export.lower.builder import Builder, stack
-from export.lower.graph import lower_graph
+from export.lower import streams
+from export.lower.assemble import assemble
+from export.lower.builder import Builder
+from export.lower.graph import Graph
+from export.lower.linear import stack
 from export.train.curve_table import CurveTable
 from export.train.identification import Identified, identify
 from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
@@ -78,21 +81,16 @@ def _channels(healthy: Healthy, ticks_per_s: float) -> list[Channel]:
 def _max_error(model: onnx.ModelProto, bundle: Bundle, series: Series) -> float:
     """The largest difference of the reference between the engine and ONNX Runtime, both running free."""
     assert bundle.timing
-    session, engine, output = graphs.session(model), PythonEngine(bundle), bundle.outputs[1]
-    state = np.zeros((1, session.get_inputs()[1].shape[1]))
+    runtime = OnnxModel(model.SerializeToString(), "the reference")
+    engine, output = PythonEngine(bundle), bundle.outputs[1]
+    state = np.zeros(runtime.inputs["state"][0])
     rows = slice(0, _ROWS_COMPARED)
     ticks = np.diff((np.cumsum(series.dt[rows]) * bundle.timing.ticks_per_unit).round(), prepend=0).astype(int)
     worst = 0.0
     for dt, tick, restart, inputs in zip(series.dt, ticks.tolist(), series.restart.tolist(), series.inputs):
         clock = {"dt": np.full((1, 1), dt), "restart": np.full((1, 1), float(restart))}
-        exact, state = session.run(None, {"inputs": inputs[None], "state": state, **clock})
-        words = [
-            min(tick, INT32_MAX),
-            0,
-            RESTART * restart,
-            0,
-            *map(encode, bundle.channels[1:], inputs.tolist()),
-        ]
+        exact, state = runtime.call({"inputs": inputs[None], "state": state, **clock})
+        words = [min(tick, INT32_MAX), 0, RESTART * restart, 0, *map(encode, bundle.channels[1:], inputs.tolist())]
         engine.registers[: len(words)] = words
         engine.step()
         worst = max(worst, abs(output.offset + engine.registers[output.register] * output.scale - exact.item()))
@@ -161,12 +159,13 @@ def train_thermal(
 
     channels = _channels(healthy, ticks_per_s)
     model = step_model(found.reference, [channel.name for channel in channels[1:]])
-    builder = Builder(channels, _FULL_SCALE)
+    builder = Builder(channels, [channel.expected for channel in channels], _FULL_SCALE)
     readings = builder.channels.linear
-    reference = builder.store(lower_graph(model, builder, readings[1:], ticks_per_s), _DEGREE)
+    graph = Graph(model, "the reference", series.inputs[0])
+    reference, origin = graph.lower(builder, builder.channels[1:], _DEGREE, ticks_per_s)
     pair = builder.store(stack([readings[:1], reference.linear]).transform([[1, -1], [0, 1]]), _DEGREE)
-    relative = builder.ratio(pair, LEAST_REFERENCE_C, 24)
-    means = builder.window(stack([relative.linear, pair.linear[:1]]), int(limits.window_s * ticks_per_s))
+    relative = streams.ratio(builder, pair, LEAST_REFERENCE_C, 24)
+    means = streams.window(builder, stack([relative.linear, pair.linear[:1]]), int(limits.window_s * ticks_per_s))
     index = builder.store(means.linear[:1].transform(1 / limit), 1 / ONE)
 
     timing = make_timing("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
@@ -178,6 +177,6 @@ def train_thermal(
         means.output(1, "drift", CELSIUS, in_status=True),
     )
     notes = _notes(found, healthy, hottest, limits, warn)
-    bundle = Bundle(notes, tuple(channels), tuple(builder.ops), builder.registers, outputs, 0.0, timing)
+    bundle = assemble(builder, notes, outputs, origin, timing)
     bundle = with_prior(bundle._replace(max_error=_max_error(model, bundle, series)), courses, settings)
     return Trained(seal(with_library(bundle, courses, settings, warn) if courses else bundle), model)

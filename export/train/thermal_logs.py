@@ -22,6 +22,7 @@ from firmware_bridge.columns import (
     labels,
     list_names,
     match_column,
+    names_counter,
     names_temperature,
     names_time,
 )
@@ -32,7 +33,6 @@ from firmware_bridge.source import Pick, Warn
 POSSIBLE_C = (-70.0, 200.0)
 MAX_ROWS, MAX_INPUTS, _LEAST_ROWS = 10_000_000, 32, 100
 _SYSFS_INPUTS = ("cpuload", "cpufreq", "memory")
-_COUNTER = re.compile(r"#|unnamed\d*|index|idx|id|n|no|row|scan|sample|seq|\d+")
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,7 @@ class Series:
         restart[0] = True
         dt, temp = np.where(restart, 0, self.dt[chosen]), self.temp[chosen]
         return replace(
-            self,
-            dt=dt,
-            restart=restart,
-            temp=temp,
-            inputs=self.inputs[chosen],
-            held_out=self.held_out[chosen],
+            self, dt=dt, restart=restart, temp=temp, inputs=self.inputs[chosen], held_out=self.held_out[chosen]
         )
 
     @property
@@ -115,7 +110,7 @@ def _choose(log: Log, roles: Roles, warn: Warn) -> tuple[list[int], bool]:
     if not inputs:
         # Another temperature would drift along with the chip's, and a counter only measures the log.
         others = [i for i in numeric if i != temp and not names_temperature(columns[i]) and not names_time(columns[i])]
-        others = [i for i in others if not log.table.layout.header or not _COUNTER.fullmatch(key(columns[i].name))]
+        others = [i for i in others if not log.table.layout.header or not names_counter(columns[i])]
         sysfs = [i for i in others if key(columns[i].name) in _SYSFS_INPUTS]
         inputs = sysfs if len(sysfs) == len(_SYSFS_INPUTS) else others
     inputs = [i for i in inputs if i not in ambient]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, Result, need, run, sysfs_tree, write_csv
+from support import ROOT, SAMPLES, Result, cli, need, run, sysfs_tree, write_csv
 
 
 def call(*command, **options):
@@ -41,6 +41,7 @@ def test_a_plain_install_runs_and_says_what_training_needs(origin, repository, w
     assert installed - {"pip", "setuptools"} == {"boardlife", "pyserial"}
     for command in (["board/bin/boardlife"], ["board/bin/python", "-m", "edge"]):
         assert call(*command, "run", thermal, "--log", ageing, "--json").ok().out == run(thermal, ageing).out
+    call("board/bin/boardlife", "run", thermal, "--log", ageing, "--engine", "onnx").refused("pip install '.[onnx]'")
     call("board/bin/boardlife", "train", "thermal", ageing, "-o", "x.blm").refused("pip install '.[export]'")
 
 
@@ -65,6 +66,9 @@ def test_a_board_gives_the_same_bytes_as_the_workstation(board_python, wheel, th
 
     hours = np.arange(0, 1300.0, 7)
     unit = write_csv("unit.csv", {"timestamp": 1.7e9 + 3600 * hours, "v": 10 * (hours / 1234) ** 1.7})
+    model = SAMPLES / "format1" / "model"  # trees, a kernel sum, products and tables
+    table = model / "monitor.blm", model / "log.csv"
+    assert board("predict", *table).out == cli("predict", *table).ok().out
     for bundle, log in ((thermal, ageing), (parabolas, unit)):
         ours, theirs = Path(f"ours-{bundle.stem}"), Path(f"theirs-{bundle.stem}")
         expected = run(bundle, log, "--state", ours, "--trace", "ours.csv")

@@ -3,6 +3,7 @@
 import accuracy
 import numpy as np
 import pytest
+import surrogates
 from support import cli, run
 
 
@@ -44,3 +45,15 @@ def test_warping_comes_near_a_floating_point_implementation(data, tmp_path, name
     assert np.all(np.array(accuracy.median_errors(score)) <= np.array(expected) + 2.5)
     assert score.true_index_shortfall < 0.02
     assert np.mean(score.covered) > 0.8
+
+
+def test_solder_life_is_learned_as_well_as_published(data):
+    table = data / "solder/samavatian_450.csv", "--target", "life_hours", "--json"
+    assert cli("train", "surrogate", *table, "-o", "a.blm").ok().summary["notes"]["model"].startswith("gp")
+    assert cli("evaluate", "surrogate", *table, "--method", "gp").ok().summary["r2"] >= 0.85
+
+
+def test_nine_thousand_simulated_packages_make_a_small_table(tmp_path):
+    percent, event = surrogates.score_packages(*surrogates.packages(tmp_path), "--table")
+    assert percent < 0.5
+    assert event["bytes"] < 32_000

@@ -1,11 +1,10 @@
 import numpy as np
-import onnx
+import onnxruntime
 import pytest
 from scipy import signal
 from support import board_log, cli, read_csv, run, write, write_csv
 
 from edge.bundle import load_bundle
-from export import graphs
 from export.train import armax
 from export.train.thermal_logs import Series
 
@@ -30,7 +29,7 @@ def test_the_reference_recovers_a_known_board_at_any_period(thermal, period):
 def test_the_engine_follows_onnx_runtime_on_unseen_uneven_samples(thermal):
     log = board_log(np.cumsum(np.random.default_rng(0).uniform(0.1, 5, 1500)), seed=4)
     run(thermal, write_csv("log.csv", log), "--trace", "trace.csv")
-    session = graphs.session(onnx.load(thermal.with_suffix(".onnx")))
+    session = onnxruntime.InferenceSession(thermal.with_suffix(".onnx"))
     state, exact = np.zeros((1, session.get_inputs()[1].shape[1])), []
     for i, (dt, load) in enumerate(zip(np.diff(log["time"], prepend=log["time"][0]), log["cpu_load"])):
         feeds = {name: np.full((1, 1), float(x)) for name, x in (("inputs", load), ("dt", dt), ("restart", i == 0))}

@@ -1,0 +1,60 @@
+"""Compare regression methods by five-fold cross-validation of their fixed-point bundles.
+
+boardlife evaluate surrogate joints.csv --target life
+boardlife evaluate surrogate joints.csv --target life --method cdnn --method mlp --sweep thickness --plot fit.png
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+
+from edge.cli import UsageError
+from edge.commands import options
+from edge.outputs.console import Console
+from export.commands.train_surrogate import CHOICES, add_problem_options, read_problem
+from export.evaluate.surrogate import evaluate
+from export.report.regression import plot_comparison
+from export.train.surrogate import usable_methods
+from firmware_bridge.columns import find_column
+
+_TITLES = {
+    "r2": ("R²", ".4f"),
+    "rmse": ("RMSE", ".4g"),
+    "rmse_percent": ("% of range", ".2f"),
+    "mean_training_error": ("mean, train", ".4g"),
+    "mean_error": ("mean, test", ".4g"),
+    "max_error_percent": ("worst %", ".2f"),
+    "fit_seconds": ("fit, s", ".2f"),
+    "bytes": ("bytes", ","),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_problem_options(parser)
+    parser.add_argument("--method", choices=CHOICES, action="append", help="may be repeated (default: all)")
+    parser.add_argument("--plot", metavar="FILE", help="draw predicted against true, as .png, .svg or .pdf")
+    parser.add_argument(
+        "--sweep", metavar="COL", help="draw this input's effect too (in surrogate.png, with no --plot)"
+    )
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    console, plot = Console(args.json), args.plot or (args.sweep and "surrogate.png")
+    if plot and not (plot.lower().endswith((".png", ".svg", ".pdf")) and os.path.isdir(os.path.dirname(plot) or ".")):
+        raise UsageError(f"--plot {plot}: name a .png, .svg or .pdf file, in a folder that exists")
+    problem, target = read_problem(args, console.warn)
+    swept = find_column(problem.columns, args.sweep, "--sweep") if args.sweep else None
+    methods = list(dict.fromkeys(args.method or [*usable_methods(problem, ["auto"]), "auto"]))
+    outcomes = evaluate(problem, methods, args.kernel, target, args.max_bytes)
+    console.say(f"{'method':<11}" + "".join(f"{title:>13}" for title, _ in _TITLES.values()))
+    for outcome in outcomes:
+        scores = outcome.scores(problem.y)
+        cells = ("-" if scores[name] is None else format(scores[name], form) for name, (_, form) in _TITLES.items())
+        event = {"event": "score", "method": outcome.method, **scores}
+        console.result(event, f"{outcome.method:<11}" + "".join(f"{cell:>13}" for cell in cells))
+    if plot:
+        plot_comparison(outcomes, problem, args.target, swept).savefig(plot, dpi=110)
+        console.say(f"The plot is {plot}")
+    return 0

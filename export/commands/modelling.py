@@ -1,0 +1,53 @@
+"""What the commands for regression models share: their options, and reading a table of examples."""
+
+from __future__ import annotations
+
+import argparse
+
+from edge.cli import UsageError
+from edge.commands import options
+from export.commands import training
+from export.train.design_table import DesignTable, Pace, read_designs
+from export.train.model_bundle import Target, Watch
+from export.train.settings import Forecasting
+from firmware_bridge.source import Warn
+
+
+def _percentage(text: str) -> float:
+    return options.number(1e-7, 50)(text.strip().removesuffix("%")) / 100
+
+
+def add_lowering_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--input", action="append", default=[], metavar="COL", help="the inputs, in order (default: found)")
+    words = "of the output's range, for the error that fixed point adds (default: 0.1%%)"
+    add("--tolerance", type=_percentage, default=Target().tolerance, metavar="P%", help=words)
+    add("--table", action="store_true", dest="as_table", help="compile the model into one interpolated table")
+    options.add_table_options(parser, timed=False)
+
+
+def add_watch_options(parser: argparse.ArgumentParser) -> None:
+    add, finite = parser.add_argument, options.number(-1e30, 1e30)
+    add("--threshold", type=finite, metavar="X", help="make it a monitor, whose life ends at this output")
+    add("--start", type=finite, metavar="X", help="the output when new (default: the data's farthest from that)")
+    add("--window", type=options.duration, metavar="D", help="average the index over this long (default: not at all)")
+    add("--mttf", metavar="D", help="a new unit's life: a duration, or a number in the table's unit of time")
+    training.add_interval_options(parser)
+
+
+def read_table(path: str, args: argparse.Namespace, warn: Warn) -> DesignTable:
+    if vars(args).get("threshold") is None and any(
+        vars(args).get(name) is not None for name in ("start", "window", "mttf")
+    ):
+        raise UsageError("--start, --window and --mttf describe a monitor: give --threshold too")
+    return read_designs(path, options.decimal_mark(args), warn)
+
+
+def make_target(args: argparse.Namespace, table: DesignTable, used: list[int], unit: str = "") -> Target:
+    """A column that the model uses is not the monitor's time."""
+    watch = None
+    if vars(args).get("threshold") is not None:
+        pace = Pace() if table.time in used else table.pace
+        forecasting = Forecasting(args.step, args.interval, mttf=training.mttf_in(args.mttf, pace.unit))
+        watch = Watch(args.threshold, args.start, args.window, pace, forecasting)
+    return Target(args.tolerance, args.as_table, watch, unit)

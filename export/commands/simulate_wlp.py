@@ -1,0 +1,42 @@
+"""Simulate the thermal-cycling life of wafer-level packages, over the designs of Su and Chiang (2022).
+
+boardlife simulate wlp --rows 9000 -o packages.csv
+"""
+
+from __future__ import annotations
+
+import argparse
+
+import numpy as np
+
+from edge.cli import UsageError
+from edge.commands import options
+from edge.outputs.console import Console
+from export.physics import wlp
+
+_MOST_ROWS = 1_000_000
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rows", type=options.count, metavar="N", help="default: all of the paper's grids")
+    parser.add_argument("--seed", type=options.seed, default=0, metavar="S")
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help="a CSV file")
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    if (args.rows or 0) > _MOST_ROWS:
+        raise UsageError(f"--rows: at most {_MOST_ROWS:,}")
+    console, designs = Console(args.json), wlp.choose_designs(args.rows, args.seed)
+    with open(args.output, "w") as file:
+        header = ",".join([*wlp.PARAMETERS, "life"])
+        np.savetxt(file, np.column_stack([designs, wlp.life(designs)]), "%.7g", ",", header=header, comments="")
+    console.say(f"{args.output}: {len(designs):,} simulated designs, with life in cycles of −40 to 125 °C.")
+    console.say(f"One constant is calibrated, on {wlp.BASE.name}. The other test vehicles come out as:\n")
+    console.say(f"{'vehicle':<8}{'tested':>8}{'model':>8}{'error':>8}")
+    for vehicle in wlp.VEHICLES:
+        cycles = float(wlp.life(vehicle.design, vehicle)[0])
+        event = {"event": "vehicle", "name": vehicle.name, "tested": vehicle.cycles, "simulated": cycles}
+        words = f"{vehicle.name:<8}{vehicle.cycles:>8}{cycles:>8.0f}{round(100 * cycles / vehicle.cycles - 100):>+7d}%"
+        console.result(event | {"calibrated": vehicle is wlp.BASE}, words)
+    return 0

@@ -1,0 +1,48 @@
+"""Adds the operators that monitors use over time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from edge import program
+from edge.fixed import ONE
+from edge.program import LAG_BITS, LAG_POWERS, Op
+from export.arrays import Array
+from export.lower.builder import Builder
+from export.lower.linear import Linear, Stored, whole
+
+_WINDOW_BLOCKS = 32
+
+
+def lags(builder: Builder, drives: Linear, rates_per_tick: Array, follows: Array) -> Stored:
+    """First-order lags. At a restart each begins at its drive if it follows, and else at zero."""
+    stored = builder.store(drives)
+    gains = whole(-np.expm1(-np.outer(rates_per_tick, 2.0 ** np.arange(LAG_POWERS))) * 2**LAG_BITS)
+    starts = whole(-stored.offset / stored.scale * (follows == 0))
+    op = Op(program.LAGS, len(drives), stored.registers, (gains, starts, whole(follows)))
+    low, high = builder.bounds(stored.linear)
+    return builder.append(op, stored.scale, stored.offset, (np.minimum(low, 0), np.maximum(high, 0)))
+
+
+def ratio(builder: Builder, pair: Stored, floor: float, bits: int) -> Stored:
+    """The first of a pair over the second, which is held at `floor` or more. Neither has an offset."""
+    low, high = builder.bounds(pair.linear[:1])
+    op = Op(program.RATIO, 1, pair.registers, ([bits, round(floor / pair.scale[1])],))
+    bounds = np.minimum(low, 0) / floor, np.maximum(high, 0) / floor
+    return builder.append(op, pair.scale[0] / pair.scale[1] / 2**bits, 0.0, bounds)
+
+
+def window(builder: Builder, values: Linear, ticks: int) -> Stored:
+    """Moving means, and after them how full the window is."""
+    stored = builder.store(values)
+    low, high = builder.bounds(stored.linear)
+    blocks = min(_WINDOW_BLOCKS, max(ticks, 2))
+    op = Op(program.WINDOW, len(values) + 1, stored.registers, ([max(1, ticks // blocks), blocks],))
+    scale, offset = np.append(stored.scale, 1 / ONE), np.append(stored.offset, 0)
+    return builder.append(op, scale, offset, (np.append(low, 0), np.append(high, 1)))
+
+
+def median(builder: Builder, value: Linear, spacing: int, length: int) -> Stored:
+    stored = builder.store(value)
+    op = Op(program.MEDIAN, 1, stored.registers, ([spacing, length],))
+    return builder.append(op, stored.scale, stored.offset, builder.bounds(stored.linear))

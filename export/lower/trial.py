@@ -1,0 +1,49 @@
+"""The rows on which a lowering is measured against ONNX Runtime."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.bundle import Channel
+from edge.engines.onnx_model import OnnxModel
+from edge.intake import encode
+from export.arrays import Array
+from export.lower.builder import Builder
+from export.lower.linear import Stored
+
+
+@dataclass(frozen=True)
+class Trial:
+    readings: Array
+    exact: Array  # ONNX Runtime's results
+    judged: Array  # all but the made-up rows whose result is far outside that of the data
+
+    def registers(self, channels: Sequence[Channel]) -> Array:
+        """A reading may have a twin channel, in a second run of them."""
+        columns = self.readings.T.tolist()
+        return np.array([[encode(c, x) for x in columns[i % len(columns)]] for i, c in enumerate(channels)]).T
+
+    def error(self, builder: Builder, result: Stored) -> float:
+        """Of a lowering that was built on these rows."""
+        return float(abs(builder.observed(result.linear)[:, 0] - self.exact)[self.judged].max())
+
+
+def make_trial(model: OnnxModel, data: Array, outputs: Array, box: Array, count: int, seed: int) -> Trial:
+    """Rows of the data; rows between them; and rows from all over the box, its faces and corners included."""
+    random, (low, high) = np.random.default_rng(seed), box
+    own = data[random.permutation(len(data))[: count * (1 if seed == 0 else 8)]]
+    a, b = data[random.integers(len(data), size=(2, count))]
+    anywhere = random.uniform(-0.1, 1.1, (count, data.shape[1]))
+    anywhere[: count // 8] = anywhere[: count // 8].round()
+    made = np.vstack([a + (b - a) * random.random((count, 1)), low + (high - low) * anywhere.clip(0, 1)])
+    kinds = np.concatenate([[kind] * int(np.prod(shape)) for shape, kind in model.inputs.values()])
+    for i, kind in enumerate(kinds):  # as the model will see them
+        made[:, i] = made[:, i].astype(kind).clip(low[i], high[i])
+    readings = np.vstack([own, made])
+    exact, span = model.predict(readings)[:, 0], np.ptp(outputs)
+    judged = (exact >= outputs.min() - span) & (exact <= outputs.max() + span)
+    finite = np.isfinite(exact)
+    return Trial(readings[finite], exact[finite], judged[finite])

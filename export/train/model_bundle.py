@@ -1,0 +1,80 @@
+"""From any ONNX regression model to a bundle: a plain model, or with a threshold a monitor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import onnx
+
+from edge.fixed import INT32_MAX, ONE
+from edge.predictor import PREDICTION
+from export.arrays import Array
+from export.bundle_writer import seal
+from export.lower import streams
+from export.lower.assemble import assemble
+from export.lower.precision import fit_model
+from export.train.design_table import Pace
+from export.train.library import with_prior
+from export.train.settings import Forecasting, Trained, make_timing
+from firmware_bridge.columns import Column
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.units import SECONDS
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What makes a model's output a health index."""
+
+    threshold: float
+    start: float | None
+    window_s: float | None
+    pace: Pace
+    forecasting: Forecasting
+
+
+@dataclass(frozen=True)
+class Target:
+    """What is asked of the bundle."""
+
+    tolerance: float = 0.001
+    as_table: bool = False
+    watch: Watch | None = None
+    unit: str = ""  # of the output
+    notes: dict[str, str] = field(default_factory=dict)
+
+
+def _window_ticks(watch: Watch, ticks_per_unit: float) -> int:
+    assert watch.window_s
+    if watch.pace.unit not in SECONDS:
+        raise BoardlifeError(f"--window is a duration, but the table counts {watch.pace.unit}: leave it out")
+    return round(watch.window_s / SECONDS[watch.pace.unit] * ticks_per_unit)
+
+
+def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], data: Array, target: Target) -> Trained:
+    fitted = fit_model(model, name, columns, data, target.tolerance, target.as_table)
+    lowered, low, high = fitted.lowered, float(fitted.outputs.min()), float(fitted.outputs.max())
+    builder, watch, timing = lowered.builder, target.watch, None
+    share = f"; fixed point is within {100 * lowered.error / (high - low):.2g} % of that" if high > low else ""
+    notes = target.notes | {"output": f"{low:.6g} to {high:.6g} {target.unit}".rstrip() + share}
+    if watch:
+        farther = low if watch.threshold - low >= high - watch.threshold else high
+        start = farther if watch.start is None else watch.start
+        if abs(watch.threshold - start) <= 10 * lowered.error:
+            raise BoardlifeError(
+                f"--threshold {watch.threshold:g} is where the output starts: give the value at failure"
+            )
+        notes = {"indicator": f"direct: the model's output, from {start:g} to {watch.threshold:g}"} | notes
+        ticks_per_unit = 10.0 ** math.ceil(math.log10(1000 / watch.pace.period))
+        while watch.window_s and _window_ticks(watch, ticks_per_unit) > INT32_MAX:
+            ticks_per_unit /= 10
+        index = builder.store(lowered.result.linear.scaled(1, -start).scaled(1 / (watch.threshold - start)), 1 / ONE)
+        timing = make_timing(watch.pace.unit, watch.pace.column, ticks_per_unit, watch.pace.period, watch.forecasting)
+        timing = timing._replace(hi=index.registers[0])
+        if watch.window_s:
+            hi, coverage = streams.window(builder, index.linear, _window_ticks(watch, ticks_per_unit)).registers
+            timing = timing._replace(hi=hi, coverage=coverage)
+    outputs = [lowered.result.output(0, PREDICTION, target.unit)]
+    bundle = assemble(builder, notes, outputs, lowered.origin, timing)._replace(max_error=lowered.error)
+    return Trained(seal(with_prior(bundle, [], watch.forecasting) if watch else bundle), model)

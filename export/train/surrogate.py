@@ -1,0 +1,140 @@
+"""Trains a surrogate: searches methods and settings by cross-validation, and lowers the best that fits."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.model_selection import KFold
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from export.arrays import Array
+from export.lower.precision import ToleranceError
+from export.train.model_bundle import Target, bundle_model
+from export.train.regressors.catalogue import METHODS, Candidate, candidates
+from export.train.regressors.regressor import to_onnx
+from export.train.settings import Trained
+from firmware_bridge.columns import Column
+from firmware_bridge.errors import BoardlifeError
+
+FOLDS, LEAST_ROWS = 5, 10
+_WORTHWHILE = 0.98  # of the squared error, for a blend's extra bytes
+_NEGLIGIBLE = 1e-10  # of the target's variance: below this, the earlier and simpler candidate wins
+_PARALLEL_FITS, _STRIKES = 10, 3
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    columns: list[Column]
+    x: Array
+    y: Array
+
+    def rows(self, chosen: Array) -> Problem:
+        return replace(self, x=self.x[chosen], y=self.y[chosen])
+
+
+@dataclass(frozen=True)
+class Scored:
+    candidate: Candidate
+    residuals: Array  # out of fold, over the target's standard deviation
+
+    @property
+    def error(self) -> float:
+        return float(np.nan_to_num(np.mean(self.residuals**2), nan=np.inf))
+
+
+def folds(rows: int) -> list[tuple[Array, Array]]:
+    return list(KFold(FOLDS, shuffle=True, random_state=0).split(np.arange(rows)))
+
+
+def _residuals(candidate: Candidate, x: Array, y: Array, train: Array, test: Array) -> Array:
+    with threadpool_limits(1):  # so that results do not depend on the number of cores
+        return np.asarray(candidate.fit(x[train], y[train]).predict(x[test]) - y[test])
+
+
+def usable_methods(problem: Problem, methods: Sequence[str]) -> list[str]:
+    """`auto` is every method that can take this many rows."""
+    rows = len(problem.y)
+    fitting = [name for name, method in METHODS.items() if rows <= method.most_rows]
+    for name in methods:
+        if name not in fitting and (name != "auto" or not fitting):
+            limit = METHODS.get(name, METHODS["linear"]).most_rows
+            raise BoardlifeError(
+                f"{problem.name}: {name} takes up to {limit:,} rows, not {rows:,}: use kmeans-krr, or fewer"
+            )
+    return fitting if "auto" in methods else list(methods)
+
+
+def search(problem: Problem, methods: Sequence[str], kernel: str | None) -> list[Scored]:
+    """Every candidate, best first. All are scored on the same rows: a sample, where the table is large."""
+    sample = np.random.default_rng(0).permutation(len(problem.y))[
+        : min(METHODS[name].searched_rows for name in methods)
+    ]
+    x, y, splits = problem.x[sample], problem.y[sample], folds(len(sample))
+    grid = [candidate for name in methods for candidate in candidates(name, kernel)]
+    jobs = [delayed(_residuals)(candidate, x, y, *split) for candidate in grid for split in splits]
+    results = Parallel(-1 if len(jobs) >= _PARALLEL_FITS and len(y) > 200 else 1, return_as="generator")(jobs)
+    parts = list(tqdm(results, "searching", len(jobs), leave=False, disable=None))
+    scores = [
+        Scored(c, np.concatenate(parts[i * FOLDS : (i + 1) * FOLDS]) / (y.std() or 1.0)) for i, c in enumerate(grid)
+    ]
+    return sorted(scores, key=lambda score: max(score.error, _NEGLIGIBLE))
+
+
+def with_blend(scores: Sequence[Scored]) -> list[Scored]:
+    """Unlike methods err in unlike ways, so the mean of the best and another often beats both."""
+    best, leaders = scores[0], {score.candidate.method: score for score in reversed(scores)}
+    blends = [
+        Scored(Candidate(best.candidate.parts + other.candidate.parts), (best.residuals + other.residuals) / 2)
+        for other in leaders.values()
+    ]
+    blend = min(blends, key=lambda score: score.error)
+    return [blend, *scores] if _NEGLIGIBLE < blend.error < _WORTHWHILE * best.error else list(scores)
+
+
+def deploy(problem: Problem, scores: Sequence[Scored], target: Target, max_bytes: int | None) -> Trained:
+    """The best candidate whose bundle meets the tolerance and the budget."""
+    sizes, failures = [], []
+    strikes: Counter[object] = Counter()  # against each size of model: other settings may lower better, but not smaller
+    for score in scores:
+        if strikes[score.candidate.size_class] >= _STRIKES:
+            continue
+        model = to_onnx(
+            score.candidate.fit(problem.x, problem.y), [column.name for column in problem.columns], problem.x
+        )
+        rmse = np.sqrt(score.error) * problem.y.std()
+        notes = {
+            "model": str(score.candidate),
+            "cross-validation": f"R² {1 - score.error:.4f}, RMSE {rmse:.4g} (best of a search)",
+        }
+        if score is not scores[0]:
+            notes["passed over"] = (
+                f"{scores[0].candidate.method}, R² {1 - scores[0].error:.4f}: too large, or not within the tolerance"
+            )
+        try:
+            trained = bundle_model(
+                model, score.candidate.method, problem.columns, problem.x, replace(target, notes=notes)
+            )
+        except ToleranceError as error:
+            failures.append(error)
+            strikes[score.candidate.size_class] += _STRIKES if target.as_table else 1
+            continue
+        if not max_bytes or trained.bundle.size <= max_bytes:
+            return trained
+        sizes.append(trained.bundle.size)
+        strikes[score.candidate.size_class] = _STRIKES
+    if sizes:
+        raise BoardlifeError(f"no model fits --max-bytes {max_bytes}: the smallest takes {min(sizes)}")
+    raise failures[0]
+
+
+def train_surrogate(
+    problem: Problem, method: str, kernel: str | None, target: Target, max_bytes: int | None
+) -> Trained:
+    scores = search(problem, usable_methods(problem, [method]), kernel)
+    return deploy(problem, with_blend(scores) if method == "auto" else scores, target, max_bytes)
