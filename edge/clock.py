@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from edge.binary import Ints, require
 from edge.fixed import MAX_TICKS
+from firmware_bridge.pauses import RECENT, is_hole
 
 _NOTHING, _AGE, _STAMP = range(3)  # what the last time was
-_INTERVALS = 7
-_HOLE_FACTOR = 10
 
 
 class Clock:
@@ -20,7 +19,7 @@ class Clock:
         self.holes = 0
         self._kind, self._last = _NOTHING, 0
         self._before_step = 0  # ticks that the latest time stepped back
-        self._intervals = [0] * _INTERVALS
+        self._intervals = [0] * RECENT
         self._next = 0
 
     def restart(self) -> None:
@@ -40,28 +39,19 @@ class Clock:
         elif dt:
             if dt > back:  # one stray row: the clock is back on its old course
                 dt -= back
-            if dt > self._shortest_hole and self._is_hole(dt):
+            if dt > self._shortest_hole and is_hole(dt, self._intervals):
                 self.interrupted = True
                 self.holes += 1
             self._intervals[self._next] = dt
-            self._next = (self._next + 1) % _INTERVALS
+            self._next = (self._next + 1) % RECENT
             if self.interrupted and stamped:
                 dt = 0
         self.age += dt
         return dt
-
-    def _is_hole(self, dt: int) -> bool:
-        """Whether the log has been regular, and this interval is far longer than its habit."""
-        recent = sorted(filter(None, self._intervals))
-        if len(recent) < 2:
-            return False
-        usual = recent[len(recent) // 2]
-        alike = sum(usual <= 2 * interval <= 4 * usual for interval in recent)
-        return dt > _HOLE_FACTOR * usual and 2 * alike > len(recent)
 
     def save(self) -> list[int]:
         return [self.age, self.holes, self._kind, self._last, self._before_step, self._next, *self._intervals]
 
     def restore(self, words: Ints) -> None:
         self.age, self.holes, self._kind, self._last, self._before_step, self._next, *self._intervals = words
-        require(0 <= self.age <= 2 * MAX_TICKS and 0 <= self._next < _INTERVALS, "the clock")
+        require(0 <= self.age <= 2 * MAX_TICKS and 0 <= self._next < RECENT, "the clock")

@@ -9,9 +9,10 @@ from datetime import datetime, timezone
 
 from edge.pipeline import Event, Pipeline
 from edge.state import SavedState
+from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import EPOCH_S
-from firmware_bridge.units import SECONDS
+from firmware_bridge.units import SECONDS, conversion
 
 
 def _as_reading(value: object) -> float | None:
@@ -27,7 +28,7 @@ class Monitor:
     def __init__(self, pipeline: Pipeline, folder: str | None) -> None:
         self._pipeline = pipeline
         self._warnings: list[str] = []
-        self._names = [channel.name for channel in pipeline.bundle.channels]
+        self._picks: list[tuple[str, float, float]] = []  # for each channel: its reading's name, gain and offset
         self._state = None if folder is None else SavedState(folder, [pipeline], self._warnings.append)
         try:
             if self._state:
@@ -50,13 +51,12 @@ class Monitor:
         `readings` maps each channel's name to its value, or to None or NaN for a gap.
         """
         pipeline = self._pipeline
-        try:
-            values = [_as_reading(readings[name]) for name in self._names]
-        except KeyError as error:
-            raise BoardlifeError(
-                f"{pipeline.name}: no reading named {error} among {', '.join(map(str, readings)) or 'none'}: "
-                "give None for a gap"
-            ) from None
+        if not self._picks or not all(name in readings for name, _, _ in self._picks):
+            self._find(list(readings))
+        values = [
+            None if (value := _as_reading(readings[name])) is None else value * gain + offset
+            for name, gain, offset in self._picks
+        ]
         if isinstance(time, datetime):
             number, stamped = time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp(), True
         else:
@@ -71,6 +71,20 @@ class Monitor:
         while self._warnings:
             events.insert(0, pipeline.event("warning", message=self._warnings.pop()))
         return events
+
+    def _find(self, names: list[str]) -> None:
+        """Names match as a log's columns do, so a reading may be called what its training column was."""
+        columns, picks = [parse_header(str(name)) for name in names], []
+        for channel in self._pipeline.bundle.channels:
+            found = match_column(columns, channel.name)
+            scaling = conversion(columns[found[0]].unit, channel.unit) if len(found) == 1 else None
+            if scaling is None:
+                raise BoardlifeError(
+                    f"{self._pipeline.name}: no one reading is {channel.name!r} among {list_names(columns) or 'none'}: "
+                    "give None for a gap"
+                )
+            picks.append((names[found[0]], *scaling))
+        self._picks = picks
 
     def status(self) -> Event:
         """The index and remaining life now: this monitor's entry in the `summary` event."""

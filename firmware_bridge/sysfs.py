@@ -8,20 +8,11 @@ from collections.abc import Iterator, Sequence
 
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.live import LiveClock
 from firmware_bridge.source import Pick, Sample, Values, Warn
 from firmware_bridge.sysfs_channels import Sensor, discover, read_text
 
 _REDISCOVER_S = 10.0
-
-
-def ticks(period_s: float) -> Iterator[float]:
-    """The monotonic clock, once a period. Periods that were missed are dropped, not caught up."""
-    due = time.monotonic()
-    while True:
-        time.sleep(max(0.0, due - time.monotonic()))
-        now = time.monotonic()
-        yield now
-        due = max(due + period_s, now + period_s / 2)
 
 
 class _Load:
@@ -63,6 +54,13 @@ class Sysfs:
         self._failed: set[int] = set()
         self._discovered = -math.inf
 
+    def listing(self) -> list[tuple[str, str, str]]:
+        """Each channel's name, its present reading with its unit, and its file."""
+        values = [self._read(i, self._discovered) for i in range(len(self._sensors))]
+        return [
+            (s.name, "failed" if v is None else f"{v:.6g} {s.unit}", s.paths[0]) for s, v in zip(self._sensors, values)
+        ]
+
     def close(self) -> None:
         """Nothing is held: each reading opens its file anew, and so outlasts a driver's reload."""
 
@@ -81,7 +79,7 @@ class Sysfs:
             except (OSError, ValueError, LookupError, ZeroDivisionError):
                 pass  # reported by the first sample
         time.sleep(min(self._period_s, 0.1))
-        for now in ticks(self._period_s):
+        for now in LiveClock().ticks(self._period_s):
             read = {index: self._read(index, now) for index in wanted}
             values: Values = [None if (v := read[i]) is None else v * gain + offset for i, gain, offset in picks]
             yield now, values

@@ -41,10 +41,12 @@ _SPELLINGS = {
     "kHz": "khz",
     "MHz": "mhz",
     "GHz": "ghz",
+    "V": "vdc",
 }
 _CANONICAL = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
-_BASES = ("Hz", "V", "A", "W", "Pa", "Ω", "Ohm", "ohm", "Ah", "Wh", "B")
+_BASES = ("Hz", "V", "A", "W", "Pa", "Ω", "Ohm", "ohm", "Ah", "Wh", "B", "m", "g", "N", "bar")
+_OTHERS = ("cm", "rpm", "ppm", "psi", "dB", "dBm", "lux", "%RH", "counts")
 
 
 def canonical(unit: str) -> str:
@@ -59,7 +61,7 @@ def canonical(unit: str) -> str:
 
 def is_known(unit: str) -> bool:
     unit = canonical(unit)
-    return unit in _SPELLINGS or _split_prefix(unit) is not None
+    return unit in _SPELLINGS or unit in _OTHERS or _split_prefix(unit) is not None
 
 
 def is_temperature(unit: str) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from edge.bundle import Channel, load_bundle
-from edge.commands import options, sources
+from edge.commands import channels, options
 from edge.engines.engine import ENGINES
 from edge.outputs.console import Console, complain
 from edge.outputs.table import header_line, number_line, text_cell
@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundle", metavar="BUNDLE")
     parser.add_argument("table", metavar="TABLE", help="- is standard input")
     parser.add_argument("--engine", choices=ENGINES, default="auto")
-    sources.add_map_option(parser)
+    channels.add_map_option(parser)
     options.add_table_options(parser, timed=False)
 
 
@@ -57,9 +57,9 @@ def _copy(table: Table, column: int, cell: str, line: int) -> str:
 def main(args: argparse.Namespace) -> int:
     bundle, console = load_bundle(args.bundle), Console()
     predictor = Predictor(bundle, args.bundle, args.engine)
-    sources.check_mappings(args.map, bundle.channels)
+    channels.check_mappings(args.map, bundle.channels)
     with closing(Table(args.table, options.decimal_mark(args))) as table:
-        plan = [(c, sources.pick(table, c.name, c.unit, args.map)) for c in bundle.channels]
+        plan = [(c, channels.pick(table, c.name, c.unit, args.map)) for c in bundle.channels]
         copied = [i for i, column in enumerate(table.columns) if key(column.name) != PREDICTION]
         sys.stdout.write(header_line([*(table.columns[i].header for i in copied), PREDICTION]))
         rows = 0

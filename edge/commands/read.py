@@ -1,6 +1,7 @@
 """Print a source as it was understood: clean CSV, with time first, in seconds, and temperatures in °C.
 
 boardlife read --log export.txt --value temperature
+boardlife read --serial /dev/ttyUSB0 --poll 'MEAS:TEMP?' --period 10s
 boardlife read --sysfs --duration 2h > healthy.csv
 """
 
@@ -10,37 +11,60 @@ import argparse
 import sys
 from contextlib import closing
 
-from edge.commands import sources
+from edge.commands import channels, sources
 from edge.outputs.console import Console
 from edge.outputs.table import header_line, number_line
 from firmware_bridge.columns import find_column, key, labels
-from firmware_bridge.source import Sample, Source
-from firmware_bridge.units import SECONDS
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.source import Pick, Sample, Source
+from firmware_bridge.units import SECONDS, conversion
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     words = "a column to print, by name or position (default: all that hold numbers)"
     parser.add_argument("--value", action="append", default=[], metavar="COL", help=words)
+    parser.add_argument("--list", action="store_true", help="show the serial ports and the sysfs channels")
     sources.add_source_options(parser)
 
 
-def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, str]]:
-    """Each output column's name, and its name in the source."""
-    names, mapped = labels(source.columns), {key(channel): (channel, name) for channel, name in args.map}
+def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, Pick]]:
+    """Each output column's name, and where it comes from."""
+    names = labels(source.columns)
+    mapped = {key(channel): (channel, channels.pick(source, channel, "", args.map)) for channel, _ in args.map}
+
+    def plain(i: int) -> tuple[str, Pick]:
+        return names[i], Pick(i, *(conversion(source.columns[i].unit, "") or (1.0, 0.0)))
+
     if args.value:
-        return [
-            mapped.get(key(value)) or (names[find_column(source.columns, value, source.name)], value)
-            for value in args.value
-        ]
-    taken = {find_column(source.columns, name, source.name) for _, name in mapped.values()}
-    rest = [i for i in source.value_columns() if i not in taken and key(names[i]) not in mapped]
-    return [*mapped.values(), *((names[i], str(i + 1)) for i in rest)]
+        return [mapped.get(key(name)) or plain(find_column(source.columns, name, source.name)) for name in args.value]
+    taken = {pick.column for _, pick in mapped.values()}
+    return [
+        *mapped.values(),
+        *(plain(i) for i in source.value_columns() if i not in taken and key(names[i]) not in mapped),
+    ]
+
+
+def _list(root: str) -> int:
+    from firmware_bridge.rig.port import list_ports
+    from firmware_bridge.sysfs import Sysfs
+
+    console = Console()
+    console.say("\n  ".join(["serial ports:", *([f"{device}  {about}" for device, about in list_ports()] or ["none"])]))
+    try:
+        rows = [f"{name:<27} {reading:<15} {path}" for name, reading, path in Sysfs(root, 1.0, console.warn).listing()]
+    except BoardlifeError:
+        rows = ["none"]
+    console.say("\n  ".join(["sysfs channels:", *rows]))
+    return 0
 
 
 def main(args: argparse.Namespace) -> int:
-    with closing(sources.open_source(args, 0.0, Console().warn)) as source:
+    if args.list:
+        return _list(args.sysfs or "/")
+    wanted = [channels.origin(name, args.map) for name in args.value or [channel for channel, _ in args.map]]
+    with closing(sources.open_source(args, 0.0, Console().warn, wanted)) as source:
         chosen = _chosen(source, args)
-        picks = [sources.pick(source, name, "", [(name, origin)]) for name, origin in chosen]
+        picks = [pick for _, pick in chosen]
         seconds = SECONDS.get(source.time_unit, 1.0)
         sys.stdout.write(header_line(["time", *(name for name, _ in chosen)]))
         origin = last = None

@@ -1,26 +1,31 @@
 """Compute the health index from a source, and forecast remaining life at each step of wear.
 
 boardlife run soc.blm --sysfs --state /var/lib/boardlife
+boardlife run fan.blm --serial /dev/ttyUSB0 --map stress=A0*0.125-20 --record seen.csv
 boardlife run laser.blm --log unit7.csv --json
 """
 
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 from edge.board import summarise
+from edge.bundle import Channel
 from edge.cli import UsageError
-from edge.commands import options, sources
+from edge.commands import channels, options, sources
 from edge.cursor import Cursor
 from edge.engines.engine import ENGINES
 from edge.engines.functions import gather
 from edge.outputs import text
 from edge.outputs.console import Console
+from edge.outputs.recording import RESTART, Recorder
 from edge.outputs.trace import Trace
 from edge.pipeline import Pipeline
 from edge.state import SavedState
+from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log
 from firmware_bridge.source import Pick, Sample, Source
@@ -32,6 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--state", metavar="DIR", help="resume from this folder, and keep it up to date")
     parser.add_argument("--engine", choices=ENGINES, default="auto")
     parser.add_argument("--trace", metavar="CSV", help="write a row a sample")
+    parser.add_argument("--record", metavar="FILE", help="keep the readings, so that --log FILE repeats this run")
     options.add_step(parser, 0.0)
     options.add_json(parser)
     sources.add_source_options(parser)
@@ -42,7 +48,7 @@ def _load(args: argparse.Namespace) -> list[Pipeline]:
     names = [pipeline.name for pipeline in pipelines]
     if len(set(names)) < len(names):
         raise UsageError("two bundles have the same file name, which names the monitor: rename one")
-    sources.check_mappings(args.map, (channel for pipeline in pipelines for channel in pipeline.bundle.channels))
+    channels.check_mappings(args.map, (channel for pipeline in pipelines for channel in pipeline.bundle.channels))
     return pipelines
 
 
@@ -51,67 +57,90 @@ def _period_s(pipelines: Sequence[Pipeline]) -> float:
     return min((t.period / t.ticks_per_unit * SECONDS[t.unit] for t in timings), default=0.0)
 
 
-def _picks(source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace) -> dict[str, list[Pick]]:
-    """By monitor, in an order that does not depend on that of the command line."""
-    return {
-        pipeline.name: [sources.pick(source, c.name, c.unit, args.map) for c in pipeline.bundle.channels]
-        for pipeline in sorted(pipelines, key=lambda pipeline: pipeline.bundle.checksum)
-    }
-
-
 def _warn_of_unit(source: Source, pipelines: Sequence[Pipeline], console: Console) -> None:
     for pipeline in pipelines if source.timed and not source.time_unit else ():
         if pipeline.timing.unit not in ("", "s"):
             console.warn(f"{source.name}: time names no unit: taken as {pipeline.timing.unit} for {pipeline.name}")
 
 
+def _bind(source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace) -> dict[Channel, Pick]:
+    """In an order that does not depend on that of the command line."""
+    ordered = sorted(pipelines, key=lambda pipeline: pipeline.bundle.checksum)
+    wanted = [channel for pipeline in ordered for channel in pipeline.bundle.channels]
+    mappings = args.map or channels.obvious_mapping(source, wanted)
+    return {channel: channels.pick(source, channel.name, channel.unit, mappings) for channel in wanted}
+
+
+def _recorded(source: Source, bound: dict[Channel, Pick]) -> dict[Column, Pick]:
+    """Each channel as the monitor saw it; and where it was mapped, its origin, so that a replay may map it again."""
+    columns = {Column(c.name, c.unit, c.name): pick for c, pick in bound.items()}
+    names = {key(column.name) for column in columns}
+    origins = {source.columns[pick.column]: Pick(pick.column) for pick in bound.values()}
+    return columns | {column: pick for column, pick in origins.items() if key(column.name) not in names}
+
+
+def _watch(args: argparse.Namespace, pipelines: Sequence[Pipeline], console: Console, stack: ExitStack) -> Source:
+    """Open the state, the source and the outputs, and take samples until told to stop."""
+    state = SavedState(args.state, pipelines, console.warn) if args.state else None
+    if state:
+        stack.callback(state.close)
+    names = [channels.origin(c.name, args.map) for pipeline in pipelines for c in pipeline.bundle.channels]
+    source = sources.open_source(args, _period_s(pipelines), console.warn, names, pipelines[0].timing.column)
+    stack.callback(source.close)
+    bound, resumed = _bind(source, pipelines, args), bool(state and state.resumed)
+    recorded = _recorded(source, bound) if args.record else {}
+    marks = [Pick(i) for i, column in enumerate(source.columns) if column.header == RESTART]
+    picks = list(dict.fromkeys([*bound.values(), *recorded.values(), *marks]))
+    feeds = [
+        (p.feed, p.ticks_per(source.time_unit, source.name), gather([picks.index(bound[c]) for c in p.bundle.channels]))
+        for p in pipelines
+    ]
+    _warn_of_unit(source, pipelines, console)
+    record = stack.enter_context(closing(Recorder(args.record, source, recorded, picks, resumed))) if recorded else None
+    trace = stack.enter_context(closing(Trace(args.trace, pipelines, resumed))) if args.trace else None
+    if state:
+        state.begin()
+    samples, cursor, stamped, restart = source.samples(picks), Cursor(), source.stamped, source.live
+    if state and isinstance(source, Log):
+        cursor = state.cursor
+        samples = cursor.unread(source, samples, source.period, console.warn)
+
+    def take(sample: Sample) -> None:
+        nonlocal restart
+        time, values = sample[0] + cursor.shift, sample[1]
+        restart = restart or bool(marks and values[-1])
+        for pipeline in pipelines if restart else ():
+            pipeline.indicator.clock.restart()
+        events = []
+        for feed, ticks_per_unit, own in feeds:
+            events += feed(time * ticks_per_unit, own(values), stamped)
+        cursor.consume(sample)
+        if record:
+            record.write(time, values, restart)
+        restart = False
+        for event in events:
+            console.event(event)
+        if trace:
+            trace.write(flush=source.live or bool(events))
+        if state:
+            state.after_sample(events)
+        if console.interactive:
+            console.progress(lambda: " | ".join(text.describe_monitor(p.status()) for p in pipelines))
+
+    sources.pump(source, samples, args, take)
+    return source
+
+
 def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
     sources.check_source(args)
     pipelines = _load(args)
-    options.refuse_overwrite(args.trace, [args.log, *args.bundles])
+    if args.trace and args.record and os.path.realpath(args.trace) == os.path.realpath(args.record):
+        raise UsageError("--trace and --record need a file each")
+    for output in (args.trace, args.record):
+        options.refuse_overwrite(output, [args.log, *args.bundles])
     with ExitStack() as stack:
-        state = SavedState(args.state, pipelines, console.warn) if args.state else None
-        if state:
-            stack.callback(state.close)
-        source = sources.open_source(args, _period_s(pipelines), console.warn, pipelines[0].timing.column)
-        stack.callback(source.close)
-        by_monitor = _picks(source, pipelines, args)
-        picks = list(dict.fromkeys(pick for own in by_monitor.values() for pick in own))
-        feeds = [
-            (p.feed, p.ticks_per(source.time_unit, source.name), gather([picks.index(k) for k in by_monitor[p.name]]))
-            for p in pipelines
-        ]
-        _warn_of_unit(source, pipelines, console)
-        trace = Trace(args.trace, pipelines, bool(state and state.resumed)) if args.trace else None
-        if trace:
-            stack.callback(trace.close)
-        if state:
-            state.begin()
-        samples, cursor, stamped = source.samples(picks), Cursor(), source.stamped
-        if source.live:
-            for pipeline in pipelines:
-                pipeline.indicator.clock.restart()
-        elif state and isinstance(source, Log):
-            cursor = state.cursor
-            samples = cursor.unread(source, samples, source.period, console.warn)
-
-        def take(sample: Sample) -> None:
-            time, values = sample
-            events = []
-            for feed, ticks_per_unit, own in feeds:
-                events += feed((time + cursor.shift) * ticks_per_unit, own(values), stamped)
-            cursor.consume(sample)
-            for event in events:
-                console.event(event)
-            if trace:
-                trace.write(flush=source.live or bool(events))
-            if state:
-                state.after_sample(events)
-            if console.interactive:
-                console.progress(lambda: " | ".join(text.describe_monitor(p.status()) for p in pipelines))
-
-        sources.pump(source, samples, args, take)
+        source = _watch(args, pipelines, console, stack)
     summary = summarise(pipelines)
     console.result(summary, text.describe_summary(summary))
     for monitor in summary["monitors"]:

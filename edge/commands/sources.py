@@ -4,36 +4,16 @@ from __future__ import annotations
 
 import argparse
 import signal
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from edge.bundle import Channel
 from edge.cli import UsageError
-from edge.commands import options
+from edge.commands import channels, options
 from firmware_bridge import units
-from firmware_bridge.columns import find_column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log
-from firmware_bridge.logs.table import Table
-from firmware_bridge.source import Pick, Sample, Source, Warn
+from firmware_bridge.source import Sample, Source, Warn
 
-
-def _mapping(text: str) -> tuple[str, str]:
-    channel, _, name = text.partition("=")
-    if not channel.strip() or not name.strip():
-        raise argparse.ArgumentTypeError(f"{text!r} is not CHANNEL=NAME")
-    return channel.strip(), name.strip()
-
-
-def add_map_option(parser: argparse.ArgumentParser) -> None:
-    words = "tie a channel to another name in the source"
-    parser.add_argument("--map", action="append", default=[], type=_mapping, metavar="CHANNEL=NAME", help=words)
-
-
-def check_mappings(mappings: Sequence[tuple[str, str]], channels: Iterable[Channel]) -> None:
-    names = dict.fromkeys(channel.name for channel in channels)
-    for mapped, _ in mappings:
-        if key(mapped) not in map(key, names):
-            raise BoardlifeError(f"--map: no channel {mapped!r}; the channels are {', '.join(names)}")
+_BAUD = 115200
 
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +21,10 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("--log", metavar="FILE", help="a recorded table; - is standard input")
     add("--sysfs", nargs="?", const="/", metavar="ROOT", help="this board's sensors (ROOT holds sys/ and proc/)")
-    add_map_option(parser)
+    add("--serial", metavar="PORT", help="a serial port, or a pyserial URL")
+    add("--baud", type=options.count, metavar="N", help=f"default: {_BAUD}")
+    add("--poll", action="append", default=[], metavar="QUERY", help="ask a SCPI instrument this each period")
+    channels.add_map_option(parser)
     add("--period", type=options.duration, metavar="D", help="between live samples, or rows with no time column")
     add("--samples", type=options.count, metavar="N", help="stop after this many samples")
     add("--duration", type=options.duration, metavar="D", help="stop after this much of the source's time")
@@ -49,37 +32,34 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
 
 
 def check_source(args: argparse.Namespace) -> None:
-    if (args.log is None) == (args.sysfs is None):
-        raise UsageError("give one source: --log FILE or --sysfs")
+    if sum(source is not None for source in (args.log, args.sysfs, args.serial)) != 1:
+        raise UsageError("give one source: --log FILE, --sysfs or --serial PORT")
+    if args.serial is None and (args.poll or args.baud):
+        raise UsageError("--poll and --baud belong to --serial PORT")
 
 
-def open_source(args: argparse.Namespace, period_s: float, warn: Warn, likely_time: str = "") -> Source:
-    """`period_s` serves where the user gives none; 0 where that too is unknown."""
+def open_source(
+    args: argparse.Namespace, period_s: float, warn: Warn, wanted: Sequence[str], likely_time: str = ""
+) -> Source:
+    """`period_s` serves where the user gives none, unless it is 0. A rig is awaited for the `wanted` names."""
     check_source(args)
     if args.sysfs is not None:
         from firmware_bridge.sysfs import Sysfs
 
         return Sysfs(args.sysfs, args.period or period_s or 1.0, warn)
+    if args.serial is not None:
+        from firmware_bridge.rig.feed import Feed
+        from firmware_bridge.rig.port import Port
+        from firmware_bridge.rig.rig import Rig
+
+        table_options = options.log_options(args, args.period or period_s, likely_time)
+        feed = Feed(Port(args.serial, args.baud or _BAUD), args.poll, table_options.period_s, args.duration, warn)
+        return Rig(feed, table_options, wanted, warn)
     log = Log(args.log, options.log_options(args, args.period or period_s, likely_time), warn)
     if not log.timed and not args.period:
         taken = f"taken as {units.format_age(period_s)} apart" if period_s else "numbered from 0"
         warn(f"{log.name}: no time column: rows are {taken}; --time or --period says otherwise")
     return log
-
-
-def pick(source: Source | Table, channel: str, unit: str, mappings: Sequence[tuple[str, str]]) -> Pick:
-    """The source's column for a channel, converted to the channel's unit."""
-    name = next((name for mapped, name in reversed(mappings) if key(mapped) == key(channel)), channel)
-    cure = f": choose one with --map {channel}=NAME" if name == channel else ""
-    index = find_column(source.columns, name, source.name, cure)
-    column = source.columns[index]
-    conversion = units.conversion(column.unit, unit)
-    if conversion is None:
-        raise BoardlifeError(
-            f"{source.name}: {column.header} is in {column.unit}, but {channel} was trained in {unit}: "
-            "map another column, or train again"
-        )
-    return Pick(index, *conversion)
 
 
 class _Stop(BaseException):

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
+
+from firmware_bridge.errors import BoardlifeError, file_error
 
 
 def text_cell(text: str) -> str:
@@ -18,3 +21,42 @@ def header_line(names: Iterable[str]) -> str:
 def number_line(values: Iterable[float | None]) -> str:
     """A gap is an empty cell."""
     return ",".join(["" if value is None else f"{value + 0.0:.12g}" for value in values]) + "\n"
+
+
+class CsvFile:
+    def __init__(self, path: str, names: Iterable[str], what: str, append: bool) -> None:
+        """With `append`, a file that has this header is added to; else it is started anew."""
+        self._path, self._action = path, f"write {what}"
+        header = header_line(names).encode(errors="replace")
+        try:
+            append = append and os.path.isfile(path) and os.path.getsize(path) > 0
+            self._file = open(path, "r+b" if append else "wb")  # noqa: SIM115
+            if not append:
+                self._file.write(header)
+            elif self._file.read(len(header)) == header:
+                self._drop_partial_row()
+            else:
+                self._file.close()
+                raise BoardlifeError(f"{path}: it holds other columns than {what}: name another file")
+        except OSError as error:
+            raise file_error(path, self._action, error) from None
+
+    def _drop_partial_row(self) -> None:
+        """A run that was killed may have left half a row."""
+        start = self._file.seek(max(0, self._file.seek(0, os.SEEK_END) - 65536))
+        self._file.seek(start + self._file.read().rfind(b"\n") + 1)
+        self._file.truncate()
+
+    def write(self, line: str, flush: bool) -> None:
+        try:
+            self._file.write(line.encode())
+            if flush:
+                self._file.flush()
+        except OSError as error:
+            raise file_error(self._path, self._action, error) from None
+
+    def close(self) -> None:
+        try:
+            self._file.close()
+        except OSError as error:
+            raise file_error(self._path, self._action, error) from None

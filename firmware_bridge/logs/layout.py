@@ -26,7 +26,9 @@ class Layout(NamedTuple):
     header_lines: list[int]
     first_line: int  # of the data
     width: int  # of a complete row; 0 where short rows are this file's habit
-    rows: list[list[str]]  # the first rows of data
+    rows: list[list[str]]  # the first rows of data,
+    lines: list[int]  # and their line numbers
+    prefixed: bool = False  # whether the first column is a terminal's time prefix
 
 
 class _Row(NamedTuple):
@@ -98,13 +100,17 @@ def _first_data(rows: Sequence[_Row], body: Sequence[_Row], width: int) -> int:
         return full[0]
     first = next(i for i in data if i > header)
     # Rows of failed readings, or with a word for a number, may come first.
-    while first - 1 > header and not _names_columns(rows[first - 1], width) and _is_reading(rows[first - 1]):
+    while first - 1 > header and _is_reading(rows[first - 1]):
         first -= 1
     return first
 
 
 def _is_reading(row: _Row) -> bool:
-    return row.kinds[0] == "v" or ("t" not in row.kinds and not _is_rule(row))
+    return (
+        row.kinds[0] == "v"
+        or row.kinds.count("v") >= max(1, row.kinds.count("t"))
+        or ("t" not in row.kinds and not _is_rule(row))
+    )
 
 
 def _is_rule(row: _Row) -> bool:
@@ -163,7 +169,7 @@ def _analyse(lines: Sequence[str], separator: str) -> tuple[tuple[bool, float], 
     short = sum(len(row.cells) < width for row in data) > max(1, len(data) // 50)
     layout = Layout(
         separator, columns, header, header_lines, rows[first].line, 0 if short else width,
-        [row.cells for row in data],
+        [row.cells for row in data], [row.line for row in data],
     )  # fmt: skip
     agrees = bool(names) and (len(names) == width or (len(names) > width > 1 and separator != SPACES))
     weight = sum(row.weight for row in body) / len(body)
@@ -172,6 +178,11 @@ def _analyse(lines: Sequence[str], separator: str) -> tuple[tuple[bool, float], 
     # A separator that cuts only a few rows into numbers is an accident.
     coverage = len(data) / max(1, len(rows) - first)
     return (agrees and coverage > 0.5, weight * coverage), layout
+
+
+def check_width(columns: int, name: str) -> None:
+    if columns > MAX_COLUMNS:
+        raise BoardlifeError(f"{name}: more than {MAX_COLUMNS:,} columns: export only those that you need")
 
 
 def find_layout(lines: Sequence[str], name: str) -> Layout | None:
@@ -189,8 +200,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout | None:
     if not found:
         return None
     layout = max(found, key=lambda result: result[0])[1]
-    if len(layout.columns) > MAX_COLUMNS:
-        raise BoardlifeError(f"{name}: more than {MAX_COLUMNS:,} columns: export only those that you need")
+    check_width(len(layout.columns), name)
     if layout.width < 0:
         raise BoardlifeError(
             f"{name}: line {layout.header_lines[0]} names {len(layout.columns)} columns but line "

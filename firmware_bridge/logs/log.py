@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.numbers import OVERLOAD
 from firmware_bridge.logs.table import Table
 from firmware_bridge.logs.timeline import find_timeline
-from firmware_bridge.source import Pick, Sample, Values, Warn
+from firmware_bridge.pauses import RECENT, SHORTEST_HOLE_S, is_hole
+from firmware_bridge.source import Pick, Sample, Warn
+from firmware_bridge.units import SECONDS
 
 
 class LogOptions(NamedTuple):
@@ -44,7 +46,7 @@ class Log:
 
     def value_columns(self) -> list[int]:
         times = self.timeline.columns if self.timeline else ()
-        return [i for i in range(len(self.columns)) if i not in times and self.table.is_numeric(i)]
+        return [i for i in range(len(self.columns)) if i not in times and self.table.may_hold_readings(i)]
 
     def timed_rows(self) -> Iterator[tuple[int, float, list[str]]]:
         """Each row's line number, time and cells."""
@@ -63,25 +65,19 @@ class Log:
 
     def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
         table = self.table
-        plan = [(*pick, table.decimal(pick.column) != ",") for pick in picks]
+        convert, recent = table.converter(picks), deque[float](maxlen=RECENT)
         rows = self.timed_rows()
         first = list(islice(rows, 5 if table.rereadable else 0))
         if len(first) == 5 and all(a[1] > b[1] for a, b in zip(first, first[1:])):
             raise BoardlifeError(f"{self.name}: line {first[1][0]}: time runs backwards: sort it oldest first")
-        last = -OVERLOAD
+        last, seconds = first[0][1] if first else None, SECONDS.get(self.time_unit, 1.0)
+        jump = "the clock jumps ahead, which ages nothing" if self.stamped else "time jumps ahead, and counts as age"
         for line, time, cells in chain(first, rows):
-            if time < last:
+            dt, last = 0.0 if last is None else time - last, time
+            if dt > 0:
+                if dt * seconds > SHORTEST_HOLE_S and is_hole(dt, recent):
+                    table.ledger.add(jump, line)
+                recent.append(dt)
+            elif dt:
                 table.ledger.add("the clock steps back, which ages nothing", line)
-            last = time
-            values: Values = []
-            for column, gain, offset, quick in plan:
-                cell = cells[column]
-                try:
-                    if quick and -OVERLOAD < (plain := float(cell)) < OVERLOAD and "_" not in cell:
-                        values.append(plain * gain + offset)
-                        continue
-                except ValueError:
-                    pass
-                value = table.reading(cell, column, line)
-                values.append(None if value is None else value * gain + offset)
-            yield time, values
+            yield time, convert(cells, line)

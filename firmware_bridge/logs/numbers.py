@@ -74,7 +74,11 @@ def parse_number(cell: str, decimal: str = "", unit: str = "") -> float | None:
     by_point, by_comma = (_plain(match["digits"], mark) for mark in ".,")
     if by_point and by_comma and "," in match["digits"] and not decimal:
         raise AmbiguousNumberError(cell)
-    digits = (by_comma or by_point) if decimal == "," else (by_point or by_comma)
+    digits = (
+        (by_comma or by_point)
+        if decimal == "," and not (match["exponent"] and "." in match["digits"])
+        else (by_point or by_comma)
+    )
     if not digits:
         return None
     value = float(digits + (match["exponent"] or ""))

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from firmware_bridge.errors import BoardlifeError, file_error
 
@@ -15,8 +15,9 @@ MAX_LINE = 1 << 18  # characters
 _CHUNK = 1 << 13
 _HEAD_LINES, _HEAD_CHARACTERS = 400, 1 << 20
 _QUIET_S = 0.5
+_ZIP = b"PK\x03\x04"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or zip archive",
+    _ZIP: "a workbook (which needs the export extra) or a zip archive",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook",
     b"%PDF": "a PDF",
     b"\x89PNG": "a picture",
@@ -31,6 +32,11 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("boardlife-1252", _as_windows_1252)
+
+
+def decode_leniently(data: bytes) -> str:
+    """UTF-8, or Windows-1252 wherever it is not."""
+    return data.decode("utf-8", "boardlife-1252")
 
 
 def _decoder(start: bytes) -> codecs.IncrementalDecoder:
@@ -49,8 +55,14 @@ def _decoder(start: bytes) -> codecs.IncrementalDecoder:
 class TextFile:
     """The lines of a file, or of standard input for `-`. They can be read once."""
 
+    # From a workbook's path and a sheet's name to CSV. Only the workstation has one.
+    workbook_reader: Callable[[str, str], Iterator[bytes]] | None = None
+
     def __init__(self, path: str) -> None:
-        self.name = "stdin" if path == "-" else path
+        self.name, self._sheet = "stdin" if path == "-" else path, ""
+        if (sheet := re.fullmatch(r"(?is)(.+\.xls[xm])#(.+)", path)) and not os.path.exists(path):
+            path, self._sheet = sheet.groups()
+        self._path = path
         self.unterminated = False  # set while the last line is out, if it has no line end
         try:
             self._fd = os.dup(sys.stdin.fileno()) if path == "-" else os.open(path, os.O_RDONLY)
@@ -100,6 +112,9 @@ class TextFile:
         data = self._read()
         while 0 < len(data) < 4 and (more := self._read()):
             data += more
+        if data.startswith(_ZIP) and TextFile.workbook_reader and self.rereadable:
+            yield from TextFile.workbook_reader(self._path, self._sheet)
+            return
         for magic, kind in _NOT_TEXT.items():
             if data.startswith(magic):
                 raise BoardlifeError(f"{self.name}: this is {kind}, not a text table: save it as CSV")

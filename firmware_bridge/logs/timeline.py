@@ -9,6 +9,7 @@ from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column, names_time
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.numbers import OVERLOAD
+from firmware_bridge.logs.sheet import Sheet
 from firmware_bridge.logs.stamps import AmbiguousDateError, StampReader, parse_stamp
 from firmware_bridge.logs.table import Table
 from firmware_bridge.source import EPOCH_S
@@ -23,19 +24,21 @@ class Timeline(NamedTuple):
     read: Callable[[list[str], int], float | None]  # from a row's cells and line number
 
 
-def _content(table: Table, column: int) -> str:
+def _content(table: Sheet, column: int) -> str:
     """What most of a column's first cells hold: "date", "clock", "dateclock" or none of them."""
     stamps = [parse_stamp(cell) for cell in table.first_cells(column)[:9]]
     kinds = ["date" * s.has_date + "clock" * s.has_clock for s in stamps if s]
     return max(kinds, key=len) if 2 * len(kinds) > len(stamps) else ""
 
 
-def _first_numbers(table: Table, column: int) -> list[float]:
+def _first_numbers(table: Sheet, column: int) -> list[float]:
     values = [table.number(cell, column, table.layout.first_line) for cell in table.first_cells(column)[:200]]
     return [value for value in values if value is not None]
 
 
-def _guess(table: Table, contents: list[str]) -> int | None:
+def _guess(table: Sheet, contents: list[str]) -> int | None:
+    if table.layout.prefixed:
+        return 0
     named = [i for i, column in enumerate(table.columns) if names_time(column) and table.is_numeric(i)]
     # A column `t` beside no other time is as often a temperature: it must never fall.
     named = [i for i in named if key(table.columns[i].name) != "t" or _rises(table, i)]
@@ -46,15 +49,16 @@ def _guess(table: Table, contents: list[str]) -> int | None:
         return min(exact + named, key=lambda i: (table.columns[i].unit == "cycles", i))
     if stamps:
         return stamps[0]
-    return 0 if not table.layout.header and len(table.columns) > 1 and _rises(table, 0) else None
+    unnamed = not table.layout.header and len(table.columns) > 1
+    return 0 if unnamed and _rises(table, 0) else None
 
 
-def _rises(table: Table, column: int) -> bool:
+def _rises(table: Sheet, column: int) -> bool:
     values = _first_numbers(table, column)
     return len(values) > 2 and all(a < b for a, b in zip(values, values[1:]))
 
 
-def find_timeline(table: Table, wanted: str = "", likely: str = "", dates: str = "") -> Timeline | None:
+def find_timeline(table: Sheet, wanted: str = "", likely: str = "", dates: str = "") -> Timeline | None:
     """The time column: the one `wanted`, else one called `likely`, else by its name and content."""
     contents = [_content(table, i) for i in range(len(table.columns))]
     if wanted:
@@ -80,7 +84,13 @@ def find_timeline(table: Table, wanted: str = "", likely: str = "", dates: str =
     return _stamps(table, columns, dates)
 
 
-def _numeric(table: Table, column: int) -> Timeline:
+def _are_day_numbers(values: list[float]) -> bool:
+    """A spreadsheet's times have long fractions, which are whole seconds or else very close together."""
+    whole = all(abs(value * 86400 - round(value * 86400)) < 0.01 for value in values)
+    return any(value != round(value, 6) for value in values) and (whole or values[-1] - values[0] < 1e-3 * len(values))
+
+
+def _numeric(table: Sheet, column: int) -> Timeline:
     name, unit, _ = table.columns[column]
     unit = units.canonical(unit.lower()) if units.canonical(unit.lower()) in units.SECONDS else unit
     values = sorted(_first_numbers(table, column))
@@ -89,9 +99,7 @@ def _numeric(table: Table, column: int) -> Timeline:
     for size in [units.SECONDS[unit]] if unit in units.SECONDS else [] if unit else [1, 1e-3, 1e-6, 1e-9]:
         if EPOCH_S[0] < middle * size < EPOCH_S[1]:
             gain, stamped = size, True
-    fractional = any(value % 1 for value in values)
-    dated = "date" in key(name) or ("stamp" in key(name) and fractional and values[-1] - values[0] < 1)
-    if dated and not unit and 30000 < middle < 70000:
+    if not unit and 30000 < middle < 70000 and ("date" in key(name) or _are_day_numbers(values)):
         gain, offset, stamped = 86400.0, -_SERIAL_1970 * 86400.0, True
     quick = table.decimal(column) != ","
 
@@ -105,7 +113,7 @@ def _numeric(table: Table, column: int) -> Timeline:
     return Timeline((column,), stamped, "s" if stamped else unit, read)
 
 
-def _stamps(table: Table, columns: tuple[int, ...], dates: str) -> Timeline:
+def _stamps(table: Sheet, columns: tuple[int, ...], dates: str) -> Timeline:
     def text(cells: list[str]) -> str:
         return cells[columns[0]] if len(columns) == 1 else " ".join(cells[i] for i in columns)
 
@@ -130,7 +138,7 @@ def _stamps(table: Table, columns: tuple[int, ...], dates: str) -> Timeline:
     return Timeline(columns, True, "s", read)
 
 
-def _scan(table: Table, scout: StampReader, text: Callable[[list[str]], str]) -> None:
+def _scan(table: Sheet, scout: StampReader, text: Callable[[list[str]], str]) -> None:
     """Read ahead through the file, until a date shows its order."""
     again = Table(table.name)
     try:

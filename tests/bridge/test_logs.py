@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import json
 from datetime import datetime, timedelta
 
 import pytest
@@ -18,6 +19,13 @@ CLEAN = "time,temp,load\n" + "".join(",".join(map(str, row)) + "\n" for row in T
 HEADER, BODY = CLEAN.split("\n", 1)
 LINES = CLEAN.splitlines()
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+PUTTY = "=~=~=~=~=~=~=~=~=~=~=~= PuTTY log 2024.03.04 10:00:00 =~=~=~=~=~=~=~=~=~=~=~=\r\n"
+
+
+def captured(prefix, first, form):
+    return prefix.format(0) + first + "\n" + "".join(f"{prefix.format(a)}{form.format(b, c)}\n" for a, b, c in TRUTH)
 
 
 def read(content, *options):
@@ -59,6 +67,15 @@ SAVINGS = {
     "exponents": CLEAN.replace("21.5", "+2.15E+01"),
     "letter case": " TIME ,Temp,LOAD\n" + BODY,
     "a note over two lines": HEADER + ',note\n0,21.5,1200,"two\nlines"\n' + "".join(f"{x},ok\n" for x in LINES[2:]),
+    "JSON Lines": "".join(json.dumps({"load": c, "time": a, "temp": b, "ok": "yes"}) + "\n" for a, b, c in TRUTH),
+    "pairs": "boot v=2\n" + "".join(f"time={a} temp={b}'C load={c}\n" for a, b, c in TRUTH),
+    "plotter pairs": PUTTY + "".join(f"time:{a},temp:{b},load:{c}\r\n" for a, b, c in TRUTH),
+    "PuTTY, opened twice": PUTTY + "\n".join([*LINES[:3], PUTTY.strip(), *LINES[3:]]),
+    "Tera Term": captured("[2024-03-04 10:00:0{:.3f}] ", "temp,load", "{},{}").encode("utf-16"),
+    "Tera Term, elapsed": captured("[0 00:00:0{:.3f}] ", "Ready", "Temp: {} C  Load: {}"),
+    "Arduino IDE": captured("10:00:0{:.3f} -> ", "temp load", "{} {}"),
+    "kernel times": captured("[    {:.6f}] ", "boot 7", "temp={}, load={}"),
+    "stamped pairs": captured("2024-03-04T10:00:0{:.1f}Z ", "start", "temp={} load={}"),
     "a stray quote": HEADER + ',note\n0,21.5,1200,"open\n' + "".join(f"{x},ok\n" for x in LINES[2:]),
 }
 
@@ -100,6 +117,36 @@ def test_a_failed_reading_is_a_reported_gap(cell):
         assert f"line {line}: temp" in result.err
 
 
+def test_a_last_number_that_is_still_being_written_is_no_value():
+    rows = "".join(f"{i},2{i}.50\n" for i in range(6))
+    for text in (
+        "time,v\n" + rows + "6,2",
+        rows.replace(",", " v=").replace("\n", "\ntime=")[1:].lstrip()[:-5] + "time=6 v=2",
+    ):
+        result = read(text, "--value", "v").ok()
+        assert (result.rows[-1], "not a whole row" in result.err) == ([5, 25.5], True)
+    assert read("time,v\n" + rows + "6,9.00").ok().rows[-1] == [6, 9]
+
+
+def test_a_word_in_the_first_row_and_a_row_of_lengths_are_not_the_header():
+    assert read("a,b,c\nabout 1,2,3\n4,5,6\n7,8,9\n", "--value", "a").ok().rows == [[0, None], [1, 4], [2, 7]]
+    assert read("a,b,c\nmm,mm,-\n4,5,6\n", "--value", "a").ok().rows == [[0, 4]]
+
+
+def test_a_jump_of_the_clock_is_reported_with_its_line():
+    assert "line 6: the clock jumps" in read("time,v\n" + "".join(f"{17e8 + t},1\n" for t in (0, 1, 2, 3, 9000))).err
+
+
+@pytest.mark.parametrize(
+    ("mapping", "value"),
+    [("A0*0.5-20", 280), ("(a0 - 512) / 8", 11), ("2*3.3/1000+1e0", 2.98), ("A0*-1", -600), ("t-1", 7), ("f+1", 101)],
+)
+def test_a_mapping_may_scale(mapping, value):
+    text = "time,A0,t-1,f (°F)\n0,600,7,212\n"
+    assert read(text, "--map", f"x={mapping}", "--value", "x").ok().rows == [[0, pytest.approx(value)]]
+    read(text, "--map", "x=A0/0").refused("zero")
+
+
 def test_rows_that_were_cut_or_run_together_give_no_values():
     result = read("\n".join([*LINES[:2], "1,4", "1.2,4,1.3,40,7", *LINES[2:], ""])).ok()
     assert result.rows == [TRUTH[0], [1, None, None], *TRUTH[1:]]
@@ -138,6 +185,8 @@ def test_other_forms_of_time():
     assert times("at,v\n2024-03-31T01:59:00+01:00,1\n2024-03-31T03:00:00+02:00,2\n") == [0, 60]
     assert times("elapsed,v\n23:59:00,1\n24:01:00,1\n100:00:00,1\n") == [0, 120, 273660]
     assert times("date,v\n45355.5,1\n45355.75,1\n") == [0, 21600]
+    assert times("time,v\n45355.500011574074,1\n45355.50002314815,1\n") == [0, 1]
+    assert times("time,v\n45355.02,1\n45355.04,1\n") == [45355.02, 45355.04]
     assert times("v,hours\n1,2\n1,2.5\n") == [7200, 9000]
 
 
@@ -161,6 +210,7 @@ def test_a_comma_that_could_be_either_is_asked():
     ("content", "words"),
     [
         ("", "empty"),
+        (json.dumps([{"a": 1, "b": 2}] * 3, indent=2), "JSON Lines"),
         (HEADER, "no row of numbers"),
         (b"PK\x03\x04abc", "workbook"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
@@ -193,7 +243,23 @@ def test_a_slow_pipe_is_read_as_it_comes():
             assert [process.stdout.readline() for _ in expected] == expected
 
 
-PIECES = [*'\n\n\n,,;\t ".:#-e\0°', "1", "25", "0.5", "time", "temp", "2024-03-04", "01/02/03", "10:00", "nan", "(s)"]
+PIECES = [
+    *'\n\n\n,,;\t ".:#-e\0°',
+    "1",
+    "25",
+    "0.5",
+    "time",
+    "temp",
+    "2024-03-04",
+    "01/02/03",
+    "10:00",
+    "nan",
+    "(s)",
+    "v=",
+    "{",
+    "}",
+    "[10:00:01] ",
+]
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -1,0 +1,108 @@
+"""A serial port through pyserial, with each way of failing in its own words."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import os
+import time
+
+from firmware_bridge.errors import BoardlifeError
+
+try:
+    import serial
+except ModuleNotFoundError:
+    raise BoardlifeError("serial ports need pyserial: pip install pyserial, or the system's python3-serial") from None
+
+_WAIT_S = 0.1  # for a first byte
+_GATHER_S = 0.01  # then for more: a wake-up for each byte would cost far more than reading it
+_MOST = 1 << 14
+_BY_ID = "/dev/serial/by-id"
+
+
+class PortError(BoardlifeError):
+    """The port failed while it was open."""
+
+
+def list_ports() -> list[tuple[str, str]]:
+    """Each port, by the name that outlasts a replugging where it has one, and what it is."""
+    from serial.tools.list_ports import comports
+
+    lasting = [os.path.join(_BY_ID, name) for name in os.listdir(_BY_ID)] if os.path.isdir(_BY_ID) else []
+    by_device = {os.path.realpath(path): path for path in lasting}
+    return sorted(
+        (by_device.get(p.device, p.device), "" if p.description == "n/a" else p.description) for p in comports()
+    )
+
+
+class Port:
+    def __init__(self, name: str, baud: int) -> None:
+        self.name, self.baud = name, baud
+        self._serial: serial.Serial | None = None
+        self.open()
+
+    @property
+    def is_open(self) -> bool:
+        return self._serial is not None
+
+    def open(self) -> None:
+        try:
+            self._serial = serial.serial_for_url(self.name, self.baud, timeout=_WAIT_S, exclusive=True)
+            if not self.name.startswith("rfc2217:"):  # which has none
+                self._serial.write_timeout = 2
+        except Exception as error:  # termios.error is no OSError, and URL handlers raise what they like
+            self.close()
+            raise BoardlifeError(f"{self.name}: {self._explain(error)}") from None
+
+    def _explain(self, error: Exception) -> str:
+        number = getattr(error, "errno", None)
+        if number in (errno.EAGAIN, errno.EBUSY):
+            return "the port is busy: close the other program that has it, such as a serial monitor"
+        if number in (errno.EACCES, errno.EPERM):
+            return "permission denied: add this user to the port's group (usually dialout), and log in again"
+        if number == errno.ENOENT:
+            return (
+                f"no such port: check the cable; the ports are {', '.join(name for name, _ in list_ports()) or 'none'}"
+            )
+        if "Inappropriate ioctl" in str(error):
+            return "not a serial port: for a file, use --log"
+        return f"cannot open the port at {self.baud} baud ({error}): check its name and --baud"
+
+    def _lost(self, error: Exception) -> PortError:
+        self.close()
+        return PortError(f"{self.name}: the connection was lost ({str(error)[:80]})")
+
+    def read(self) -> bytes:
+        """What has come; nothing after a short wait."""
+        assert self._serial
+        data = b""
+        try:
+            if data := self._serial.read(1):
+                if self._serial.in_waiting < 1024:
+                    time.sleep(_GATHER_S)
+                while len(data) < _MOST and (waiting := self._serial.in_waiting):
+                    data += self._serial.read(waiting)
+        except Exception as error:
+            if not data:  # else the next read fails too
+                raise self._lost(error) from None
+        return data
+
+    def has_more(self) -> bool:
+        assert self._serial
+        try:
+            return self._serial.in_waiting > 0
+        except Exception as error:
+            raise self._lost(error) from None
+
+    def write(self, data: bytes) -> None:
+        assert self._serial
+        try:
+            self._serial.write(data)
+        except Exception as error:
+            raise self._lost(error) from None
+
+    def close(self) -> None:
+        port, self._serial = self._serial, None
+        if port:
+            with contextlib.suppress(Exception):
+                port.close()
