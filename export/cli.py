@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from edge import cli
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.logs.text import TextFile
 
 _WORKSTATION = {
     "demo": "simulate an ageing board, train, run and plot",
@@ -21,5 +23,14 @@ COMMANDS = {
 } | cli.BOARD_COMMANDS
 
 
+def _read_workbook(path: str, sheet: str) -> Iterator[bytes]:
+    try:
+        from export.workbook import sheet_as_csv
+    except ModuleNotFoundError:
+        raise BoardlifeError(f"{path}: a workbook needs pip install '.[export]': or save it as CSV") from None
+    return sheet_as_csv(path, sheet)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    TextFile.workbook_reader = _read_workbook
     return cli.main(arguments, COMMANDS)

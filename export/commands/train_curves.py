@@ -16,9 +16,9 @@ from export.train.curves import train_curves
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add, finite = parser.add_argument, options.number(-1e30, 1e30)
-    add("table", metavar="TABLE")
-    add("--unit", required=True, metavar="COL", help="which unit a row belongs to")
-    add("--value", required=True, metavar="COL", help="the value that degrades")
+    add("tables", nargs="+", metavar="TABLE", help="files, or a folder of them")
+    add("--unit", default="", metavar="COL", help="which unit a row belongs to (default: a file or a column a unit)")
+    add("--value", default="", metavar="COL", help="the value that degrades (default: each column is a unit)")
     add("--threshold", required=True, type=finite, metavar="X", help="the value at the end of life")
     add("--start", type=finite, metavar="X", help="the value when new (default: the units' median first reading)")
     add("--method", choices=("auto", "dtw", "trend"), default="auto", help="auto is dtw, given two failed units")
@@ -30,8 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
-    training.check_output(args.output, [args.table])
-    table = read_curves(args.table, args.unit, args.value, options.log_options(args), console.warn)
+    training.check_output(args.output, args.tables)
+    table = read_curves(args.tables, args.unit, args.value, options.log_options(args), console.warn)
     settings = training.forecasting(args, training.mttf_in(args.mttf, table.time.unit))
     trained = train_curves(table, args.threshold, args.start, args.method, settings, console.warn)
     return training.finish(trained, args.output, console)

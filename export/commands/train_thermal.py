@@ -12,7 +12,7 @@ from contextlib import closing
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
-from export.train.curve_table import CurveTable, curves_from
+from export.train.curve_table import CurveTable, Gatherer
 from export.train.thermal import Limits, train_thermal
 from export.train.thermal_logs import POSSIBLE_C, Roles, read_healthy
 from firmware_bridge.columns import list_names, match_column
@@ -47,7 +47,9 @@ def _read_library(path: str, options: LogOptions, warn: Warn) -> CurveTable:
         value = (named[1] or [i for i in others if i not in named[0]])[-1]
         if not named[1]:
             warn(f"{path}: no column hi: {log.columns[value].name} is taken as the health index, with life ending at 1")
-        return curves_from(log, (named[0] or [i for i in others if i != value])[0], value, warn)
+        gatherer = Gatherer(warn)
+        gatherer.add_rows(log, (named[0] or [i for i in others if i != value])[0], value)
+        return gatherer.finish(log.name)
 
 
 def main(args: argparse.Namespace) -> int:

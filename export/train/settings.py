@@ -9,9 +9,8 @@ from scipy import stats
 
 from edge.bundle import Bundle, Timing
 from edge.fixed import MAX_TICKS, ONE
+from firmware_bridge.pauses import SHORTEST_HOLE_S
 from firmware_bridge.units import SECONDS
-
-SHORTEST_HOLE_S = 60.0
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ import numpy as np
 
 from edge.clock import Clock
 from export.arrays import Array
-from export.train.settings import SHORTEST_HOLE_S
 from firmware_bridge import units
 from firmware_bridge.columns import (
     Column,
@@ -28,6 +27,7 @@ from firmware_bridge.columns import (
 )
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log, LogOptions
+from firmware_bridge.pauses import SHORTEST_HOLE_S
 from firmware_bridge.source import Pick, Warn
 
 POSSIBLE_C = (-70.0, 200.0)
@@ -92,7 +92,7 @@ def _temperature(log: Log, wanted: str, candidates: list[int]) -> int:
 
 
 def _choose(log: Log, roles: Roles, warn: Warn) -> tuple[list[int], bool]:
-    columns, numeric = log.columns, log.value_columns()
+    columns, numeric = log.columns, [i for i in log.value_columns() if log.table.is_numeric(i)]
     if roles.ambient:
         ambient = [find_column(columns, roles.ambient, log.name)]
     else:

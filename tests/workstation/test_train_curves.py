@@ -98,6 +98,6 @@ def test_mistakes_get_one_line():
     train(path, 5).refused("no unit runs from 0 to the limit 5", "0 to 1.2")
     train(path, 0).refused("where the curves start")
     train(path, 1, "--value", "w").refused("'w'", "unit, cycle, v")
-    train(path, 1, "--value", "cycle").refused("three different columns")
+    train(path, 1, "--value", "cycle").refused("two different columns")
     train(path, 1, "--mttf", "3y").refused("bare number", status=2)
     train(path, 1, "--quantile", 25).refused("--quantile", status=2)
