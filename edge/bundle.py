@@ -18,6 +18,10 @@ MAX_CHANNELS = 1024
 LEVEL_ONE, TIME_ONE, FACTOR_BITS, BANDS = 10_000, 32_767, 12, 11  # the library's scales
 # How a reading becomes a register. The last two keep the exact order of float32, which trees compare in.
 LINEAR, ORDER_NEAREST, ORDER_UP = range(3)
+OPTIONAL = -1  # in place of a hold: the program is told of a gap, and the sample still counts
+TRACE, STATUS, FAULT = range(
+    3
+)  # an output is for the trace alone, for the status too, or says that a sensor has failed
 
 
 class Channel(NamedTuple):
@@ -37,7 +41,7 @@ class Output(NamedTuple):
     name: str
     unit: str
     register: int
-    in_status: bool  # else only in the trace
+    role: int
     offset: float  # value = offset + register × scale
     scale: float
 
@@ -67,6 +71,7 @@ class Library(NamedTuple):
     levels: Ints
     low: Ints  # for each tenth of progress, the interval's ends as factors on remaining life
     high: Ints
+    middle: Ints  # and the factor on the forecast itself
 
 
 class Prior(NamedTuple):
@@ -122,13 +127,13 @@ def _channel(fields: Fields) -> Channel:
     require(all(abs((end - offset) * gain) < INT32_MAX for end in clamp), "a channel's scale overflows")
     require(channel.encoding <= ORDER_UP and max(map(abs, clamp)) < 3e38, "a channel's encoding")
     require(channel.encoding == LINEAR or gain == 0, "a channel's gain")
-    require(name and 0 <= channel.hold <= MAX_TICKS, "a channel's name or hold")
+    require(name and OPTIONAL <= channel.hold <= MAX_TICKS, "a channel's name or hold")
     return channel
 
 
 def _output(fields: Fields, registers: int) -> Output:
-    output = Output(fields.text(), fields.text(), fields.u32(), bool(fields.u32()), fields.f64(), fields.f64())
-    require(output.register < registers, "an output's register")
+    output = Output(fields.text(), fields.text(), fields.u32(), fields.u32(), fields.f64(), fields.f64())
+    require(output.register < registers and output.role <= FAULT, "an output's register or role")
     require(abs(output.offset) < 1e200 and 1e-200 < abs(output.scale) < 1e200, "an output's scale")
     return output
 
@@ -144,13 +149,13 @@ def _timing(fields: Fields, registers: int) -> Timing:
 
 
 def _library(fields: Fields) -> Library:
-    library = Library(fields.u32(), fields.u32(), fields.u32(), fields.i64(), *(fields.ints() for _ in range(4)))
+    library = Library(fields.u32(), fields.u32(), fields.u32(), fields.i64(), *(fields.ints() for _ in range(5)))
     knots, count = library.knots, len(library.times)
     require(2 <= knots <= 64 and 0 < count == len(library.levels) and count % knots == 0, "library sizes")
     require(0 < library.nearest <= 16 and library.quantile <= ONE, "library settings")
-    require(0 < library.shortest <= MAX_TICKS and len(library.low) == len(library.high) == BANDS, "library bands")
+    require(0 < library.shortest <= MAX_TICKS and all(len(row) == BANDS for row in library[-3:]), "library bands")
     require(within(library.low, 0, 1 << FACTOR_BITS), "library bands")
-    require(within(library.high, 1 << FACTOR_BITS, 1 << 24), "library bands")
+    require(within(library.high, 1 << FACTOR_BITS, 1 << 24) and within(library.middle, 0, 1 << 24), "library bands")
     for values, last in ((library.times, TIME_ONE), (library.levels, LEVEL_ONE)):
         for start in range(0, count, knots):
             curve = list(values[start : start + knots])

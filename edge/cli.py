@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, NoReturn
@@ -47,7 +48,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _overview(commands: Mapping[str, Command], prefix: str) -> str:
-    rows = [f"  {name:<22}{c.summary}" for name, c in commands.items() if name.startswith(prefix)]
+    rows = [f"  {name:<24}{c.summary}" for name, c in commands.items() if name.startswith(prefix)]
     return "\n".join(["usage: boardlife COMMAND [options]", "", *rows, "", "Each command has --help."])
 
 
@@ -62,6 +63,7 @@ def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
             f"run pip install '.[{command.extra}]'"
         ) from None
     parser = _Parser(f"boardlife {name}", description=module.__doc__, formatter_class=_Formatter, allow_abbrev=False)
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # else it takes -1e-3 for an option
     module.configure(parser)
     status: int = module.main(parser.parse_intermixed_args(arguments))
     sys.stdout.flush()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from edge.binary import Ints
-from edge.bundle import Bundle, Timing
+from edge.bundle import FAULT, TRACE, Bundle, Timing
 from edge.clock import Clock
 from edge.engines.engine import Engine
 from edge.fixed import INT32_MAX, ONE
@@ -23,6 +23,7 @@ class Indicator:
         self.clock = Clock(timing.hole)
         self.intake = Intake(bundle.channels, engine.registers)
         self._kept = [timing.hi, timing.coverage, *(output.register for output in bundle.outputs)]
+        self.faults = [output for output in bundle.outputs if output.role == FAULT]
         self._restart = RESTART
         self._warm_left = 0
         self._used_at = _NEVER  # the age of the latest sample that counted
@@ -74,6 +75,9 @@ class Indicator:
     def provisional(self) -> bool:
         return 2 * self.coverage < ONE
 
+    def failed_sensors(self) -> list[str]:
+        return [output.name for output in self.faults if self.engine.registers[output.register]]
+
     def values(self) -> list[float | None]:
         """The bundle's outputs. A reading that is missing now, or was never there, is None."""
         registers, missing = self.engine.registers, self.intake.missing
@@ -81,7 +85,7 @@ class Indicator:
         for output in self._outputs:
             channel = output.register - FIRST_CHANNEL
             absent = missing[channel] if 0 <= channel < len(missing) else not self._ran
-            known = self.has_index if output.in_status else not absent
+            known = self.has_index if output.role != TRACE else not absent
             values.append(output.offset + registers[output.register] * output.scale if known else None)
         return values
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from math import floor
 
 from edge.binary import Ints
-from edge.bundle import LINEAR, ORDER_UP, Channel
+from edge.bundle import LINEAR, OPTIONAL, ORDER_UP, Channel
 from edge.fixed import INT32_MAX
-from edge.program import FIRST_CHANNEL
+from edge.program import FIRST_CHANNEL, MISSING
 
 WHOLE, PARTIAL, STALE, EMPTY = range(4)  # how much of a sample can be used
 _NEVER = -1
@@ -88,13 +88,16 @@ class Intake:
         if _is_power(self._gap_counts[i], 1000):
             cause = "no reading" if reading is None or reading != reading else f"an impossible reading, {reading:g}"
             self.messages.append(f"{channel.name} gave {cause}: counted as a gap ({self._gap_counts[i]:,} so far)")
-        if channel.hold and self._read_at[i] != _NEVER and age - self._read_at[i] <= channel.hold:
+        if channel.hold > 0 and self._read_at[i] != _NEVER and age - self._read_at[i] <= channel.hold:
             return WHOLE
         self.missing[i] += 1
         if self.missing[i] == _OUTAGE:
             self._outages[i] += 1
             if _is_power(self._outages[i], 4):
                 self.messages.append(f"{channel.name} has failed {_OUTAGE} times in a row: check the sensor")
+        if channel.hold == OPTIONAL:
+            self._registers[FIRST_CHANNEL + i] = MISSING
+            return WHOLE
         if not channel.hold:
             return PARTIAL
         return EMPTY if self._read_at[i] == _NEVER else STALE

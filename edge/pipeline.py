@@ -8,7 +8,7 @@ from math import floor
 from typing import Any, Protocol
 
 from edge.binary import Ints, require
-from edge.bundle import Bundle, load_bundle
+from edge.bundle import STATUS, Bundle, load_bundle
 from edge.engines.engine import open_engine
 from edge.fixed import MAX_TICKS, ONE
 from edge.forecast.outlook import Outlook
@@ -69,6 +69,7 @@ class Pipeline:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.timing.ticks_per_unit:g} is out of range")
         indicator = self.indicator
         saturations, holes = indicator.engine.saturations, indicator.clock.holes
+        failed = indicator.failed_sensors() if indicator.faults else None
         settled = indicator.feed(floor(ticks + 0.5), readings, stamped)
         messages = indicator.intake.messages
         if stamped and indicator.clock.holes > holes and holes & (holes + 1) == 0:
@@ -76,6 +77,10 @@ class Pipeline:
         if not saturations and indicator.engine.saturations:
             messages.append("a value overflowed and was saturated: the readings are far from those of training")
         cause = self._outlook.update(indicator.clock.age, indicator.hi) if settled else ""
+        if failed is not None and (now := indicator.failed_sensors()) != failed:
+            messages += [f"{name} is dead or stuck: forecasts are degraded" for name in now if name not in failed]
+            messages += [f"{name} works again" for name in failed if name not in now]
+            cause = cause or "sensor" * (not indicator.provisional and bool(now) != bool(failed))
         if not cause and not messages:
             return []
         if cause == REPAIRED:
@@ -101,8 +106,10 @@ class Pipeline:
     def _forecast(self) -> Event:
         life, eol, method, reason = self._outlook.verdict(self.indicator.clock.age)
         low, middle, high = map(self._in_units, life or (None, None, None))
-        fields = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
-        return {**fields, "interval": self.timing.level, **({"reason": reason} if reason else {})}
+        fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
+        failed = self.indicator.failed_sensors()
+        fields |= {"interval": self.timing.level, "degraded": bool(failed), "failed_sensors": failed}
+        return {**fields, **({"reason": reason} if reason else {})}
 
     def status(self) -> Event:
         indicator = self.indicator
@@ -114,7 +121,7 @@ class Pipeline:
             "hi": indicator.hi / ONE if indicator.has_index else None,
             "provisional": indicator.provisional,
             "coverage": indicator.coverage / ONE,
-            **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.in_status},
+            **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.role == STATUS},
             **self._forecast(),
             "engine": indicator.engine.name,
             "samples": indicator.intake.samples,

@@ -15,11 +15,13 @@ from edge.fixed import INT32_MAX, INT32_MIN
 
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
 RESTART, WARMING = 1, 2  # bits of FLAGS
-AFFINE, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES = range(1, 10)
+AFFINE, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES, SAMPLER, TOTAL = range(1, 12)
+MISSING = INT32_MIN  # in the register of an optional channel that has no reading
 
 MAX_REGISTERS = 1 << 15
 LAG_BITS, LAG_POWERS = 30, 31
 CELL_BITS, MAX_AXES = 24, 8  # of tables
+SAMPLER_HEAD, SAMPLER_WORDS, SLOPE_BITS = 5, 12, 20  # its state is the head, and so many words a sensor
 MAX_DIMENSIONS = 1024  # of kernel sums
 _MAX_WORK = 1 << 26  # products in one operator
 
@@ -131,6 +133,24 @@ def _trees(op: Op) -> int:
     return 0
 
 
+def _sampler(op: Op) -> int:
+    settings, slopes, least = op.arrays
+    sensors = len(op.sources) - 1
+    require(
+        len(settings) == 4 and len(slopes) == len(least) == sensors and op.results == 2 * sensors + 3, "sampler sizes"
+    )
+    require(
+        within(settings, INT32_MIN, INT32_MAX) and min(settings[:2]) >= 0 and 0 < settings[3] <= 64, "sampler settings"
+    )
+    require(within(slopes, -(1 << 28), 1 << 28) and within(least, 0, INT32_MAX), "sampler settings")
+    return SAMPLER_HEAD + sensors * SAMPLER_WORDS
+
+
+def _total(op: Op) -> int:
+    _product(op)
+    return op.results
+
+
 class Kind(NamedTuple):
     name: str
     arrays: int
@@ -147,6 +167,8 @@ KINDS = {
     TABLE: Kind("table", 3, _table),
     KERNEL: Kind("kernel sum", 4, _kernel),
     TREES: Kind("trees", 8, _trees),
+    SAMPLER: Kind("cycle sampler", 3, _sampler),
+    TOTAL: Kind("total", 1, _total),
 }
 
 

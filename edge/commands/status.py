@@ -1,4 +1,4 @@
-"""Report the state last saved. The exit status is 0 (ok), 1 (warning: an index of 0.8 or more),
+"""Report the state last saved. The exit status is 0 (ok), 1 (warning: an index of 0.8, or a failed sensor),
 2 (critical: end of life) or 3 (unknown).
 
   boardlife status --state /var/lib/boardlife
@@ -29,7 +29,7 @@ def _grade(monitor: Event) -> int:
         return 2
     if monitor["hi"] is None:
         return 3
-    return int(monitor["hi"] >= _WARNING_HI and not monitor["provisional"])
+    return int(monitor["degraded"] or (monitor["hi"] >= _WARNING_HI and not monitor["provisional"]))
 
 
 def main(args: argparse.Namespace) -> int:

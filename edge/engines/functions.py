@@ -22,6 +22,21 @@ def gather(sources: Ints) -> Callable[[list[Any]], Sequence[Any]]:
     return itemgetter(slice(sources[0], sources[0] + 1) if sources else slice(0))
 
 
+def remembered(op: Op, compute: Compute) -> Compute:
+    """A model behind a cycle sampler sees the same sources for a whole cycle: work it out once."""
+    inputs = gather(op.sources)
+    known: Sequence[int] = ()
+    results: list[int] = []
+
+    def recall(registers: list[int]) -> list[int]:
+        nonlocal known, results
+        if (sources := inputs(registers)) != known:
+            known, results = sources, compute(registers)
+        return results
+
+    return recall
+
+
 def affine(op: Op, state: list[int]) -> Compute:
     """Each group of sources gives a run of results. Rows of weights repeat, as in a convolution."""
     weights, biases, shifts, (width, rectify) = op.arrays

@@ -5,7 +5,7 @@ from __future__ import annotations
 from edge import program
 from edge.binary import Ints, require
 from edge.bundle import Bundle
-from edge.engines import filters, functions, tables
+from edge.engines import cycles, filters, functions, tables
 from edge.engines.functions import Builder
 from edge.fixed import INT32_MAX, INT32_MIN
 
@@ -16,6 +16,8 @@ _BUILDERS: dict[int, Builder] = {
     program.TREES: functions.trees,
     program.TABLE: tables.table,
     program.KERNEL: tables.kernel,
+    program.SAMPLER: cycles.sampler,
+    program.TOTAL: cycles.total,
     program.LAGS: filters.lags,
     program.WINDOW: filters.window,
     program.MEDIAN: filters.median,
@@ -33,7 +35,11 @@ class PythonEngine:
         self._steps = []
         first = program.FIRST_CHANNEL + len(bundle.channels)
         for op, state in zip(bundle.program, self._states):
-            self._steps.append((slice(first, first + op.results), _BUILDERS[op.code](op, state)))
+            compute = _BUILDERS[op.code](op, state)
+            costly = op.code in (program.TREES, program.KERNEL)
+            self._steps.append(
+                (slice(first, first + op.results), functions.remembered(op, compute) if costly else compute)
+            )
             first += op.results
 
     def step(self) -> None:

@@ -99,5 +99,6 @@ def forecast(library: Library, points: Sequence[Point], since: int) -> Life | No
     chosen, median = _quantile(ratios, library.quantile), _quantile(ratios, ONE // 2)
     band = divide(target[-1] * (BANDS - 1), LEVEL_ONE)
     low, high = (shift(median * factors[band], FACTOR_BITS) for factors in (library.low, library.high))
+    chosen = shift(chosen * library.middle[band], FACTOR_BITS)
     ends = min(low, chosen), chosen, max(high, chosen)
     return Life(*(min(shift(lived * ratio, _RATIO_BITS), MAX_TICKS) for ratio in ends))

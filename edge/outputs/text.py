@@ -6,21 +6,27 @@ from edge.pipeline import Event
 from firmware_bridge.units import format_age
 
 
+def _hundredths(hi: float) -> str:
+    """Rounded down, so that no step and no end of life seems to have come early."""
+    return f"{round(hi * 1e6) // 10_000 / 100:.2f}"
+
+
 def _life(fields: Event) -> str:
     if fields["rul"] is None:
         return f"unknown: {fields['reason']}"
     if fields["method"] == "observed":
         return f"none: end of life at age {format_age(fields['eol'], fields['unit'])}"
     middle, low, high = (format_age(fields[name], fields["unit"]) for name in ("rul", "rul_low", "rul_high"))
+    degraded = f", degraded: without {', '.join(fields['failed_sensors'])}" if fields["degraded"] else ""
     if low.partition(" ")[2] == high.partition(" ")[2]:
         low = low.partition(" ")[0]
-    return f"{middle} ({100 * fields['interval']:g} %: {low} to {high}; {fields['method']})"
+    return f"{middle} ({100 * fields['interval']:g} %: {low} to {high}; {fields['method']}){degraded}"
 
 
 def _index(monitor: Event) -> str:
     if monitor["hi"] is None:
         return "unknown: no usable reading yet"
-    text = f"{monitor['hi']:.2f}"
+    text = f"{_hundredths(monitor['hi'])}"
     if monitor.get("drift") is not None:
         text += f", drift {round(monitor['drift'], 2) + 0.0:+.2f} °C"
     if monitor["provisional"]:
@@ -34,7 +40,7 @@ def describe_event(event: Event) -> str:
     if event["event"] == "end_of_life":
         return f"{start}  index 1.00  END OF LIFE"
     cause = "" if event["cause"] == "step" else f"  [{event['cause']}]"
-    return f"{start}  index {event['hi']:.2f}  remaining {_life(event)}{cause}"
+    return f"{start}  index {_hundredths(event['hi'])}  remaining {_life(event)}{cause}"
 
 
 def describe_monitor(monitor: Event) -> str:

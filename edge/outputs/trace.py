@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from edge.bundle import FAULT
 from edge.fixed import ONE
 from edge.outputs.table import CsvFile, number_line
 from edge.pipeline import Pipeline
@@ -17,7 +18,11 @@ class Trace:
         self._digits = [[math.ceil(-math.log10(abs(o.scale))) for o in p.bundle.outputs] for p in pipelines]
         names = ["time"]
         for pipeline in pipelines:
-            own = ("hi", *(output.name for output in pipeline.bundle.outputs), "provisional")
+            own = (
+                "hi",
+                *(output.name + "_failed" * (output.role == FAULT) for output in pipeline.bundle.outputs),
+                "provisional",
+            )
             names += [f"{pipeline.name}.{name}" if len(pipelines) > 1 else name for name in own]
         self._file = CsvFile(path, names, "the trace", resumed)
 
@@ -26,7 +31,7 @@ class Trace:
         for pipeline, digits in zip(self._pipelines, self._digits):
             indicator = pipeline.indicator
             row.append(indicator.hi / ONE if indicator.has_index else None)
-            row += [None if v is None else round(v, n - 1) for v, n in zip(indicator.values(), digits)]
+            row += [None if v is None else round(v, max(n - 1, 0)) for v, n in zip(indicator.values(), digits)]
             row.append(indicator.provisional)
         self._file.write(number_line(row), flush)
 

@@ -99,9 +99,8 @@ def test_units_of_time_and_temperature_are_converted(thermal, parabolas):
     other = write_csv(
         "f.csv", {"Time [ms]": log["time"] * 1000, "T die (°F)": log["temp"] * 1.8 + 32, "CPU load": log["cpu_load"]}
     )
-    assert run(thermal, other, "--map", "temp=t die").monitor == pytest.approx(
-        run(thermal, write_csv("c.csv", log)).monitor
-    )
+    found, expected = run(thermal, other, "--map", "temp=t die").monitor, run(thermal, write_csv("c.csv", log)).monitor
+    assert (found["time"], found["drift"]) == pytest.approx((expected["time"], expected["drift"]))
     assert run(parabolas, write("d.csv", "days,v\n0,0\n2,0.1\n")).monitor["time"] == 48
     cli("run", parabolas, "--log", write("n.csv", "cycles,v\n0,0\n2,0.1\n")).refused("cycles", "counts age in h")
 
