@@ -55,7 +55,7 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
     out.u32(len(bundle.outputs))
     for output in bundle.outputs:
         out.text(output.name, output.unit)
-        out.u32(output.register, output.in_status)
+        out.u32(output.register, output.role)
         out.f64(output.offset, output.scale)
     section(b"TEST").ints(bundle.questions)
     section(b"TEST").ints(bundle.answers)
@@ -70,7 +70,7 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out = section(b"LIBR")
         out.u32(library.nearest, library.quantile, library.knots)
         out.i64(library.shortest)
-        for values in (library.times, library.levels, library.low, library.high):
+        for values in (library.times, library.levels, library.low, library.high, library.middle):
             out.ints(values)
     for values in bundle.prior or ():
         section(b"PRIO").ints(values, wide=True)

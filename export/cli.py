@@ -9,12 +9,15 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.text import TextFile
 
 _WORKSTATION = {
-    "demo": "simulate an ageing board, train, run and plot",
+    "demo": "simulate ageing hardware, train, run and plot",
     "train thermal": "learn a healthy board's temperature from logs",
     "train curves": "learn from run-to-failure curves",
     "train surrogate": "fit a regression model to a table",
+    "train delamination": "learn package delamination from stress sensors",
     "convert": "lower your own ONNX model to fixed point",
     "evaluate surrogate": "compare regression methods by cross-validation",
+    "evaluate delamination": "validate a delamination monitor",
+    "simulate qfn": "simulate packages that delaminate",
     "simulate wlp": "simulate the lives of wafer-level packages",
 }
 COMMANDS = {

@@ -54,3 +54,11 @@ def parabolas(tmp_path_factory):
     )
     cli("train", "curves", table, "--unit", "unit", "--value", "v", "--threshold", 10, "-o", folder / "part.blm").ok()
     return folder / "part.blm"
+
+
+@pytest.fixture(scope="session")
+def qfn_runs(tmp_path_factory):
+    """Twelve simulated packages."""
+    folder = tmp_path_factory.mktemp("runs")
+    cli("simulate", "qfn", "--runs", 12, "--seed", 7, "-o", folder).ok()
+    return sorted(folder.iterdir())

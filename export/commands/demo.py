@@ -1,4 +1,4 @@
-"""Simulate a healthy board and an ageing one, train on the first, and forecast the second's end of life.
+"""Simulate a board that ages and packages that delaminate, train a monitor for each, and watch its forecasts converge.
 
 boardlife demo --out boardlife-demo
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import numpy as np
@@ -15,12 +16,15 @@ from edge import Monitor
 from edge.outputs.console import Console
 from edge.outputs.contents import describe_bundle
 from edge.outputs.text import describe_event
-from edge.pipeline import Event
 from export.arrays import Array
 from export.commands import training
+from export.physics.qfn.package import Package
+from export.physics.qfn.runs import COLUMNS, write_runs
 from export.physics.soc import DAY_S, YEAR_S, SocLog, simulate_soc
 from export.report.convergence import plot_life
-from export.train.settings import Forecasting
+from export.train.delamination.monitor import Plan, prepare, train_delamination
+from export.train.delamination.runs import RunColumns, read_runs
+from export.train.settings import Forecasting, Trained
 from export.train.thermal import Limits, train_thermal
 from export.train.thermal_logs import Roles, read_healthy
 from firmware_bridge.logs.log import LogOptions
@@ -28,6 +32,7 @@ from firmware_bridge.units import format_age
 
 _AGEING_S, _PERIOD_S = 3.5 * YEAR_S, 900.0
 _HOTTEST_C = 85.0
+_PACKAGES, _POINTS_DRAWN = 12, 1000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,14 +44,27 @@ def _save(log: SocLog, path: str) -> None:
     np.savetxt(path, np.column_stack(list(columns.values())), "%.10g", ",", header=",".join(columns), comments="")
 
 
-def _watch(monitor: Monitor, log: SocLog) -> tuple[list[Event], Array]:
-    """The events, and once a day the age and the index."""
-    events, course, columns = [], [], {name: values.tolist() for name, values in asdict(log).items()}
-    for row in zip(*columns.values()):
-        events += monitor.update(row[0], dict(zip(columns, row)))
-        if row[0] % DAY_S == 0 and not (status := monitor.status())["provisional"]:
+def _deploy(trained: Trained, bundle: str, console: Console) -> None:
+    training.write(trained, bundle)
+    console.say(describe_bundle(trained.bundle, bundle))
+
+
+def _show(bundle: str, log: Mapping[str, Array], true_eol: float, plot: str, title: str, console: Console) -> None:
+    """Run the monitor through the log, whose first column is time."""
+    monitor, forecasts, course = Monitor.load(bundle), [], []
+    for i, row in enumerate(zip(*(values.tolist() for values in log.values()))):
+        for event in monitor.update(row[0], dict(zip(log, row))):
+            if event["event"] == "forecast":
+                forecasts.append(event)
+                console.say(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
+            else:
+                console.event(event)
+        if i % (1 + len(log["time"]) // _POINTS_DRAWN) == 0 and not (status := monitor.status())["provisional"]:
             course.append((status["time"], status["hi"]))
-    return events, np.array(course)
+    ages, index = np.transpose(course)
+    unit = ("years", YEAR_S) if true_eol > YEAR_S else ("days", DAY_S)
+    plot_life(ages, index, forecasts, true_eol, unit, title).savefig(plot, dpi=110)
+    console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}. The plot is {plot}")
 
 
 def _true_end(ageing: SocLog, twin: SocLog) -> float:
@@ -56,36 +74,40 @@ def _true_end(ageing: SocLog, twin: SocLog) -> float:
     return float(ageing.time[np.argmax(drift >= Limits().max_temp / _HOTTEST_C - 1)])
 
 
-def main(args: argparse.Namespace) -> int:
-    console = Console()
-    os.makedirs(args.out, exist_ok=True)
-    healthy_csv, ageing_csv, bundle, plot = (
-        os.path.join(args.out, name) for name in ("healthy.csv", "ageing.csv", "soc.blm", "forecast.png")
-    )
+def _thermal(folder: str, console: Console) -> None:
+    names = "healthy.csv", "ageing.csv", "soc.blm", "forecast.png"
+    healthy_csv, ageing_csv, bundle, plot = (os.path.join(folder, name) for name in names)
     console.say("1. Simulating a healthy board for two days, and a board whose cooling decays for 3.5 years.")
     _save(simulate_soc(2 * DAY_S, 10.0, 0.0, seed=1), healthy_csv)
     wear = 0.39 * (np.arange(0, _AGEING_S, _PERIOD_S) / (3 * YEAR_S)) ** 1.25
     ageing = simulate_soc(_AGEING_S, _PERIOD_S, wear, seed=2)
     _save(ageing, ageing_csv)
-
     console.say(f"\n2. boardlife train thermal {healthy_csv} --max-reference 85 --mttf 5y -o {bundle}\n")
-    healthy = read_healthy([healthy_csv], Roles(), LogOptions(), console.warn)
-    trained = train_thermal(healthy, Limits(max_reference=_HOTTEST_C), None, Forecasting(mttf=5 * YEAR_S), console.warn)
-    training.write(trained, bundle)
-    console.say(describe_bundle(trained.bundle, bundle))
-
+    healthy, limits = read_healthy([healthy_csv], Roles(), LogOptions(), console.warn), Limits(max_reference=_HOTTEST_C)
+    _deploy(train_thermal(healthy, limits, None, Forecasting(mttf=5 * YEAR_S), console.warn), bundle, console)
     console.say(f"\n3. boardlife run {bundle} --log {ageing_csv}\n")
-    events, course = _watch(Monitor.load(bundle), ageing)
     true_eol = _true_end(ageing, simulate_soc(_AGEING_S, _PERIOD_S, 0.0, seed=2))
-    forecasts = [event for event in events if event["event"] == "forecast"]
-    for event in events:
-        if event["event"] == "forecast":
-            console.say(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
-        else:
-            console.event(event)
-    figure = plot_life(
-        course[:, 0], course[:, 1], forecasts, true_eol, ("years", YEAR_S), "A simulated board's thermal drift"
+    _show(bundle, asdict(ageing), true_eol, plot, "A simulated board's thermal drift", console)
+
+
+def _delamination(folder: str, console: Console) -> None:
+    known, new, bundle, plot = (os.path.join(folder, name) for name in ("runs", "new", "qfn.blm", "delamination.png"))
+    console.say(
+        f"\n4. Simulating {_PACKAGES} QFN packages that delaminate under thermal cycling, and one more to watch."
     )
-    figure.savefig(plot, dpi=110)
-    console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}. The plot is {plot}")
+    for path in (known, new):
+        os.makedirs(path, exist_ok=True)
+    paths, ((log, life),) = list(write_runs(Package(), _PACKAGES, 1, known)), write_runs(Package(), 1, 2, new).items()
+    console.say(f"\n5. boardlife train delamination {known} -o {bundle}\n")
+    prepared = prepare(read_runs(paths, RunColumns(), LogOptions(), console.warn), console.warn)
+    _deploy(train_delamination(prepared, Plan(), console.warn)[0], bundle, console)
+    console.say(f"\n6. boardlife run {bundle} --log {log}\n")
+    readings = dict(zip(COLUMNS[:-1], np.loadtxt(log, delimiter=",", skiprows=1).T))
+    _show(bundle, readings, life, plot, "A simulated package's delamination", console)
+
+
+def main(args: argparse.Namespace) -> int:
+    os.makedirs(args.out, exist_ok=True)
+    for show in (_thermal, _delamination):
+        show(args.out, Console())
     return 0

@@ -7,11 +7,10 @@ boardlife evaluate surrogate joints.csv --target life --method cdnn --method mlp
 from __future__ import annotations
 
 import argparse
-import os
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
+from export.commands import training
 from export.commands.train_surrogate import CHOICES, add_problem_options, read_problem
 from export.evaluate.surrogate import evaluate
 from export.report.regression import plot_comparison
@@ -33,7 +32,9 @@ _TITLES = {
 def configure(parser: argparse.ArgumentParser) -> None:
     add_problem_options(parser)
     parser.add_argument("--method", choices=CHOICES, action="append", help="may be repeated (default: all)")
-    parser.add_argument("--plot", metavar="FILE", help="draw predicted against true, as .png, .svg or .pdf")
+    parser.add_argument(
+        "--plot", type=training.plot_path, metavar="FILE", help="draw predicted against true, as .png, .svg or .pdf"
+    )
     parser.add_argument(
         "--sweep", metavar="COL", help="draw this input's effect too (in surrogate.png, with no --plot)"
     )
@@ -42,8 +43,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     console, plot = Console(args.json), args.plot or (args.sweep and "surrogate.png")
-    if plot and not (plot.lower().endswith((".png", ".svg", ".pdf")) and os.path.isdir(os.path.dirname(plot) or ".")):
-        raise UsageError(f"--plot {plot}: name a .png, .svg or .pdf file, in a folder that exists")
     problem, target = read_problem(args, console.warn)
     swept = find_column(problem.columns, args.sweep, "--sweep") if args.sweep else None
     methods = list(dict.fromkeys(args.method or [*usable_methods(problem, ["auto"]), "auto"]))

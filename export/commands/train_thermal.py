@@ -14,7 +14,8 @@ from edge.outputs.console import Console
 from export.commands import training
 from export.train.curve_table import CurveTable, Gatherer
 from export.train.thermal import Limits, train_thermal
-from export.train.thermal_logs import POSSIBLE_C, Roles, read_healthy
+from export.train.thermal_logs import Roles, read_healthy
+from export.train.timed_rows import POSSIBLE_C
 from firmware_bridge.columns import list_names, match_column
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log, LogOptions

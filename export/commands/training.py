@@ -33,13 +33,25 @@ def add_interval_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--interval", type=options.number(0.5, 0.999), default=usual.level, metavar="P", help=words)
 
 
-def add_forecast_options(parser: argparse.ArgumentParser) -> None:
-    usual, add = Forecasting(), parser.add_argument
+def add_forecast_options(parser: argparse.ArgumentParser, max_bytes: int = Forecasting.max_bytes) -> None:
+    usual, add = Forecasting(max_bytes=max_bytes), parser.add_argument
     add_interval_options(parser)
     words = "of the nearest curves' lives (default: the median; 0.25 is late less often)"
     add("--quantile", type=options.number(0.01, 0.99), default=usual.quantile, metavar="Q", help=words)
     words = f"cluster the library until the bundle fits (default: {usual.max_bytes})"
     add("--max-bytes", type=options.size, default=usual.max_bytes, metavar="N", help=words)
+
+
+def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="send the work to this Dask cluster (default: all cores)"
+    )
+
+
+def plot_path(text: str) -> str:
+    if not (text.lower().endswith((".png", ".svg", ".pdf")) and os.path.isdir(os.path.dirname(text) or ".")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a .png, .svg or .pdf file in a folder that exists")
+    return text
 
 
 def mttf_in(text: str | None, unit: str) -> float | None:

@@ -13,7 +13,8 @@ def assemble(
     builder: Builder, info: dict[str, str], outputs: Sequence[Output], origin: Origin, timing: Timing | None = None
 ) -> Bundle:
     channels = builder.all_channels
-    needed = {output.register for output in outputs} | ({timing.hi, timing.coverage} if timing else set())
+    needed = {wire.register for wire in origin.inputs if wire.register >= FIRST_CHANNEL + len(channels)}
+    needed |= {output.register for output in outputs} | ({timing.hi, timing.coverage} if timing else set())
     kept: list[int] = []
     written: list[int] = []
     end = builder.registers

@@ -79,6 +79,11 @@ class Builder:
     def registers(self) -> int:
         return len(self.counts)
 
+    def begin_model(self, inputs: Stored, values: Array, levels: Mapping[int, int]) -> None:
+        """After operators that keep state: give their results samples, and leave only what follows to choice."""
+        self.samples[:, inputs.registers] = ((values - inputs.offset) / inputs.scale).round()
+        self.choices, self.levels = [], levels
+
     def choose(self, options: Sequence[int]) -> int:
         """One of the options, which run from the finest, for the next operator."""
         self.choices.append(Choice(len(options), len(self.ops)))

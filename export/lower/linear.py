@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from edge.bundle import Output, Wire
+from edge.bundle import TRACE, Output, Wire
 from export.arrays import Array
 
 VARIABLES = 1 << 18  # the registers, and above them the values that are still pending
@@ -96,8 +96,8 @@ class Stored:
     def __getitem__(self, rows: slice) -> Stored:
         return Stored(self.registers[rows], self.scale[rows], self.offset[rows])
 
-    def output(self, i: int, name: str, unit: str, in_status: bool = False) -> Output:
-        return Output(name, unit, self.registers[i], in_status, float(self.offset[i]), float(self.scale[i]))
+    def output(self, i: int, name: str, unit: str, role: int = TRACE) -> Output:
+        return Output(name, unit, self.registers[i], role, float(self.offset[i]), float(self.scale[i]))
 
 
 def whole(values: ArrayLike) -> list[int]:

@@ -69,7 +69,7 @@ def _size(op: Op) -> int:
     return len(packer.data)
 
 
-def _narrow(lower: Callable[[dict[int, int]], Lowered], allowed: float) -> dict[int, int]:
+def narrow(lower: Callable[[dict[int, int]], Lowered], allowed: float) -> dict[int, int]:
     """Coarsen one choice at a time, those that size the most bytes first, for as long as the error allows."""
     levels: dict[int, int] = {}
     best = lower(levels)
@@ -105,7 +105,7 @@ def _by_operators(graph: Graph, channels: list[Channel], trials: Sequence[Trial]
         return Lowered(builder, result, origin, trials[which].error(builder, result))
 
     for share in _SEARCH_SHARES:
-        levels = _narrow(lower, share * allowed)
+        levels = narrow(lower, share * allowed)
         lowered = lower(levels, 1)
         if lowered.error <= _CHECK_SHARE * allowed or not levels:
             break

@@ -120,17 +120,27 @@ class Gatherer:
         return CurveTable(where, usable, time, value._replace(unit=_stored_unit(value)), conversion)
 
 
-def _files(paths: Sequence[str]) -> dict[str, str]:
-    """Each file, with a folder standing for the files in it, and the unit that it would name."""
+def expand_folders(paths: Sequence[str]) -> list[str]:
+    """A folder stands for the files in it."""
     files: list[str] = []
     for path in paths:
         if os.path.isdir(path):
             inside = [os.path.join(path, name) for name in sorted(os.listdir(path)) if name[0] not in ".~"]
-            files += [file for file in inside if os.path.isfile(file) and not file.endswith((".blm", ".onnx", ".md"))]
+            files += [
+                file
+                for file in inside
+                if os.path.isfile(file) and not file.endswith((".blm", ".onnx", ".md", ".toml", ".png"))
+            ]
         else:
             files.append(path)
     if not files:
-        raise BoardlifeError(f"{paths[0]}: the folder holds no files: give a table of curves")
+        raise BoardlifeError(f"{paths[0]}: the folder holds no files: give those to train on")
+    return files
+
+
+def _files(paths: Sequence[str]) -> dict[str, str]:
+    """Each file, and the unit that it would name."""
+    files = expand_folders(paths)
     stems = [os.path.basename(file).removesuffix(".gz").rsplit(".", 1)[0] for file in files]
     return dict(zip(files, stems if len({stem.casefold() for stem in stems}) == len(files) else files))
 

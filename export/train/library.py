@@ -23,7 +23,7 @@ from firmware_bridge.source import Warn
 
 KNOTS, NEAREST = 48, 5
 _CURVE_BYTES = 4 * KNOTS
-_UNITS_LEFT_OUT = 24
+_UNITS_LEFT_OUT, _CONFIDENCE = 30, 0.99
 _WIDEST = np.log(20)  # of one error, so that a life that ends at once does not set the whole interval
 
 
@@ -80,7 +80,7 @@ def _library(knots: Sequence[tuple[Array, Array]], shortest: float, quantile: fl
         for i, one in enumerate((TIME_ONE, LEVEL_ONE))
     )
     exact = [1 << FACTOR_BITS] * BANDS
-    return Library(NEAREST, round(quantile * ONE), KNOTS, max(1, round(shortest)), times, levels, exact, exact)
+    return Library(NEAREST, round(quantile * ONE), KNOTS, max(1, round(shortest)), times, levels, exact, exact, exact)
 
 
 def _errors(course: Course, library: Library) -> Iterator[tuple[int, float]]:
@@ -95,6 +95,11 @@ def _errors(course: Course, library: Library) -> Iterator[tuple[int, float]]:
                 yield round(hi * (BANDS - 1) / ONE), float(np.clip(np.log(ratio), -_WIDEST, _WIDEST))
 
 
+def _near(bands: Array, band: int) -> Array:
+    """Weights for errors: mostly a band's own, and its neighbours'."""
+    return np.asarray(np.exp(((bands - band) ** 2).min() - (bands - band) ** 2))
+
+
 def _interval_factors(errors: Sequence[tuple[int, float]], units: int, level: float) -> Array:
     """For each band of progress, the factor by which remaining life may be off either way."""
     if units < 3 or len(errors) < 3:  # too few to measure: allow for a change of shape
@@ -102,33 +107,62 @@ def _interval_factors(errors: Sequence[tuple[int, float]], units: int, level: fl
     bands, logs = np.array(errors).T
     factors = []
     for band in range(BANDS):
-        weights = np.exp(-((bands - band) ** 2) + ((bands - band) ** 2).min())  # mostly its own and its neighbours'
-        spread = np.sqrt(np.average(logs**2, weights=weights))
+        spread = np.sqrt(np.average(logs**2, weights=_near(bands, band)))
         factors.append(np.exp(stats.t.ppf((1 + level) / 2, units - 1) * max(spread, 0.02)))
     return np.minimum(factors, 100)
 
 
-def with_library(bundle: Bundle, courses: Sequence[Course], settings: Forecasting, warn: Warn) -> Bundle:
-    """Add the failed units' curves, clustered down to what the byte budget leaves room for."""
+def _guards(errors: Sequence[tuple[int, float]], units: int, quantile: float) -> Array:
+    """For each band, the factor that makes the forecast a tolerance bound on the remaining life.
+
+    The quartile of five neighbours is late a third of the time. With this it is late at most `quantile` of the
+    time, with a confidence that allows for how few units there were to measure on.
+    """
+    if units < 3 or len(errors) < 3:
+        return np.ones(BANDS)
+    bands, logs = np.array(errors).T
+    reach = stats.nct.ppf(_CONFIDENCE, units - 1, stats.norm.isf(quantile) * np.sqrt(units)) / np.sqrt(units)
+    means = np.array([np.average(logs, weights=_near(bands, band)) for band in range(BANDS)])
+    spreads = np.sqrt([np.average((logs - means[band]) ** 2, weights=_near(bands, band)) for band in range(BANDS)])
+    return np.asarray(np.exp(np.minimum(means - reach * spreads, 0)))
+
+
+def with_library(
+    bundle: Bundle, courses: Sequence[Course], settings: Forecasting, warn: Warn, guarded: bool = False
+) -> Bundle:
+    """Add the failed units' curves, clustered down to what the byte budget leaves room for.
+
+    If `guarded`, a quantile below the median is made to hold as a share of late forecasts.
+    """
     failed = [course for course in courses if course.life]
     knots = [_knots(course) for course in failed]
     shortest = min(course.life or 0 for course in failed)
     note = f"{len(failed):,} of {len(failed):,} failed units' curves"
     smallest = seal(bundle._replace(library=_library(knots[:1], shortest, 0.5), info=bundle.info | {"library": note}))
-    needed = smallest.size + 2 * BANDS + 16  # the factors may need wider integers, and sections their padding
+    needed = smallest.size + 4 * BANDS + 16  # the factors may need wider integers, and sections their padding
     if settings.max_bytes < needed:
         raise BoardlifeError(f"--max-bytes {settings.max_bytes} leaves no room for a curve: give {needed} or more")
     kept = _representatives(knots, 1 + (settings.max_bytes - needed) // _CURVE_BYTES)
-    errors: list[tuple[int, float]] = []
     tested = np.unique(np.linspace(0, len(failed) - 1, _UNITS_LEFT_OUT).round().astype(int))
-    for unit in tested:
-        if others := [knots[i] for i in kept if i != unit]:
-            errors += _errors(failed[unit], _library(others, shortest, 0.5))
+
+    def left_out_errors(quantile: float) -> list[tuple[int, float]]:
+        libraries = ((unit, [knots[i] for i in kept if i != unit]) for unit in tested)
+        return [
+            e
+            for unit, others in libraries
+            if others
+            for e in _errors(failed[unit], _library(others, shortest, quantile))
+        ]
+
     if len(failed) < 3:
         warn(f"only {len(failed)} of the units failed: the intervals are assumed, not measured")
-    factors = _interval_factors(errors, len(tested), settings.level)
-    low, high = ((ends * 2**FACTOR_BITS).round().astype(int).tolist() for ends in (1 / factors, factors))
-    library = _library([knots[i] for i in kept], shortest, settings.quantile)._replace(low=low, high=high)
+    factors = _interval_factors(left_out_errors(0.5), len(tested), settings.level)
+    guarded = guarded and settings.quantile < 0.5
+    guards = _guards(left_out_errors(settings.quantile), len(tested), settings.quantile) if guarded else np.ones(BANDS)
+    low, high, middle = ((row * 2**FACTOR_BITS).round().astype(int).tolist() for row in (1 / factors, factors, guards))
+    library = _library([knots[i] for i in kept], shortest, settings.quantile)._replace(
+        low=low, high=high, middle=middle
+    )
     note = f"{len(kept):,} of {len(failed):,} failed units' curves"
     return bundle._replace(library=library, info=bundle.info | {"library": note})
 

@@ -7,13 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from joblib import Parallel, delayed
 from sklearn.model_selection import KFold
-from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from export.arrays import Array
 from export.lower.precision import ToleranceError
+from export.parallel import run_all
 from export.train.model_bundle import Target, bundle_model
 from export.train.regressors.catalogue import METHODS, Candidate, candidates
 from export.train.regressors.regressor import to_onnx
@@ -24,7 +22,7 @@ from firmware_bridge.errors import BoardlifeError
 FOLDS, LEAST_ROWS = 5, 10
 _WORTHWHILE = 0.98  # of the squared error, for a blend's extra bytes
 _NEGLIGIBLE = 1e-10  # of the target's variance: below this, the earlier and simpler candidate wins
-_PARALLEL_FITS, _STRIKES = 10, 3
+_STRIKES = 3
 
 
 @dataclass(frozen=True)
@@ -53,8 +51,7 @@ def folds(rows: int) -> list[tuple[Array, Array]]:
 
 
 def _residuals(candidate: Candidate, x: Array, y: Array, train: Array, test: Array) -> Array:
-    with threadpool_limits(1):  # so that results do not depend on the number of cores
-        return np.asarray(candidate.fit(x[train], y[train]).predict(x[test]) - y[test])
+    return np.asarray(candidate.fit(x[train], y[train]).predict(x[test]) - y[test])
 
 
 def usable_methods(problem: Problem, methods: Sequence[str]) -> list[str]:
@@ -77,9 +74,8 @@ def search(problem: Problem, methods: Sequence[str], kernel: str | None) -> list
     ]
     x, y, splits = problem.x[sample], problem.y[sample], folds(len(sample))
     grid = [candidate for name in methods for candidate in candidates(name, kernel)]
-    jobs = [delayed(_residuals)(candidate, x, y, *split) for candidate in grid for split in splits]
-    results = Parallel(-1 if len(jobs) >= _PARALLEL_FITS and len(y) > 200 else 1, return_as="generator")(jobs)
-    parts = list(tqdm(results, "searching", len(jobs), leave=False, disable=None))
+    jobs = [(candidate, x, y, *split) for candidate in grid for split in splits]
+    parts = run_all(_residuals, jobs, "searching", spread=len(y) > 200)
     scores = [
         Scored(c, np.concatenate(parts[i * FOLDS : (i + 1) * FOLDS]) / (y.std() or 1.0)) for i, c in enumerate(grid)
     ]

@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 from scipy import optimize
 
-from edge.bundle import Bundle, Channel
+from edge.bundle import STATUS, Bundle, Channel
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import INT32_MAX, ONE
@@ -27,7 +27,8 @@ from export.train.identification import Identified, identify
 from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
 from export.train.reference import step_model
 from export.train.settings import Forecasting, Trained, make_timing
-from export.train.thermal_logs import POSSIBLE_C, Healthy, Series, possible_range
+from export.train.thermal_logs import Healthy, Series
+from export.train.timed_rows import POSSIBLE_C, possible_range
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
 from firmware_bridge.units import CELSIUS, conversion, format_age
@@ -174,7 +175,7 @@ def train_thermal(
     outputs = (
         builder.channels.output(0, "measured", CELSIUS),
         reference.output(0, "reference", CELSIUS),
-        means.output(1, "drift", CELSIUS, in_status=True),
+        means.output(1, "drift", CELSIUS, STATUS),
     )
     notes = _notes(found, healthy, hottest, limits, warn)
     bundle = assemble(builder, notes, outputs, origin, timing)

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import re
-from array import array
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge.clock import Clock
 from export.arrays import Array
+from export.train.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
 from firmware_bridge import units
 from firmware_bridge.columns import (
     Column,
@@ -20,18 +18,15 @@ from firmware_bridge.columns import (
     key,
     labels,
     list_names,
-    match_column,
     names_counter,
     names_temperature,
     names_time,
 )
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log, LogOptions
-from firmware_bridge.pauses import SHORTEST_HOLE_S
-from firmware_bridge.source import Pick, Warn
+from firmware_bridge.source import Warn
 
-POSSIBLE_C = (-70.0, 200.0)
-MAX_ROWS, MAX_INPUTS, _LEAST_ROWS = 10_000_000, 32, 100
+MAX_INPUTS, _LEAST_ROWS = 32, 100
 _SYSFS_INPUTS = ("cpuload", "cpufreq", "memory")
 
 
@@ -82,15 +77,6 @@ class Healthy:
     time_column: str
 
 
-def _temperature(log: Log, wanted: str, candidates: list[int]) -> int:
-    if wanted:
-        return find_column(log.columns, wanted, log.name)
-    found = match_column(log.columns, "temp") or [i for i in candidates if names_temperature(log.columns[i])]
-    if len(found) != 1:
-        raise BoardlifeError(f"{log.name}: name the chip's temperature with --temp; it has {list_names(log.columns)}")
-    return found[0]
-
-
 def _choose(log: Log, roles: Roles, warn: Warn) -> tuple[list[int], bool]:
     columns, numeric = log.columns, [i for i in log.value_columns() if log.table.is_numeric(i)]
     if roles.ambient:
@@ -99,7 +85,7 @@ def _choose(log: Log, roles: Roles, warn: Warn) -> tuple[list[int], bool]:
         ambient = [i for i in numeric if re.fullmatch(r"(t|temp)?amb(ient)?(temp(erature)?)?", key(columns[i].name))][
             :1
         ]
-    temp = _temperature(log, roles.temp, [i for i in numeric if i not in ambient])
+    temp = find_temperature(log, roles.temp, [i for i in numeric if i not in ambient])
     inputs = list(dict.fromkeys(find_column(columns, name, log.name) for name in roles.inputs))
     if temp in inputs or (roles.ambient and temp in ambient):
         raise BoardlifeError(f"{log.name}: {columns[temp].name} is the temperature, so it cannot be an input too")
@@ -120,56 +106,6 @@ def _choose(log: Log, roles: Roles, warn: Warn) -> tuple[list[int], bool]:
             f"it has {list_names(columns)}"
         )
     return [temp, *inputs, *ambient], bool(ambient)
-
-
-def _read(log: Log, columns: Sequence[Column], room: int) -> Array:
-    """A row a sample: dt, restart, and the readings, with NaN for gaps."""
-    seconds = units.conversion(log.time_unit, "s")
-    if seconds is None or not (log.timed or log.time_unit):
-        raise BoardlifeError(f"{log.name}: no column gives the time in seconds: name one with --time, or give --period")
-    picks = []
-    for column in columns:
-        index = find_column(log.columns, column.name, log.name)
-        conversion = units.conversion(log.columns[index].unit, column.unit)
-        if conversion is None:
-            raise BoardlifeError(f"{log.name}: {log.columns[index].header} is not in {column.unit}: check the column")
-        picks.append(Pick(index, *conversion))
-    clock, rows = Clock(round(SHORTEST_HOLE_S * 1e6)), array("d")
-    for count, (time, values) in enumerate(log.samples(picks)):
-        if count >= room:
-            raise BoardlifeError(f"{log.name}: more than {MAX_ROWS:,} rows in all: train on a shorter stretch")
-        dt = clock.advance(round(time * seconds[0] * 1e6), log.stamped) / 1e6
-        rows.extend((0.0 if clock.interrupted else dt, clock.interrupted))
-        rows.extend([math.nan if value is None else value for value in values])
-    return np.array(rows).reshape(-1, 2 + len(columns))
-
-
-def possible_range(low: float, high: float) -> tuple[float, float]:
-    """Beyond this, an input that was trained from `low` to `high` is a failed reading."""
-    reach = 50 * max(high - low, abs(low), abs(high))
-    return (-0.05 * (high - low) if low >= 0 else low - reach), high + reach
-
-
-def _drop_impossible(readings: Array, column: Column, where: str, warn: Warn) -> None:
-    if np.isnan(readings).all():
-        raise BoardlifeError(f"{where}: {column.name} holds no readings: choose another column")
-    low, middle, high = np.nanquantile(readings, [0.01, 0.5, 0.99], method="nearest")
-    if column.unit == units.CELSIUS:
-        low, high = POSSIBLE_C
-        if not low <= middle <= high:
-            raise BoardlifeError(
-                f"{where}: {column.name} reads {middle:g}, which is not °C: name its unit in the header, "
-                f"as in '{column.name} (m°C)'"
-            )
-    else:
-        low, high = possible_range(low, high) if high > low else (-math.inf, math.inf)
-    impossible = (readings < low) | (readings > high)
-    if impossible.any():
-        warn(
-            f"{where}: {column.name} has {impossible.sum():,} impossible readings, "
-            f"such as {readings[impossible][0]:g}: counted as gaps"
-        )
-        readings[impossible] = np.nan
 
 
 def _varying(healthy: Healthy, where: str, warn: Warn) -> Healthy:
@@ -230,9 +166,9 @@ def read_healthy(paths: Sequence[str], roles: Roles, options: LogOptions, warn: 
                     )
                     columns.append(Column(names[i], units.CELSIUS if warm else log.columns[i].unit, names[i]))
                 time_column = log.columns[log.timeline.columns[0]].name if log.timeline else ""
-            logs.append(_read(log, columns, MAX_ROWS - sum(map(len, logs))))
+            logs.append(read_rows(log, columns, MAX_ROWS - sum(map(len, logs))))
             for column, readings in zip(columns, logs[-1][:, 2:].T):
-                _drop_impossible(readings, column, log.name, warn)
+                drop_impossible(readings, column, log.name, warn)
     where = ", ".join(paths)
     series, holds = _series(logs, has_ambient, where)
     return _varying(Healthy(series, columns, holds, time_column), where, warn)

@@ -10,6 +10,7 @@ def test_the_demo_converges_and_its_commands_repeat_it():
     assert len(errors) >= 9
     assert errors[-1] <= 5 < errors[0]
     assert Path("demo/forecast.png").read_bytes().startswith(b"\x89PNG")
+    assert len(re.findall(r"qfn .* similarity\).* off by [-+]\d%", out)) >= 5
     trained = Path("demo/soc.blm").read_bytes()
     cli(*re.search(r"boardlife (train .*)", out)[1].split()).ok()
     assert Path("demo/soc.blm").read_bytes() == trained

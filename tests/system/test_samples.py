@@ -10,7 +10,7 @@ CASES = sorted(path.parent for path in SAMPLES.glob("format*/*/monitor.blm"))
 
 
 def test_there_are_samples():
-    assert {"thermal", "curves", "model", "table"} <= {case.name for case in CASES}
+    assert {"thermal", "curves", "model", "table", "delamination"} <= {case.name for case in CASES}
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.parent.name}-{case.name}")

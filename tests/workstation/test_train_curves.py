@@ -28,10 +28,7 @@ def watch(ages, values):
 def test_values_that_rise_or_fall_at_any_scale(start, limit, life):
     values = start + (limit - start) * SHARE**1.5
     assert (
-        train(table([(SHARE * life * k, values) for k in (0.8, 1, 1.3)]), f"{limit:f}" if limit < 0 else limit)
-        .ok()
-        .summary["max_error"]
-        < 1e-5
+        train(table([(SHARE * life * k, values) for k in (0.8, 1, 1.3)]), f"{limit:e}").ok().summary["max_error"] < 1e-5
     )
     result = watch(SHARE * life * 2, values)
     assert [event["eol"] for event in result.events("forecast")] == pytest.approx([2 * life] * 9, rel=0.02)

@@ -15,8 +15,6 @@ from export.arrays import Array
 from export.graphs import GraphWriter
 from export.train.regressors.regressor import DOUBLE, FLOAT, Regressor, dense, scaled
 
-_MOST_LEAVES = 1024
-
 
 @scaled
 def linear(x: Array, y: Array, alpha: float) -> Regressor:
@@ -44,9 +42,9 @@ def _trees(model: Any, x: Array, y: Array) -> Regressor:
     return Regressor(lambda x: model.predict(x * gains) * spread + mean, write)
 
 
-def forest(x: Array, y: Array, trees: int, leaf: int, share: float) -> Regressor:
+def forest(x: Array, y: Array, trees: int, leaf: int, share: float, leaves: int = 1024) -> Regressor:
     model = RandomForestRegressor(
-        trees, min_samples_leaf=leaf, max_features=share, max_leaf_nodes=_MOST_LEAVES, random_state=0
+        trees, min_samples_leaf=leaf, max_features=share, max_leaf_nodes=leaves, random_state=0
     )
     return _trees(model, x, y)
 

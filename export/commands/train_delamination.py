@@ -1,0 +1,64 @@
+"""Build a delamination monitor from runs to failure, each a log of temperature, stress sensors and delamination.
+
+boardlife train delamination runs/*.csv -o qfn.blm
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from edge.commands import options
+from edge.outputs.console import Console
+from export import parallel
+from export.commands import training
+from export.physics.qfn.package import load_package
+from export.train.delamination.hybrid import CANDIDATES
+from export.train.delamination.monitor import MAX_BYTES, Plan, prepare, train_delamination
+from export.train.delamination.runs import RunColumns, Runs, read_runs
+from firmware_bridge.source import Warn
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("runs", nargs="+", metavar="RUN", help="files, or a folder of them")
+    add("--temp", default="", metavar="COL", help="default: found")
+    add("--stress", action="append", default=[], metavar="COL", help="a sensor (default: found)")
+    add("--delamination", default="", metavar="COL", help="the percentage, wherever it was inspected (default: found)")
+    add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
+    add(
+        "--threshold",
+        type=options.number(1, 100),
+        default=Plan.threshold,
+        metavar="P",
+        help="the percentage at the end of life (default: 90)",
+    )
+    add(
+        "--method", choices=("auto", *CANDIDATES), default="auto", help="the regression; auto picks by cross-validation"
+    )
+    add("--index", choices=("ratio", "paper"), default="ratio", help="percentage / threshold; or / 100, jumping to 1")
+    add("--model", metavar="FILE.toml", help="the nominal package")
+    training.add_forecast_options(parser, MAX_BYTES)
+    training.add_scheduler_option(parser)
+    options.add_table_options(parser)
+
+
+def read_problem(args: argparse.Namespace, warn: Warn) -> tuple[Runs, Plan]:
+    plan = Plan(
+        args.threshold, args.method, args.index == "paper", load_package(args.model), training.forecasting(args, None)
+    )
+    named = RunColumns(args.temp, tuple(args.stress), args.delamination)
+    return read_runs(args.runs, named, options.log_options(args, args.period), warn), plan
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_run_options(parser)
+    training.add_output_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    console = Console(args.json)
+    training.check_output(args.output, [*args.runs, args.model])
+    data, plan = read_problem(args, console.warn)
+    with parallel.scheduler(args.scheduler):
+        trained = train_delamination(prepare(data, console.warn), plan, console.warn)
+    return training.finish(trained[0], args.output, console)
