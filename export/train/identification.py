@@ -14,6 +14,7 @@ from export.train.thermal_logs import Series
 
 _SEARCH_ROWS, _STRETCHES = 32_000, 4
 _FINEST_S = 0.5
+POOR = 0.7  # of a constant's error
 _WORTHWHILE = 0.97  # a larger model must cut the error by 3 %
 _REFINEMENTS = {"3 lags": (3, False), "3 lags, bent inputs": (3, True), "4 lags, bent inputs": (4, True)}
 
@@ -63,8 +64,10 @@ def identify(series: Series) -> Identified:
     for name, error in errors.items():
         if error < (_WORTHWHILE if name in _REFINEMENTS else 1) * errors[best]:
             best = name
+    spread = float(abs(series.temp[settled] - np.nanmean(early.temp)).mean())
+    if errors[best] > POOR * spread:  # the first 70 % taught nothing, so the ranking means nothing
+        best = next(iter(_REFINEMENTS))
     reference = candidates[best]
     if best in _REFINEMENTS:  # an ARMAX model's free run is too delicate to deploy a fit that was not scored
         reference = free_run.fit_gains(series, free_run.search(_excerpt(series), *_REFINEMENTS[best], hint))
-    spread = float(abs(series.temp[settled] - np.nanmean(early.temp)).mean())
     return Identified(reference, best, errors, spread)

@@ -23,7 +23,7 @@ from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.lower.linear import stack
 from export.train.curve_table import CurveTable
-from export.train.identification import Identified, identify
+from export.train.identification import POOR, Identified, identify
 from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
 from export.train.reference import step_model
 from export.train.settings import Forecasting, Trained, make_timing
@@ -129,7 +129,7 @@ def _hottest(reference: Array, settled: Array, limits: Limits) -> float:
 
 def _notes(found: Identified, healthy: Healthy, hottest: float, limits: Limits, warn: Warn) -> dict[str, str]:
     error = found.errors[found.name]
-    if error > 0.7 * found.spread or error > 0.2 * (limits.max_temp - hottest):
+    if error > POOR * found.spread or error > 0.2 * (limits.max_temp - hottest):
         warn(
             f"the reference is off by {error:.1f} °C on held-out data, where a constant is off by {found.spread:.1f}: "
             "expect false steps; record for longer, over the whole range of load, or add inputs"

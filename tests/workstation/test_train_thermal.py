@@ -128,6 +128,13 @@ def test_an_input_that_changes_only_before_the_others_begin_is_constant():
     assert "cpu_freq is constant at 996" in train(write_csv("log.csv", log)).ok().err
 
 
+def test_a_load_that_comes_only_at_the_end_is_still_learned():
+    load = 100.0 * (TIME > 3200)
+    log = {"time": TIME, "temp": 40 + signal.lfilter([0.006], [1, -0.98], load), "cpu_load": load}
+    train(write_csv("log.csv", log)).ok()
+    assert reference_error(log) < 0.1
+
+
 def test_an_input_that_explains_nothing_is_warned_of():
     log = board_log(TIME) | {"cpu_load": board_log(TIME, seed=7)["cpu_load"]}
     assert "expect false steps" in train(write_csv("log.csv", log)).ok().err
