@@ -1,49 +1,109 @@
-"""A simulated SoC on a board. It is not the reference model's equation: leakage grows with temperature."""
+"""A simulated i.MX6-like board whose cooling decays.
+
+It is not the reference model's equation: leakage grows with temperature, and power with the square of the voltage.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize, signal, stats
 
 from export.arrays import Array
 
 DAY_S, YEAR_S = 86400.0, 31557600.0
+COLUMNS = ("time", "temp", "cpu_load", "cpu_freq", "ambient")
+HOTTEST_C, MAX_TEMP_C, ROOM_C = 85.0, 105.0, 25.0  # life ends at the index that the first two define
+LAWS: dict[str, Callable[[Array], Array]] = {  # from the share of life to the share of the wear that ends it
+    "none": np.zeros_like,
+    "linear": lambda share: share,
+    "accelerating": lambda share: share**2,
+    "changing": lambda share: np.maximum(2 * share, 4 * share - 1) / 3,  # twice as fast under the heavier use
+}
+_LIGHT, _HEAVY = (0.7, 0.7), (1.0, 0.6)  # the beta distributions of jobs' loads
+_JOB_S, _UPTIME_S, _OFF_S = 600.0, 30 * DAY_S, 8 * 3600.0  # means
+_FIRST_BOOT = 1_704_067_200.0  # 2024-01-01
 _FREQUENCIES_MHZ, _VOLTS = np.array([396.0, 792.0, 996.0]), np.array([1.075, 1.175, 1.25])
-_RESISTANCES = (4.0, 9.0, 12.0)  # K/W: die to package, package to board, board to air
-_TAUS_S = (3.0, 50.0, 500.0)
+_RESISTANCES = np.array([4.0, 9.0, 12.0])  # K/W: die to package, package to board, board to air
+_TAUS_S = np.array([3.0, 50.0, 500.0])
+_BLOCK, _ROUNDS = 1 << 16, 8
 
 
 @dataclass(frozen=True)
-class SocLog:
-    time: Array  # seconds
-    temp: Array  # in steps of 1 °C
-    cpu_load: Array
-    cpu_freq: Array
-    ambient: Array
+class Board:
+    law: str = "linear"
+    life_s: float = 3 * YEAR_S
+    seed: int = 0
 
 
-def simulate_soc(duration_s: float, period_s: float, wear: Array | float, seed: int) -> SocLog:
-    """`wear` is the relative rise of thermal resistance: one number, or one a sample."""
-    random = np.random.default_rng(seed)
-    time = np.arange(0, duration_s, period_s)
-    jobs = np.cumsum(random.random(len(time)) < -math.expm1(-period_s / 600))
-    load = np.clip(random.beta(0.7, 0.7, jobs[-1] + 1)[jobs] * 100 + random.normal(0, 2, len(time)), 0, 100)
-    gear = np.digitize(load, (30, 70))  # the governor
-    seasons = 4 * np.sin(2 * np.pi * time / YEAR_S) + 3 * np.sin(2 * np.pi * time / DAY_S)
-    ambient = 25 + seasons
-    switching = 1.2e-3 * _FREQUENCIES_MHZ[gear] * _VOLTS[gear] ** 2 * (0.15 + 0.85 * load / 100)
-    keeps = [math.exp(-period_s / tau) for tau in _TAUS_S]
-    rises, temp, chip = [0.0] * len(keeps), np.empty(len(time)), float(ambient[0])
-    for i, (watts, room, aged) in enumerate(zip(switching.tolist(), ambient.tolist(), (1 + wear + 0 * time).tolist())):
-        before = rises
-        for _ in range(2):  # leakage and temperature settle against each other within a long step
-            power = (0.3 + watts + 0.06 * math.exp(min(chip - 25, 100) / 45)) * aged
-            rises = [x * keep + power * r * (1 - keep) for x, keep, r in zip(before, keeps, _RESISTANCES)]
-            chip = room + sum(rises)
-        temp[i] = chip
-    measured = (temp + random.normal(0, 0.3, len(time))).round()
-    return SocLog(
-        time, measured, load.round(1), _FREQUENCIES_MHZ[gear], (ambient + random.normal(0, 0.1, len(time))).round(1)
-    )
+def _govern(load: Array) -> tuple[Array, Array]:
+    """The frequency that an on-demand governor picks, and the power without leakage."""
+    gear = np.digitize(load, (30, 70))
+    return _FREQUENCIES_MHZ[gear], 0.3 + 1.2e-3 * _FREQUENCIES_MHZ[gear] * _VOLTS[gear] ** 2 * (0.15 + 0.0085 * load)
+
+
+def _leakage(chip: Array) -> Array:
+    return np.asarray(0.06 * np.exp(np.minimum(chip - 25, 100) / 45))
+
+
+def _index(rise: Array, healthy_rise: Array) -> Array:
+    return np.asarray((rise - healthy_rise) / (ROOM_C + healthy_rise) / (MAX_TEMP_C / HOTTEST_C - 1))
+
+
+def _last_wear(use: tuple[float, float]) -> float:
+    """The relative rise of thermal resistance at which the index, in steady states, averages 1."""
+    watts = _govern(100 * stats.beta.ppf((np.arange(200) + 0.5) / 200, *use))[1]
+
+    def rise(wear: float) -> Array:
+        gain = (1 + wear) * _RESISTANCES.sum()
+        return np.asarray(optimize.fixed_point(lambda x: gain * (watts + _leakage(ROOM_C + x)), gain * watts))
+
+    return float(optimize.brentq(lambda wear: _index(rise(wear), rise(0)).mean() - 1, 0, 0.6))
+
+
+def _heat(watts: Array, room: Array, aged: Array, state: Array, period_s: float) -> Array:
+    """The chip's rise over the room. Leakage and temperature settle against each other; `state` moves on."""
+    keeps, rise = np.exp(-period_s / _TAUS_S), np.zeros(len(watts))
+    for _ in range(_ROUNDS):
+        power = (watts + _leakage(room + rise)) * aged
+        stages = np.array(
+            [
+                signal.lfilter([r * (1 - keep)], [1, -keep], power, zi=[keep * x])[0]
+                for r, keep, x in zip(_RESISTANCES, keeps, state)
+            ]
+        )
+        rise = stages.sum(axis=0)
+    state[:] = stages[:, -1]
+    return rise
+
+
+def simulate_soc(board: Board, duration_s: float, period_s: float) -> Iterator[Array]:
+    """Blocks of rows of COLUMNS. `duration_s` is operating time; the time column is a clock, and runs on while off."""
+    random, count = np.random.default_rng(board.seed), math.ceil(duration_s / period_s)
+    later_use = _HEAVY if board.law == "changing" else _LIGHT
+    last_wear, state = _last_wear(later_use), np.zeros(len(_TAUS_S))
+    done, restart, off_s, job = 0, 0, 0.0, 0.5
+    while done < count:
+        if done == restart:
+            pause = period_s * round(random.exponential(_OFF_S) / period_s) * bool(done)
+            off_s, state = off_s + pause, state * np.exp(-pause / _TAUS_S)
+            restart += 1 + int(random.exponential(_UPTIME_S) / period_s)
+        ages = period_s * np.arange(done, min(done + _BLOCK, restart, count))
+        done += len(ages)
+        draws = np.where(ages < board.life_s / 2, *(random.beta(*use, len(ages)) for use in (_LIGHT, later_use)))
+        begun = random.random(len(ages)) < -math.expm1(-period_s / _JOB_S)
+        jobs = np.r_[job, draws[begun]][np.cumsum(begun)]
+        job, load = jobs[-1], np.clip(100 * jobs + random.normal(0, 2, len(ages)), 0, 100)
+        frequency, watts = _govern(load)
+        turns = 2 * np.pi * (ages + off_s)
+        room = ROOM_C + 4 * np.sin(turns / YEAR_S) + 3 * np.sin(turns / DAY_S)
+        rise = _heat(watts, room, 1 + last_wear * LAWS[board.law](ages / board.life_s), state, period_s)
+        temp, ambient = room + rise + random.normal(0, 0.3, len(ages)), room + random.normal(0, 0.1, len(ages))
+        yield np.column_stack([_FIRST_BOOT + off_s + ages, temp.round(), load.round(1), frequency, ambient.round(1)])
+
+
+def as_csv(rows: Array) -> str:
+    return "".join(f"{time:.15g},{t:g},{load:g},{f:g},{room:g}\n" for time, t, load, f, room in rows.tolist())
