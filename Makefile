@@ -20,6 +20,8 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/delamination.py
+	$(BIN)/python benchmarks/forecasts.py
+	$(BIN)/python benchmarks/trend.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/surrogates.py

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from harness import boardlife
 
-from export.physics.soc import simulate_soc
+from export.physics.soc import Board, simulate_soc
 
 _PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]))"
 _BLOCK = 100_000
@@ -40,9 +40,8 @@ def main() -> None:
         python = work / "board" / "bin" / "python"
         subprocess.run([python, "-m", "pip", "install", "-qq", Path(__file__).resolve().parents[1]], check=True)
         subprocess.run([python, "-m", "pip", "uninstall", "-qqy", "setuptools"], check=True)
-        log = simulate_soc(4 * _BLOCK * 0.02, 0.02, 0.0, seed=1)
-        table = np.column_stack([log.time, log.temp, log.cpu_load, log.cpu_freq])
-        np.savetxt(work / "healthy.csv", table, "%.10g", ",", header="time,temp,cpu_load,cpu_freq", comments="")
+        table = np.vstack(list(simulate_soc(Board("none"), 4 * _BLOCK * 0.02, 0.02)))[:, :4]
+        np.savetxt(work / "healthy.csv", table, "%.14g", ",", header="time,temp,cpu_load,cpu_freq", comments="")
         rows = [",".join(f"{value:g}" for value in row[1:]) for row in table[:_BLOCK]]
         bare = _peak_kb(python, "pass", [], rows, 0)[0]
         print(f"bare interpreter: {bare / 1024:.2f} MB")

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import struct
 import zlib
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from edge.binary import Fields, FormatError, Ints, require
 from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
+from edge.forecast import tables
 from edge.program import FIRST_CHANNEL, Op, read_program, state_words, within
 from firmware_bridge.errors import BoardlifeError, file_error
 
@@ -15,13 +17,20 @@ MAGIC, VERSION = b"BLIF", 1
 HEADER, ENTRY = struct.Struct("<4sHHII"), struct.Struct("<4sII")
 MAX_BYTES = 64 << 20
 MAX_CHANNELS = 1024
-LEVEL_ONE, TIME_ONE, FACTOR_BITS, BANDS = 10_000, 32_767, 12, 11  # the library's scales
 # How a reading becomes a register. The last two keep the exact order of float32, which trees compare in.
 LINEAR, ORDER_NEAREST, ORDER_UP = range(3)
 OPTIONAL = -1  # in place of a hold: the program is told of a gap, and the sample still counts
-TRACE, STATUS, FAULT = range(
-    3
-)  # an output is for the trace alone, for the status too, or says that a sensor has failed
+# An output is for the trace alone, for the status too, or says that a sensor has failed.
+TRACE, STATUS, FAULT = range(3)
+_REQUIRED = {b"INFO", b"CHAN", b"PROG", b"OUTS", b"TEST"}
+# By tag: the bundle's field, and its reader. Each is a tuple of u32 fields and then of arrays.
+FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
+    b"LIBR": ("library", tables.read_library),
+    b"CALI": ("calibration", tables.read_calibration),
+    b"NARN": ("network", tables.read_network),
+    b"BLND": ("blend", tables.read_blend),
+    b"PRIO": ("prior", tables.read_prior),
+}
 
 
 class Channel(NamedTuple):
@@ -62,25 +71,6 @@ class Timing(NamedTuple):
     z: float  # the normal deviate of that level
 
 
-class Library(NamedTuple):
-    nearest: int
-    quantile: int  # of ONE
-    knots: int
-    shortest: int  # life in ticks
-    times: Ints  # curves × knots, as a share of the curve's life
-    levels: Ints
-    low: Ints  # for each tenth of progress, the interval's ends as factors on remaining life
-    high: Ints
-    middle: Ints  # and the factor on the forecast itself
-
-
-class Prior(NamedTuple):
-    ages: Ints
-    low: Ints  # remaining life at each age
-    middle: Ints
-    high: Ints
-
-
 class Wire(NamedTuple):
     """A register as a real value: offset + register × scale, or with no scale the float32 that it orders."""
 
@@ -108,11 +98,14 @@ class Bundle(NamedTuple):
     outputs: tuple[Output, ...]
     max_error: float
     timing: Timing | None = None
-    library: Library | None = None
-    prior: Prior | None = None
     origin: Origin | None = None
     questions: Ints = ()  # known answers: rows of the first registers,
     answers: Ints = ()  # and the CRC-32 of all registers after each row
+    library: tables.Library | None = None
+    calibration: tables.Calibration | None = None
+    network: tables.Network | None = None
+    blend: tables.Blend | None = None
+    prior: tables.Prior | None = None
     state_bytes: int = 0
     size: int = 0
     checksum: int = 0
@@ -148,30 +141,6 @@ def _timing(fields: Fields, registers: int) -> Timing:
     return t
 
 
-def _library(fields: Fields) -> Library:
-    library = Library(fields.u32(), fields.u32(), fields.u32(), fields.i64(), *(fields.ints() for _ in range(5)))
-    knots, count = library.knots, len(library.times)
-    require(2 <= knots <= 64 and 0 < count == len(library.levels) and count % knots == 0, "library sizes")
-    require(0 < library.nearest <= 16 and library.quantile <= ONE, "library settings")
-    require(0 < library.shortest <= MAX_TICKS and all(len(row) == BANDS for row in library[-3:]), "library bands")
-    require(within(library.low, 0, 1 << FACTOR_BITS), "library bands")
-    require(within(library.high, 1 << FACTOR_BITS, 1 << 24) and within(library.middle, 0, 1 << 24), "library bands")
-    for values, last in ((library.times, TIME_ONE), (library.levels, LEVEL_ONE)):
-        for start in range(0, count, knots):
-            curve = list(values[start : start + knots])
-            require(curve == sorted(curve) and (curve[0], curve[-1]) == (0, last), "a library curve")
-    return library
-
-
-def _prior(fields: Fields) -> Prior:
-    prior = Prior(*(fields.ints() for _ in range(4)))
-    ages = prior.ages
-    require(all(len(row) == len(ages) > 1 and within(row, 0, MAX_TICKS) for row in prior), "prior sizes")
-    require(ages[0] == 0 and all(a < b for a, b in zip(ages, ages[1:])), "the prior's ages")
-    require(all(low <= middle <= high for _, low, middle, high in zip(*prior)), "the prior's interval")
-    return prior
-
-
 def _origin(fields: Fields, program: tuple[Op, ...], registers: int) -> Origin:
     def wires() -> tuple[Wire, ...]:
         return tuple(Wire(fields.u32(), fields.f64(), fields.f64()) for _ in range(fields.u32()))
@@ -189,10 +158,10 @@ def _sections(data: bytes, count: int) -> dict[bytes, Fields]:
     sections, end = {}, HEADER.size + count * ENTRY.size
     require(end <= len(data) - 4, "the directory lies beyond the file")
     for tag, start, size in ENTRY.iter_unpack(data[HEADER.size : end]):
-        require(tag in b"INFO CHAN PROG OUTS TEST TIME LIBR PRIO ONNX".split(), "a section is unknown to this release")
+        require(tag in {*_REQUIRED, b"TIME", b"ONNX", *FORECAST_TABLES}, "a section is unknown to this release")
         require(tag not in sections and start % 8 == 0 and end <= start <= len(data) - 4 - size, "a section's place")
         sections[tag], end = Fields(data[start : start + size]), start + size
-    require(sections.keys() >= set(b"INFO CHAN PROG OUTS TEST".split()), "a section is missing")
+    require(sections.keys() >= _REQUIRED, "a section is missing")
     return sections
 
 
@@ -214,11 +183,11 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
     bundle = Bundle(
         info, channels, program, registers, outputs, max_error,
         _timing(sections[b"TIME"], registers) if b"TIME" in sections else None,
-        _library(sections[b"LIBR"]) if b"LIBR" in sections else None,
-        _prior(sections[b"PRIO"]) if b"PRIO" in sections else None,
         _origin(sections[b"ONNX"], program, registers) if b"ONNX" in sections else None,
         questions, answers,
+        **{name: read(sections[tag]) for tag, (name, read) in FORECAST_TABLES.items() if tag in sections},
     )  # fmt: skip
+    require(bundle.calibration if bundle.library else not bundle.blend, "a forecaster's section is missing")
     for fields in sections.values():
         fields.end()
     return bundle

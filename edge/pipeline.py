@@ -11,6 +11,7 @@ from edge.binary import Ints, require
 from edge.bundle import STATUS, Bundle, load_bundle
 from edge.engines.engine import open_engine
 from edge.fixed import MAX_TICKS, ONE
+from edge.forecast.history import ALIKE, PACE, SHAPE
 from edge.forecast.outlook import Outlook
 from edge.forecast.trigger import END, REPAIRED
 from edge.indicator import Indicator
@@ -18,6 +19,7 @@ from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 
 Event = dict[str, Any]
+_UNLIKE = {PACE: "this unit ages faster or slower than any there", SHAPE: "no curve there has this unit's shape"}
 
 
 class _Saved(Protocol):
@@ -46,7 +48,9 @@ class Pipeline:
             indicator.intake,
             indicator,
             indicator.engine,
+            self._outlook.trigger,
             self._outlook,
+            self._outlook.tracker,
         )
 
     @classmethod
@@ -76,7 +80,10 @@ class Pipeline:
             messages.append(f"the clock jumps ahead: taken as time switched off ({holes + 1:,} so far)")
         if not saturations and indicator.engine.saturations:
             messages.append("a value overflowed and was saturated: the readings are far from those of training")
+        unlike = self._outlook.unlike
         cause = self._outlook.update(indicator.clock.age, indicator.hi) if settled else ""
+        if cause and self._outlook.unlike not in (ALIKE, unlike):
+            messages.append(f"unlike the library: {_UNLIKE[self._outlook.unlike]}, so the interval is widened")
         if failed is not None and (now := indicator.failed_sensors()) != failed:
             messages += [f"{name} is dead or stuck: forecasts are degraded" for name in now if name not in failed]
             messages += [f"{name} works again" for name in failed if name not in now]
@@ -104,11 +111,18 @@ class Pipeline:
         return tidy(self.indicator.clock.age / self.timing.ticks_per_unit)
 
     def _forecast(self) -> Event:
-        life, eol, method, reason = self._outlook.verdict(self.indicator.clock.age)
+        life, eol, method, reason, calibrated = self._outlook.verdict(self.indicator.clock.age)
         low, middle, high = map(self._in_units, life or (None, None, None))
         fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
         failed = self.indicator.failed_sensors()
-        fields |= {"interval": self.timing.level, "degraded": bool(failed), "failed_sensors": failed}
+        fields |= {
+            "interval": self.timing.level,
+            "calibrated": calibrated,
+            "unlike_library": bool(self._outlook.unlike),
+        }
+        fields |= {"degraded": bool(failed), "failed_sensors": failed}
+        if predicted := self._outlook.tracker.predicted(self.indicator.clock.age):
+            fields |= {"hi_predicted": predicted[0] / ONE, "hi_band": predicted[1] / ONE}
         return {**fields, **({"reason": reason} if reason else {})}
 
     def status(self) -> Event:

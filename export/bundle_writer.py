@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 
 from edge.binary import Packer
-from edge.bundle import ENTRY, HEADER, MAGIC, VERSION, Bundle, parse_bundle
+from edge.bundle import ENTRY, FORECAST_TABLES, HEADER, MAGIC, VERSION, Bundle, parse_bundle
 from edge.engines.engine import answers
 from edge.engines.python import PythonEngine
 from edge.intake import encode
@@ -66,14 +66,9 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out.i64(t.period, t.hole, t.warm_up)
         out.u32(t.step, t.hi, t.coverage)
         out.f64(t.level, t.z)
-    if library := bundle.library:
-        out = section(b"LIBR")
-        out.u32(library.nearest, library.quantile, library.knots)
-        out.i64(library.shortest)
-        for values in (library.times, library.levels, library.low, library.high, library.middle):
-            out.ints(values)
-    for values in bundle.prior or ():
-        section(b"PRIO").ints(values, wide=True)
+    for tag, (name, _) in FORECAST_TABLES.items():
+        for field in getattr(bundle, name) or ():
+            (section(tag).u32 if isinstance(field, int) else section(tag).ints)(field)
     if origin := bundle.origin:
         out = section(b"ONNX")
         out.u32(origin.checksum, origin.first, origin.length)

@@ -15,8 +15,10 @@ _WORKSTATION = {
     "train surrogate": "fit a regression model to a table",
     "train delamination": "learn package delamination from stress sensors",
     "convert": "lower your own ONNX model to fixed point",
+    "evaluate curves": "score forecasts on units left out",
     "evaluate surrogate": "compare regression methods by cross-validation",
     "evaluate delamination": "validate a delamination monitor",
+    "simulate soc": "simulate a board whose cooling decays",
     "simulate qfn": "simulate packages that delaminate",
     "simulate wlp": "simulate the lives of wafer-level packages",
 }

@@ -1,4 +1,5 @@
 import os
+import signal
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in parallel themselves
@@ -8,6 +9,10 @@ import numpy as np
 import pytest
 from harness import DATA
 from support import board_log, cli, need, write_csv
+
+# A shell's background job, or nohup, leaves these ignored, and the monitors that the tests start would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
@@ -52,7 +57,8 @@ def parabolas(tmp_path_factory):
     table = write_csv(
         folder / "t.csv", {"unit": lives, "hours": np.tile(hours, 8), "v": 10 * (np.tile(hours, 8) / lives) ** 2}
     )
-    cli("train", "curves", table, "--unit", "unit", "--value", "v", "--threshold", 10, "-o", folder / "part.blm").ok()
+    limit = "--threshold", 10, "--method", "dtw"
+    cli("train", "curves", table, "--unit", "unit", "--value", "v", *limit, "-o", folder / "part.blm").ok()
     return folder / "part.blm"
 
 

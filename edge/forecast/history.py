@@ -1,7 +1,8 @@
-"""The course of the health index as a fixed number of points, thinned as it fills."""
+"""The course of the health index as a fixed number of points, merged in pairs as it fills."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge.binary import Ints, require
@@ -21,36 +22,57 @@ class Life(NamedTuple):
     high: int
 
 
+ALIKE, PACE, SHAPE = range(3)  # how a unit differs from the library
+
+
+class Forecast(NamedTuple):
+    life: Life
+    unlike: int = ALIKE
+    path: Sequence[Point] = ()  # the course that the index is expected to take, where the method gives one
+
+
+def _between(a: Point, b: Point) -> Point:
+    return (a[0] + b[0]) // 2, (a[1] + b[1]) // 2
+
+
 class History:
+    """Each point is the mean of the samples in its stretch of time. The last stretch is still open."""
+
     def __init__(self) -> None:
-        self.points: list[Point] = []
-        self._spacing = self._peak = 0
+        self.clear()
 
     def clear(self) -> None:
-        self.points.clear()
-        self._spacing = self._peak = 0
+        self.points: list[Point] = []  # the last is the open stretch's first sample
+        self._spacing = self._peak = self._latest = self._sum = self._count = 0
 
     def offer(self, age: int, hi: int) -> None:
         points = self.points
-        if points:
-            waited = age - points[-1][0]
-            if not waited or (waited < self._spacing and hi < self._peak + _RISE):
-                return
-        if len(points) == POINTS:
-            del points[1::2]
-            self._spacing = (age - points[0][0]) // (POINTS // 2)
-        points.append((age, hi))
-        self._peak = max(self._peak, hi)
+        if not points or (age > self._latest and (age - points[-1][0] >= self._spacing or hi >= self._peak + _RISE)):
+            points[-1:] = self._open()
+            if len(points) == POINTS:
+                points[1:-1] = map(_between, points[1:-1:2], points[2::2])
+                self._spacing = (age - points[0][0]) // (POINTS // 2)
+            points.append((age, hi))
+            self._peak, self._sum, self._count = max(self._peak, hi), 0, 0
+        self._latest = age
+        self._sum += hi
+        self._count += 1
+
+    def _open(self) -> list[Point]:
+        return [((self.points[-1][0] + self._latest) // 2, self._sum // self._count)] if self.points else []
 
     def up_to(self, age: int, hi: int) -> list[Point]:
-        """The points, ending with the present one."""
-        return [*(point for point in self.points if point[0] < age), (age, hi)]
+        """The points, ending with the present sample."""
+        return [*(point for point in (*self.points[:-1], *self._open()) if point[0] < age), (age, hi)]
 
     def save(self) -> list[int]:
         words = [word for point in self.points for word in point]
-        return [len(self.points), self._spacing, self._peak, *words, *[0] * (2 * POINTS - len(words))]
+        head = len(self.points), self._spacing, self._peak, self._latest, self._sum, self._count
+        return [*head, *words, *[0] * (2 * POINTS - len(words))]
 
     def restore(self, words: Ints) -> None:
-        count, self._spacing, self._peak = words[:3]
-        self.points = list(zip(words[3::2], words[4::2]))[:count]
-        require(0 <= count <= POINTS and all(a[0] < b[0] for a, b in zip(self.points, self.points[1:])), "history")
+        count, self._spacing, self._peak, self._latest, self._sum, self._count = words[:6]
+        self.points = points = list(zip(words[6::2], words[7::2]))[:count]
+        require(0 <= count <= POINTS and all(a[0] < b[0] for a, b in zip(points, points[1:])), "history")
+        require(min(words) >= 0 and max(words[7::2]) <= ONE and self._sum <= self._count * ONE, "history")
+        require(not points or (self._count and points[-1][0] <= self._latest), "history")

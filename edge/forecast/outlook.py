@@ -6,11 +6,16 @@ from typing import NamedTuple
 
 from edge.binary import Ints, require
 from edge.bundle import Bundle, Timing
+from edge.fixed import ONE, divide
 from edge.forecast import prior, similarity, trend
-from edge.forecast.history import Life
-from edge.forecast.trigger import END, OVERDUE, REPAIRED, Trigger
+from edge.forecast.history import ALIKE, SHAPE, Forecast, Life, Point
+from edge.forecast.tables import BANDS
+from edge.forecast.tracker import Tracker
+from edge.forecast.trigger import DUE, END, REPAIRED, Trigger
 
-_METHODS = ("none", "similarity", "trend", "observed")  # saved by position
+OVERDUE, OFF_TREND = "overdue", "off trend"
+_METHODS = ("none", "similarity", "trend", "observed", "blend")  # saved by position
+_LOOKS = 128  # at the trend's error, in the time lived
 
 
 class Verdict(NamedTuple):
@@ -18,50 +23,82 @@ class Verdict(NamedTuple):
     eol: int | None
     method: str
     reason: str = ""  # why there is no life
+    calibrated: bool = False
+
+
+def forecaster(bundle: Bundle) -> str:
+    return "blend" if bundle.blend else "similarity" if bundle.library else "trend"
+
+
+def units_needed(level: float) -> int:
+    """Of n units, the furthest out leaves one in n + 1 beyond it."""
+    return max(3, int(level / (1 - level) + 0.999))
+
+
+def from_evidence(bundle: Bundle, points: list[Point], since: int, z: float) -> Forecast | None:
+    if bundle.blend:
+        from edge.forecast import blend
+
+        return blend.forecast(bundle, points, since, z)
+    if bundle.library and bundle.calibration:
+        return similarity.forecast(bundle.library, bundle.calibration, points, since)
+    made = trend.forecast(bundle.network, points, z)
+    if not made or not bundle.calibration:
+        return made
+    left, band = made.life.middle, divide(points[-1][1] * (BANDS - 1), ONE)
+    return made._replace(life=similarity.with_interval(left, left, bundle.calibration, band, ALIKE))
 
 
 class Outlook:
     def __init__(self, bundle: Bundle, timing: Timing, step: int) -> None:
-        self._library, self._prior, self._z = bundle.library, bundle.prior, timing.z
-        self._trigger = Trigger(step)
+        self._bundle, self._z = bundle, timing.z
+        self._calibrated = bool(bundle.calibration and bundle.calibration.units >= units_needed(timing.level))
+        self.trigger, self.tracker = Trigger(step), Tracker()
         self._method, self._made, self._life = "none", 0, Life(0, 0, 0)
+        self._overdue = 0  # the age at which the forecast is; 0 for never
+        self.unlike = ALIKE
 
     def update(self, age: int, hi: int) -> str:
         """Take a settled index, and return the cause of a new forecast, if one was made."""
-        cause = self._trigger.update(age, hi)
-        if not cause:
-            return ""
-        had_none = self._method == "none"
-        if cause == END:
-            self._method, self._made, self._life = "observed", age, Life(0, 0, 0)
-            return cause
-        life, method = (None, "none") if cause == REPAIRED else self._from_evidence(age, hi)
-        self._method, self._made, self._life = method if life else "none", age, life or Life(0, 0, 0)
-        self._trigger.expect(age, life.middle if life else None)
-        return "" if cause == OVERDUE and had_none and not life else cause
+        cause = self.trigger.update(age, hi)
+        return self.answer(cause, age, hi) if cause else ""
 
-    def _from_evidence(self, age: int, hi: int) -> tuple[Life | None, str]:
-        points = self._trigger.history.up_to(age, hi)
-        if self._library:
-            return similarity.forecast(self._library, points, self._trigger.since), "similarity"
-        return trend.forecast(points, self._z), "trend"
+    def answer(self, cause: str, age: int, hi: int) -> str:
+        """Act on what the trigger said."""
+        off = cause != REPAIRED and self.tracker.is_off(age, hi)
+        if cause == DUE:
+            cause = OVERDUE if age >= self._overdue else OFF_TREND * off
+        had_none = self._method == "none"
+        if cause:
+            self._renew(cause, age, hi)
+        look = age + max((age - self.trigger.since) // _LOOKS, 1)
+        self.trigger.due = min(look, self._overdue) if self._method == "trend" else self._overdue
+        return "" if cause == OVERDUE and had_none and self._method == "none" else cause
+
+    def _renew(self, cause: str, age: int, hi: int) -> None:
+        points = self.trigger.history.up_to(age, hi)
+        made = None if cause in (END, REPAIRED) else from_evidence(self._bundle, points, self.trigger.since, self._z)
+        self._method = "observed" if cause == END else forecaster(self._bundle) if made else "none"
+        self._made, (self._life, self.unlike, path) = age, made or Forecast(Life(0, 0, 0))
+        self._overdue = self.trigger.overdue_at(age, made.life.middle if made else None)
+        self.tracker.follow(path, hi)
 
     def verdict(self, age: int) -> Verdict:
         if self._method != "none":
             left = Life(*(max(0, end - (age - self._made)) for end in self._life))
             eol = self._made if self._method == "observed" else age + left.middle
-            return Verdict(left, eol, self._method)
-        life = prior.forecast(self._prior, age) if self._prior else None
+            return Verdict(left, eol, self._method, calibrated=self._calibrated and not self.unlike)
+        life = prior.forecast(self._bundle.prior, age) if self._bundle.prior else None
         if life:
             return Verdict(life, age + life.middle, "prior")
-        evidence = "the index is not rising" if self._trigger.level else "no step of wear yet"
-        lacking = "the unit has outlived its prior" if self._prior else "no prior (--mttf)"
+        evidence = "the index is not rising" if self.trigger.level else "no step of wear yet"
+        lacking = "the unit has outlived its prior" if self._bundle.prior else "no prior (--mttf)"
         return Verdict(None, None, "none", f"{evidence}, and {lacking}")
 
     def save(self) -> list[int]:
-        return [_METHODS.index(self._method), self._made, *self._life, *self._trigger.save()]
+        return [_METHODS.index(self._method), self._made, *self._life, self._overdue, self.unlike]
 
     def restore(self, words: Ints) -> None:
-        require(0 <= words[0] < len(_METHODS), "the forecast's method")
-        self._method, self._made, self._life = _METHODS[words[0]], words[1], Life(*words[2:5])
-        self._trigger.restore(words[5:])
+        method, self._made, low, middle, high, self._overdue, self.unlike = words
+        require(0 <= method < len(_METHODS) and ALIKE <= self.unlike <= SHAPE, "the forecast's method")
+        self._method, self._life = _METHODS[method], Life(low, middle, high)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from bisect import bisect_right
 
-from edge.bundle import Prior
 from edge.fixed import divide
 from edge.forecast.history import Life
+from edge.forecast.tables import Prior
 
 
 def forecast(prior: Prior, age: int) -> Life | None:

@@ -2,19 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from edge.binary import Ints
-from edge.bundle import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Library
 from edge.fixed import MAX_TICKS, ONE, divide, shift
-from edge.forecast.history import Life, Point
+from edge.forecast.history import ALIKE, PACE, SHAPE, Forecast, Life, Point
+from edge.forecast.tables import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Calibration, Library
 
 SAMPLES = 32  # of the unit's own curve
-_RATIO_BITS = 16
+RATIO_BITS = 16
 _LEAST_PROGRESS = LEVEL_ONE // 50
 
 
-def _interpolate(xs: Ints, ys: Ints, places: Sequence[int]) -> list[int]:
+class Progress(NamedTuple):
+    """A unit's way from where it began to the limit, made monotone."""
+
+    times: list[int]
+    levels: list[int]
+    lived: int  # ticks; the last of the times stands for this
+
+    @property
+    def band(self) -> int:
+        return divide(self.levels[-1] * (BANDS - 1), LEVEL_ONE)
+
+
+class Match(NamedTuple):
+    ratios: list[int]  # of the nearest curves, in order: remaining life over the time lived
+    distance: int  # to the nearest: the mean squared difference, where 2²⁴ is the unit's level squared
+    odd_pace: bool
+
+
+def interpolate(xs: Ints, ys: Ints, places: Sequence[int]) -> list[int]:
     """A rising polyline at rising places within it."""
     values, i = [], 1
     for x in places:
@@ -29,17 +48,23 @@ def _evenly(end: int) -> list[int]:
     return [divide(end * i, SAMPLES - 1) for i in range(SAMPLES)]
 
 
-def _own_curve(points: Sequence[Point], since: int, shortest: int) -> list[int]:
-    """The unit's progress from where it began to the limit: monotone, and evenly spaced in time."""
+def curves(library: Library) -> Iterator[tuple[int, Ints, Ints]]:
+    """Each one's life, times and levels."""
+    for life, at in zip(library.lives, range(0, len(library.times), library.knots)):
+        yield life, library.times[at : at + library.knots], library.levels[at : at + library.knots]
+
+
+def progress(library: Library, points: Sequence[Point], since: int) -> Progress | None:
+    """None where the unit has not yet moved from where it began."""
     lived = points[-1][0] - since
-    seen_new = (points[0][0] - since) * 10 <= min(shortest, lived)
+    seen_new = (points[0][0] - since) * 10 <= min(lived, *library.lives)
     base = points[0][1] if seen_new else 0
-    coarse = max(0, lived.bit_length() - 40)  # keeps the products below within int64
+    coarse = max(0, lived.bit_length() - 40)  # keeps products within int64
     times, levels = [0], [0]
     for age, hi in points[seen_new:]:
         times.append((age - since) >> coarse)
         levels.append(max(levels[-1], divide((hi - base) * LEVEL_ONE, ONE - base)))
-    return _interpolate(times, levels, _evenly(times[-1]))
+    return Progress(times, levels, lived) if lived and levels[-1] >= _LEAST_PROGRESS else None
 
 
 def warp(target: Ints, levels: Ints) -> int:
@@ -73,32 +98,49 @@ def _match(target: Ints, times: Ints, levels: Ints) -> tuple[int, int]:
     # Knots are coarse: take the place beside that knot where the curve has the target's last level.
     near = slice(max(knot - 1, 0), knot + 2)
     level = min(max(target[-1], levels[near][0]), levels[near][-1])
-    matched = max(1, _interpolate(levels[near], times[near], [level])[0])
-    rescaled = _interpolate(times, levels, _evenly(matched))
+    matched = max(1, interpolate(levels[near], times[near], [level])[0])
+    rescaled = interpolate(times, levels, _evenly(matched))
     distance = sum((a - b) ** 2 for a, b in zip(target, rescaled))
-    return distance, divide((TIME_ONE - matched) << _RATIO_BITS, matched)
+    return distance, divide((TIME_ONE - matched) << RATIO_BITS, matched)
 
 
-def _quantile(ordered: Ints, quantile: int) -> int:
-    index, part = divmod(quantile * (len(ordered) - 1), ONE)
+def quantile(ordered: Ints, share: int) -> int:
+    index, part = divmod(share * (len(ordered) - 1), ONE)
     return ordered[index] + (divide((ordered[index + 1] - ordered[index]) * part, ONE) if part else 0)
 
 
-def forecast(library: Library, points: Sequence[Point], since: int) -> Life | None:
-    """None where the unit has not yet moved from where it began."""
-    lived = points[-1][0] - since
-    target = _own_curve(points, since, library.shortest) if lived else [0]
-    if target[-1] < _LEAST_PROGRESS:
+def _times(ticks: int, factor: int, bits: int) -> int:
+    return min(shift(ticks * factor, bits), MAX_TICKS)
+
+
+def match(library: Library, own: Progress) -> Match:
+    target, level = interpolate(own.times, own.levels, _evenly(own.times[-1])), own.levels[-1]
+    matches = sorted(_match(target, times, levels) for _, times, levels in curves(library))
+    took = [_times(life, interpolate(levels, times, [level])[0], 15) for life, times, levels in curves(library)]
+    # Half as long again as the slowest, or as much sooner than the fastest, is another stress.
+    odd_pace = 2 * own.lived > 3 * max(took) or 3 * own.lived < 2 * min(took)
+    distance = min(divide(matches[0][0] << 2 * FACTOR_BITS, SAMPLES * level * level), 1 << 24)
+    return Match(sorted(ratio for _, ratio in matches[: library.nearest]), distance, odd_pace)
+
+
+def unlikeness(found: Match, calibration: Calibration, band: int) -> int:
+    return SHAPE if found.distance > calibration.usual[band] else PACE if found.odd_pace else ALIKE
+
+
+def with_interval(median: int, chosen: int, calibration: Calibration, band: int, unlike: int) -> Life:
+    """For a unit unlike the library, nothing was measured: each end lies twice as far out, and then a fifth more."""
+    low, high = calibration.low[band], calibration.high[band]
+    if unlike:
+        low, high = shift(low * low, FACTOR_BITS) * 5 // 6, min(shift(high * high, FACTOR_BITS), 1 << 24) * 6 // 5
+    middle = _times(chosen, calibration.middle[band], FACTOR_BITS)
+    return Life(min(_times(median, low, FACTOR_BITS), middle), middle, max(_times(median, high, FACTOR_BITS), middle))
+
+
+def forecast(library: Library, calibration: Calibration, points: Sequence[Point], since: int) -> Forecast | None:
+    own = progress(library, points, since)
+    if own is None:
         return None
-    knots = library.knots
-    matches = sorted(
-        _match(target, library.times[at : at + knots], library.levels[at : at + knots])
-        for at in range(0, len(library.times), knots)
-    )
-    ratios = sorted(ratio for _, ratio in matches[: library.nearest])
-    chosen, median = _quantile(ratios, library.quantile), _quantile(ratios, ONE // 2)
-    band = divide(target[-1] * (BANDS - 1), LEVEL_ONE)
-    low, high = (shift(median * factors[band], FACTOR_BITS) for factors in (library.low, library.high))
-    chosen = shift(chosen * library.middle[band], FACTOR_BITS)
-    ends = min(low, chosen), chosen, max(high, chosen)
-    return Life(*(min(shift(lived * ratio, _RATIO_BITS), MAX_TICKS) for ratio in ends))
+    found = match(library, own)
+    median, chosen = (_times(own.lived, quantile(found.ratios, q), RATIO_BITS) for q in (ONE // 2, library.quantile))
+    unlike = unlikeness(found, calibration, own.band)
+    return Forecast(with_interval(median, chosen, calibration, own.band, unlike), unlike)

@@ -1,55 +1,76 @@
-"""Remaining life by projecting the index to 1 along a robust line (Theil 1950; Sen 1968)."""
+"""Remaining life by projecting the index to 1: from its present rate, bent as the NAR network expects."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import sqrt
+from math import exp, log, sqrt
+from typing import NamedTuple
 
 from edge.fixed import MAX_TICKS, ONE
-from edge.forecast.history import Life, Point
+from edge.forecast import pace
+from edge.forecast.history import Forecast, Life, Point
+from edge.forecast.network import RUNG, STEEPEST, UNTRAINED, Nar, bends, smoothed
+from edge.forecast.tables import Network
 
-_ENOUGH = 5  # points for Sen's bounds
+_LEAST_RISE, _LEAST_POINTS = ONE // 50, 6
 _WANDER = 1.25  # assumed: no history shows all that the rate will do
+_GUARD = log(30)  # the network may not take the rate further than this from the present one
 
 
-def _slopes(points: Sequence[Point], z: float) -> tuple[float, float, float] | None:
-    """The median slope between its bounds, or None unless it is clearly rising."""
-    slopes = sorted((h - g) / (t - s) for i, (s, g) in enumerate(points) for t, h in points[i + 1 :])
-    count, n = len(slopes), len(points)
-    if not slopes:
-        return None
-    middle = (slopes[count // 2] + slopes[(count - 1) // 2]) / 2
-    if n < _ENOUGH:
-        low, high = middle / 1.5, middle * 1.5
-    else:
-        rank = max(0, int((count - z * sqrt(n * (n - 1) * (2 * n + 5) / 18)) / 2))
-        low, high = slopes[rank], slopes[-1 - rank]
-    return (low, middle, high) if low > 0 else None
+class Bearing(NamedTuple):
+    """Where the index is heading."""
+
+    now: pace.Pace
+    base: int
+    series: list[float]  # of bends
+    standard_error: float
+
+    @property
+    def lag(self) -> float:
+        """The levels from the middle of the stretch that gave the rate to the present."""
+        rise = self.now.level - self.base
+        return log(rise / max(self.now.centre - self.base, rise / 2)) / log(RUNG)
 
 
-def _since(points: Sequence[Point], level: int) -> Sequence[Point]:
-    """The points since the index was last this low, and at least a few."""
-    start = max((i for i, (_, hi) in enumerate(points) if hi <= level), default=0)
-    return points[max(0, min(start, len(points) - _ENOUGH)) :]
-
-
-def forecast(points: Sequence[Point], z: float) -> Life | None:
+def bearing(points: Sequence[Point], z: float) -> Bearing | None:
     """None where the index is not rising."""
-    hi = points[-1][1]
-    base = min(level for _, level in points)
-    # The latter half of the rise tells the present rate. Where it is too noisy, all of it must serve.
-    slopes = _slopes(_since(points, (base + hi) // 2), z) or _slopes(points, z)
-    if slopes is None or hi - base < ONE // 50:
+    (age, hi), points = points[-1], pace.despiked(points)
+    base, now = min(level for _, level in points), pace.present(points, z)
+    if now is None or min(now.level, hi) - base < _LEAST_RISE:
         return None
-    slow, middle, fast = slopes
-    # The rate wanders, so the interval spans the rate over all the history and over the last step too.
-    for part in (points, _since(points, hi - ONE // 10)):
-        _, rate, _ = _slopes(part, z) or slopes
-        slow, fast = min(slow, rate), max(fast, rate)
-    # It may also bend: allow for a fourth power through the present slope, and as much the other way.
-    root = sqrt((ONE - base) / (hi - base))
-    bend = _WANDER * (1 + root) * (1 + sqrt(root)) / 4
-    # One stray reading may have triggered this forecast: start from the median of the last three.
-    now = sorted(level + middle * (points[-1][0] - age) for age, level in points[-3:])[1]
-    left = ONE - (now if now < ONE else hi)
-    return Life(*(min(round(left / rate), MAX_TICKS) for rate in (fast * bend, middle, slow / bend)))
+    lowest = max(5 * pace.noise(points[: len(points) // 2 + 3]), ONE / 200)  # below this, timing is mostly noise
+    series, error = smoothed(bends(points, base, points[-1][1] - base, lowest))
+    told = sum(level - base >= lowest for _, level in points)  # levels that share a point are not independent
+    error = error * sqrt(max(len(series) / told, 1)) if told >= _LEAST_POINTS else STEEPEST
+    level = min(now.level + now.rate * (age - points[-1][0]), (hi + ONE - 1) / 2)
+    return Bearing(now._replace(level=level), base, series, error)
+
+
+def _project(nar: Nar, heading: Bearing) -> list[tuple[float, float]]:
+    """The network in closed loop: the time from now to each level, up to the limit."""
+    now, base, series = heading.now, heading.base, list(heading.series)
+    path, rise, end = [(0.0, now.level)], now.level - base, ONE - base
+    slowing, rungs = 0.0, heading.lag + 0.5
+    while rise < end:
+        series.append(min(max(nar.predict(series), -STEEPEST), STEEPEST))
+        slowing, rungs = min(max(slowing + rungs * series[-1], -_GUARD), _GUARD), 1.0
+        reached = min(rise * RUNG, end)
+        path.append((path[-1][0] + (reached - rise) * exp(slowing) / now.rate, base + reached))
+        rise = reached
+    return path
+
+
+def forecast(network: Network | None, points: Sequence[Point], z: float) -> Forecast | None:
+    """None where the index is not rising. The interval is assumed."""
+    if not (heading := bearing(points, z)):
+        return None
+    nar, age, now, base = Nar(network or UNTRAINED), points[-1][0], heading.now, heading.base
+    nar.learn(heading.series, heading.standard_error)
+    path = _project(nar, heading)
+    # The rate wanders, so the interval spans its bounds and the rate over all the history. It may also bend in a
+    # way not yet seen: allow for a fourth power through the present slope, and as much the other way.
+    overall, root = (pace.line(points, z) or now).rate, sqrt((ONE - base) / (now.level - base))
+    margin, left = _WANDER * (1 + root) * (1 + sqrt(root)) / 4, path[-1][0]
+    ends = left * now.rate / max(now.fast, overall) / margin, left, left * now.rate / min(now.slow, overall) * margin
+    life = Life(*(min(round(end), MAX_TICKS) for end in ends))
+    return Forecast(life, path=[(age + min(round(time), MAX_TICKS), round(level)) for time, level in path])

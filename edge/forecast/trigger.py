@@ -6,7 +6,7 @@ from edge.binary import Ints
 from edge.fixed import ONE
 from edge.forecast.history import History
 
-STEP, OVERDUE, REPAIRED, END = "step", "overdue", "repaired", "end"
+STEP, DUE, REPAIRED, END = "step", "due", "repaired", "end"
 _REPAIR_SAMPLES = 3  # so that one dropout does not wipe the history
 
 
@@ -16,7 +16,7 @@ class Trigger:
         self.history = History()
         self.level = 0  # the highest step reached; ONE at the end of life
         self.since = 0  # the age at which this life began: 0, or the last repair
-        self._due = 0  # the age at which the last forecast is overdue; 0 for never
+        self.due = 0  # the age at which to look at the last forecast again; 0 for never
         self._low = 0  # samples in a row that look repaired
         self._falling = 0  # after a repair, a windowed index takes a while to come down
 
@@ -42,14 +42,14 @@ class Trigger:
         if hi >= min(level + self._step, ONE):
             self.level = ONE if hi == ONE else hi - hi % self._step
             return END if hi == ONE else STEP
-        return OVERDUE if 0 < self._due <= age else ""
+        return DUE if 0 < self.due <= age else ""
 
     def _begin(self, age: int, hi: int) -> None:
         self.history.clear()
         self.history.offer(age, hi)
-        self.level, self.since, self._due, self._low, self._falling = hi - hi % self._step, age, 0, 0, 1
+        self.level, self.since, self.due, self._low, self._falling = hi - hi % self._step, age, 0, 0, 1
 
-    def expect(self, age: int, rul: int | None) -> None:
+    def overdue_at(self, age: int, rul: int | None) -> int:
         """After a forecast: it is overdue at twice the time that the next step should take, or at its end."""
         lived = age - self.since
         if rul is None:  # there was no evidence: look again soon
@@ -57,12 +57,12 @@ class Trigger:
         else:
             ahead, behind = (rul // ((ONE - self.level) // self._step + 1), lived // (self.level // self._step or 1))
             wait = min(rul, 2 * max(ahead, behind))
-        self._due = age + max(wait, lived // 128, 1) if self.level else 0
+        return age + max(wait, lived // 128, 1) if self.level else 0
 
     def save(self) -> list[int]:
-        return [self.level, self.since, self._due, self._low, self._falling, *self.history.save()]
+        return [self.level, self.since, self.due, self._low, self._falling, *self.history.save()]
 
     def restore(self, words: Ints) -> None:
-        self.level, self.since, self._due, self._low, self._falling = words[:5]
+        self.level, self.since, self.due, self._low, self._falling = words[:5]
         self.history.restore(words[5:])
         self._falling *= bool(self.history.points)

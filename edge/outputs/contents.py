@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from edge.bundle import VERSION, Bundle, Channel
+from edge.forecast.outlook import forecaster
 from edge.pipeline import Event
 from edge.program import KINDS
 from firmware_bridge.units import format_age
@@ -18,7 +19,7 @@ def _channels(bundle: Bundle) -> list[Channel]:
 def _forecasters(bundle: Bundle) -> list[str]:
     if not bundle.timing:
         return []
-    return ["similarity" if bundle.library else "trend", *(["prior"] if bundle.prior else [])]
+    return [forecaster(bundle), *(["prior"] if bundle.prior else [])]
 
 
 def _program(bundle: Bundle) -> str:

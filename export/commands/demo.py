@@ -7,8 +7,6 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Mapping
-from dataclasses import asdict
 
 import numpy as np
 
@@ -16,11 +14,11 @@ from edge import Monitor
 from edge.outputs.console import Console
 from edge.outputs.contents import describe_bundle
 from edge.outputs.text import describe_event
-from export.arrays import Array
 from export.commands import training
+from export.commands.simulate_soc import write_log
 from export.physics.qfn.package import Package
-from export.physics.qfn.runs import COLUMNS, write_runs
-from export.physics.soc import DAY_S, YEAR_S, SocLog, simulate_soc
+from export.physics.qfn.runs import write_runs
+from export.physics.soc import DAY_S, HOTTEST_C, ROOM_C, YEAR_S, Board
 from export.report.convergence import plot_life
 from export.train.delamination.monitor import Plan, prepare, train_delamination
 from export.train.delamination.runs import RunColumns, read_runs
@@ -30,8 +28,7 @@ from export.train.thermal_logs import Roles, read_healthy
 from firmware_bridge.logs.log import LogOptions
 from firmware_bridge.units import format_age
 
-_AGEING_S, _PERIOD_S = 3.5 * YEAR_S, 900.0
-_HOTTEST_C = 85.0
+_PERIOD_S = 900.0
 _PACKAGES, _POINTS_DRAWN = 12, 1000
 
 
@@ -39,25 +36,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", default="boardlife-demo", metavar="DIR", help="default: boardlife-demo")
 
 
-def _save(log: SocLog, path: str) -> None:
-    columns = asdict(log)
-    np.savetxt(path, np.column_stack(list(columns.values())), "%.10g", ",", header=",".join(columns), comments="")
-
-
 def _deploy(trained: Trained, bundle: str, console: Console) -> None:
     training.write(trained, bundle)
     console.say(describe_bundle(trained.bundle, bundle))
 
 
-def _show(bundle: str, log: Mapping[str, Array], true_eol: float, plot: str, title: str, console: Console) -> None:
+def _show(bundle: str, path: str, true_eol: float, plot: str, title: str, console: Console) -> None:
     """Run the monitor through the log, whose first column is time."""
+    table = np.genfromtxt(path, delimiter=",", names=True)
+    log = {name: table[name] for name in table.dtype.names or ()}
     monitor, forecasts, course = Monitor.load(bundle), [], []
     for i, row in enumerate(zip(*(values.tolist() for values in log.values()))):
         for event in monitor.update(row[0], dict(zip(log, row))):
             if event["event"] == "forecast":
                 forecasts.append(event)
                 console.say(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
-            else:
+            elif "switched off" not in event.get("message", ""):
                 console.event(event)
         if i % (1 + len(log["time"]) // _POINTS_DRAWN) == 0 and not (status := monitor.status())["provisional"]:
             course.append((status["time"], status["hi"]))
@@ -67,27 +61,21 @@ def _show(bundle: str, log: Mapping[str, Array], true_eol: float, plot: str, tit
     console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}. The plot is {plot}")
 
 
-def _true_end(ageing: SocLog, twin: SocLog) -> float:
-    """When the board runs hotter by the limit than its twin that never ages. It uses no trained model."""
-    week = round(Limits().window_s / _PERIOD_S)
-    drift = np.convolve(ageing.temp / twin.temp - 1, np.ones(week) / week, "same")
-    return float(ageing.time[np.argmax(drift >= Limits().max_temp / _HOTTEST_C - 1)])
-
-
 def _thermal(folder: str, console: Console) -> None:
     names = "healthy.csv", "ageing.csv", "soc.blm", "forecast.png"
     healthy_csv, ageing_csv, bundle, plot = (os.path.join(folder, name) for name in names)
-    console.say("1. Simulating a healthy board for two days, and a board whose cooling decays for 3.5 years.")
-    _save(simulate_soc(2 * DAY_S, 10.0, 0.0, seed=1), healthy_csv)
-    wear = 0.39 * (np.arange(0, _AGEING_S, _PERIOD_S) / (3 * YEAR_S)) ** 1.25
-    ageing = simulate_soc(_AGEING_S, _PERIOD_S, wear, seed=2)
-    _save(ageing, ageing_csv)
-    console.say(f"\n2. boardlife train thermal {healthy_csv} --max-reference 85 --mttf 5y -o {bundle}\n")
-    healthy, limits = read_healthy([healthy_csv], Roles(), LogOptions(), console.warn), Limits(max_reference=_HOTTEST_C)
+    console.say("1. Simulating a healthy board for two days, and one whose cooling decays ever faster for three years.")
+    board = Board("accelerating", seed=2)
+    write_log(Board("none", seed=1), 2 * DAY_S, 10.0, healthy_csv)
+    write_log(board, 1.05 * board.life_s, _PERIOD_S, ageing_csv)
+    console.say(f"\n2. boardlife train thermal {healthy_csv} --max-reference 85 --room 25 --mttf 5y -o {bundle}\n")
+    healthy, limits = (
+        read_healthy([healthy_csv], Roles(), LogOptions(), console.warn),
+        Limits(max_reference=HOTTEST_C, room=ROOM_C),
+    )
     _deploy(train_thermal(healthy, limits, None, Forecasting(mttf=5 * YEAR_S), console.warn), bundle, console)
     console.say(f"\n3. boardlife run {bundle} --log {ageing_csv}\n")
-    true_eol = _true_end(ageing, simulate_soc(_AGEING_S, _PERIOD_S, 0.0, seed=2))
-    _show(bundle, asdict(ageing), true_eol, plot, "A simulated board's thermal drift", console)
+    _show(bundle, ageing_csv, board.life_s, plot, "A simulated board's thermal drift", console)
 
 
 def _delamination(folder: str, console: Console) -> None:
@@ -102,8 +90,7 @@ def _delamination(folder: str, console: Console) -> None:
     prepared = prepare(read_runs(paths, RunColumns(), LogOptions(), console.warn), console.warn)
     _deploy(train_delamination(prepared, Plan(), console.warn)[0], bundle, console)
     console.say(f"\n6. boardlife run {bundle} --log {log}\n")
-    readings = dict(zip(COLUMNS[:-1], np.loadtxt(log, delimiter=",", skiprows=1).T))
-    _show(bundle, readings, life, plot, "A simulated package's delamination", console)
+    _show(bundle, log, life, plot, "A simulated package's delamination", console)
 
 
 def main(args: argparse.Namespace) -> int:

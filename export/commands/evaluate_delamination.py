@@ -23,9 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--repeats", type=options.count, default=10, metavar="N", help="of each cross-validation (default: 10)"
     )
-    parser.add_argument(
-        "--plot", type=training.plot_path, metavar="FILE", help="draw the figures, as .png, .svg or .pdf"
-    )
+    training.add_plot_option(parser)
     options.add_json(parser)
 
 

@@ -32,9 +32,7 @@ _TITLES = {
 def configure(parser: argparse.ArgumentParser) -> None:
     add_problem_options(parser)
     parser.add_argument("--method", choices=CHOICES, action="append", help="may be repeated (default: all)")
-    parser.add_argument(
-        "--plot", type=training.plot_path, metavar="FILE", help="draw predicted against true, as .png, .svg or .pdf"
-    )
+    training.add_plot_option(parser)
     parser.add_argument(
         "--sweep", metavar="COL", help="draw this input's effect too (in surrogate.png, with no --plot)"
     )

@@ -6,32 +6,43 @@ boardlife train curves lasers.csv --unit unit --time hours --value increase --th
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
-from export.train.curve_table import read_curves
+from export.train.curve_table import CurveTable, read_curves
 from export.train.curves import train_curves
+from export.train.settings import Forecasting
+from firmware_bridge.source import Warn
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def add_curve_options(parser: argparse.ArgumentParser) -> None:
     add, finite = parser.add_argument, options.number(-1e30, 1e30)
     add("tables", nargs="+", metavar="TABLE", help="files, or a folder of them")
     add("--unit", default="", metavar="COL", help="which unit a row belongs to (default: a file or a column a unit)")
     add("--value", default="", metavar="COL", help="the value that degrades (default: each column is a unit)")
     add("--threshold", required=True, type=finite, metavar="X", help="the value at the end of life")
     add("--start", type=finite, metavar="X", help="the value when new (default: the units' median first reading)")
-    add("--method", choices=("auto", "dtw", "trend"), default="auto", help="auto is dtw, given two failed units")
     add("--mttf", metavar="D", help="a new unit's life: a duration, or a number in the table's unit (default: fitted)")
+    training.add_method_option(parser)
     training.add_forecast_options(parser)
-    training.add_output_options(parser)
     options.add_table_options(parser)
+
+
+def read_problem(args: argparse.Namespace, warn: Warn) -> tuple[CurveTable, Forecasting]:
+    table = read_curves(args.tables, args.unit, args.value, options.log_options(args), warn)
+    return table, replace(training.forecasting(args, training.mttf_in(args.mttf, table.time.unit)), method=args.method)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_curve_options(parser)
+    training.add_output_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
     training.check_output(args.output, args.tables)
-    table = read_curves(args.tables, args.unit, args.value, options.log_options(args), console.warn)
-    settings = training.forecasting(args, training.mttf_in(args.mttf, table.time.unit))
-    trained = train_curves(table, args.threshold, args.start, args.method, settings, console.warn)
+    table, settings = read_problem(args, console.warn)
+    trained = train_curves(table, args.threshold, args.start, settings, console.warn)
     return training.finish(trained, args.output, console)

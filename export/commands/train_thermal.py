@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import argparse
 from contextlib import closing
+from dataclasses import replace
 
+from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
@@ -32,8 +34,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--window", type=options.duration, default=usual.window_s, metavar="D", help="of the index (default: 7d)")
     add("--max-temp", type=degrees, default=usual.max_temp, metavar="C", help="the rated maximum (default: 105)")
     add("--max-reference", type=degrees, metavar="C", help="the hottest a healthy board gets (default: as logged)")
+    add("--room", type=degrees, metavar="C", help="state the index as in a room this warm, so that seasons cancel")
     add("--mttf", type=options.duration, metavar="D", help="the remaining life of a new board")
     add("--library", metavar="TABLE", help="other boards' lives, with the columns unit, time and hi")
+    training.add_method_option(parser)
     training.add_forecast_options(parser)
     training.add_output_options(parser)
     options.add_table_options(parser)
@@ -55,11 +59,14 @@ def _read_library(path: str, options: LogOptions, warn: Warn) -> CurveTable:
 
 def main(args: argparse.Namespace) -> int:
     console, table_options = Console(args.json), options.log_options(args, args.period)
+    if args.method == "dtw" and not args.library:
+        raise UsageError("--method dtw compares with other boards' lives: give --library")
     training.check_output(args.output, [*args.logs, args.library])
     healthy = read_healthy(args.logs, Roles(args.temp, tuple(args.input), args.ambient), table_options, console.warn)
     library = _read_library(args.library, table_options, console.warn) if args.library else None
-    limits = Limits(args.window, args.max_temp, args.max_reference)
-    trained = train_thermal(healthy, limits, library, training.forecasting(args, args.mttf), console.warn)
+    limits = Limits(args.window, args.max_temp, args.max_reference, args.room)
+    settings = replace(training.forecasting(args, args.mttf), method=args.method)
+    trained = train_thermal(healthy, limits, library, settings, console.warn)
     if not healthy.series.has_ambient:
         console.warn("with no ambient channel, a warmer room will read as wear: log one, and name it with --ambient")
     return training.finish(trained, args.output, console)

@@ -36,10 +36,15 @@ def add_interval_options(parser: argparse.ArgumentParser) -> None:
 def add_forecast_options(parser: argparse.ArgumentParser, max_bytes: int = Forecasting.max_bytes) -> None:
     usual, add = Forecasting(max_bytes=max_bytes), parser.add_argument
     add_interval_options(parser)
-    words = "of the nearest curves' lives (default: the median; 0.25 is late less often)"
+    words = "of remaining life to report (default: the median; 0.25 is late less often)"
     add("--quantile", type=options.number(0.01, 0.99), default=usual.quantile, metavar="Q", help=words)
     words = f"cluster the library until the bundle fits (default: {usual.max_bytes})"
     add("--max-bytes", type=options.size, default=usual.max_bytes, metavar="N", help=words)
+
+
+def add_method_option(parser: argparse.ArgumentParser) -> None:
+    words = "auto blends methods by cross-validation; dtw is similarity alone; trend needs no failed unit"
+    parser.add_argument("--method", choices=("auto", "dtw", "trend"), default="auto", help=words)
 
 
 def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
@@ -48,10 +53,14 @@ def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def plot_path(text: str) -> str:
+def _plot_path(text: str) -> str:
     if not (text.lower().endswith((".png", ".svg", ".pdf")) and os.path.isdir(os.path.dirname(text) or ".")):
         raise argparse.ArgumentTypeError(f"{text!r} is not a .png, .svg or .pdf file in a folder that exists")
     return text
+
+
+def add_plot_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", type=_plot_path, metavar="FILE", help="draw the figures, as .png, .svg or .pdf")
 
 
 def mttf_in(text: str | None, unit: str) -> float | None:
@@ -69,9 +78,13 @@ def forecasting(args: argparse.Namespace, mttf: float | None) -> Forecasting:
     return Forecasting(args.step, args.interval, args.quantile, mttf, args.max_bytes)
 
 
-def _is_ours(path: str) -> bool:
-    """Whether the ONNX file beside this bundle is one that boardlife put there."""
-    with open(model_path(path), "rb") as file:
+def _trend_path(path: str) -> str:
+    return f"{os.path.splitext(path)[0]}.trend.onnx"
+
+
+def _is_ours(beside: str, path: str) -> bool:
+    """Whether an ONNX file beside this bundle is one that boardlife put there."""
+    with open(beside, "rb") as file:
         data = file.read()
     try:
         origin = load_bundle(path).origin
@@ -87,9 +100,11 @@ def check_output(path: str, inputs: Iterable[str | None], source_model: str = ""
     if not os.path.isdir(os.path.dirname(path) or "."):
         raise BoardlifeError(f"{path}: its folder does not exist: create it first")
     options.refuse_overwrite(path, inputs)
-    beside = model_path(path)
-    if os.path.isfile(beside) and not _is_source(beside, source_model) and not _is_ours(path):
-        raise BoardlifeError(f"{beside}: another model has the name that this bundle's would take: choose another -o")
+    for beside in (model_path(path), _trend_path(path)):
+        if os.path.isfile(beside) and not _is_source(beside, source_model) and not _is_ours(beside, path):
+            raise BoardlifeError(
+                f"{beside}: another model has the name that this bundle's would take: choose another -o"
+            )
 
 
 def _is_source(path: str, source_model: str) -> bool:
@@ -103,6 +118,8 @@ def write(trained: Trained, path: str, source_model: str = "") -> None:
     try:
         if not _is_source(beside, source_model):
             replace_file(beside, trained.model.SerializeToString())
+        if trained.trend:
+            replace_file(_trend_path(path), trained.trend.SerializeToString())
         with open(beside, "rb") as file:
             origin = bundle.origin._replace(checksum=zlib.crc32(file.read()))
         replace_file(path, serialise(bundle._replace(origin=origin)))

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.model_selection import KFold
 
-from edge.bundle import BANDS, FACTOR_BITS, Bundle
+from edge.bundle import Bundle
+from edge.forecast.tables import BANDS, FACTOR_ONE
 from edge.pipeline import Pipeline
 from export.arrays import Array
 from export.parallel import run_all
@@ -127,8 +128,8 @@ def _leave_out(data: Runs, plan: Plan, index: int) -> Deployed:
     assert life
     trained = train_delamination(others, plan, quiet, spread=False, quantiles=(0.5, QUARTILE))
     median, quartile = (own.bundle for own in trained)
-    assert quartile.library
-    plain = quartile._replace(library=quartile.library._replace(middle=[1 << FACTOR_BITS] * BANDS))
+    assert quartile.calibration
+    plain = quartile._replace(calibration=quartile.calibration._replace(middle=[FACTOR_ONE] * BANDS))
     replays = {rule: _replay(bundle, run, life) for rule, bundle in zip(RULES, (median, quartile, plain))}
     known = ~np.isnan(run.percent)
     truth, indices = plan.as_index(run.percent / plan.threshold), replays["median"][3].T

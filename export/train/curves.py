@@ -16,13 +16,13 @@ from edge.fixed import ONE
 from edge.indicator import Indicator
 from edge.intake import encode
 from export import graphs
-from export.bundle_writer import seal
 from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.train.curve_table import Curve, CurveTable
-from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
+from export.train.forecast.courses import Course, end_of_life
+from export.train.forecast.forecaster import with_forecaster
 from export.train.settings import Forecasting, Trained, make_timing
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
@@ -117,10 +117,8 @@ def _indicator(table: CurveTable, start: float, threshold: float, averaged: floa
     return Trained(bundle._replace(max_error=max_error), model)
 
 
-def train_curves(
-    table: CurveTable, threshold: float, start: float | None, method: str, settings: Forecasting, warn: Warn
-) -> Trained:
-    """`threshold` and `start` are in the unit of the table's file."""
+def as_indices(table: CurveTable, threshold: float, start: float | None) -> tuple[float, float, list[Curve]]:
+    """The start and the threshold, from the unit of the table's file to the bundle's; and each curve as an index."""
     gain, offset = table.conversion
     threshold = threshold * gain + offset
     start = float(np.median([curve.values[0] for curve in table.curves])) if start is None else start * gain + offset
@@ -128,20 +126,23 @@ def train_curves(
         raise BoardlifeError(
             f"{table.name}: --threshold {threshold:g} is where the curves start: give the value at failure"
         )
-    indices = [Curve(c.name, c.ages, (c.values - start) / (threshold - start)) for c in table.curves]
+    return start, threshold, [Curve(c.name, c.ages, (c.values - start) / (threshold - start)) for c in table.curves]
+
+
+def train_curves(
+    table: CurveTable, threshold: float, start: float | None, settings: Forecasting, warn: Warn
+) -> Trained:
+    """`threshold` and `start` are in the unit of the table's file."""
+    start, threshold, indices = as_indices(table, threshold, start)
     averaged = _readings_averaged(indices)
     averaged *= averaged >= 2.5
     trained = _indicator(table, start, threshold, averaged, settings)
     courses = [_course(c, index, trained.bundle, bool(averaged)) for c, index in zip(table.curves, indices)]
-    failures = sum(bool(course.life) for course in courses)
-    if not failures and method != "trend":
+    halfway = settings.method == "auto" and any(c.life is None and c.index[-1] >= 0.5 for c in courses)
+    if settings.method != "trend" and not halfway and not any(course.life for course in courses):
         low, high = trained.bundle.channels[0].trained
         raise BoardlifeError(
             f"{table.name}: no unit runs from {start:g} to the limit {threshold:g} ({table.value.name} spans "
             f"{low:g} to {high:g}): check --threshold, or use --method trend, which needs no failures"
         )
-    warn_of_unfailed(courses, table.name, warn)
-    bundle = with_prior(trained.bundle, courses, settings)
-    if method == "dtw" or (method == "auto" and failures > 1):
-        bundle = with_library(bundle, courses, settings, warn)
-    return Trained(seal(bundle), trained.model)
+    return with_forecaster(trained, courses, table.name, settings, warn)

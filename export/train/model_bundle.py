@@ -16,7 +16,7 @@ from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.precision import fit_model
 from export.train.design_table import Pace
-from export.train.library import with_prior
+from export.train.forecast.priors import with_prior
 from export.train.settings import Forecasting, Trained, make_timing
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError

@@ -20,12 +20,15 @@ class Forecasting:
     quantile: float = 0.5
     mttf: float | None = None  # in the bundle's unit
     max_bytes: int = 16_384
+    method: str = "auto"
+    guarded: bool = False  # whether similarity's quantile, below the median, must hold as a share of late forecasts
 
 
 @dataclass(frozen=True)
 class Trained:
     bundle: Bundle
     model: onnx.ModelProto
+    trend: onnx.ModelProto | None = None
 
 
 def make_timing(unit: str, column: str, ticks_per_unit: float, period: float, settings: Forecasting) -> Timing:

@@ -16,15 +16,15 @@ from edge.fixed import INT32_MAX, ONE
 from edge.intake import encode
 from edge.program import RESTART
 from export.arrays import Array
-from export.bundle_writer import seal
 from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
 from export.lower.graph import Graph
-from export.lower.linear import stack
+from export.lower.linear import Linear, stack
 from export.train.curve_table import CurveTable
+from export.train.forecast.courses import Course, end_of_life
+from export.train.forecast.forecaster import with_forecaster
 from export.train.identification import POOR, Identified, identify
-from export.train.library import Course, end_of_life, warn_of_unfailed, with_library, with_prior
 from export.train.reference import step_model
 from export.train.settings import Forecasting, Trained, make_timing
 from export.train.thermal_logs import Healthy, Series
@@ -44,6 +44,7 @@ class Limits:
     window_s: float = 7 * 86400.0
     max_temp: float = 105.0
     max_reference: float | None = None
+    room: float | None = None  # at which to take the reference that divides the drift; None for the real one
 
 
 def _ticks_per_second(period: float, window: float) -> float:
@@ -111,7 +112,6 @@ def _courses(table: CurveTable, ticks_per_s: float, warn: Warn) -> list[Course]:
         courses.append(Course(curve.name, ticks, rising, end_of_life(ticks, curve.values)))
     if not any(course.life for course in courses):
         raise BoardlifeError(f"{table.name}: no unit's {table.value.name} reaches 1: give the health index, 0 to 1")
-    warn_of_unfailed(courses, table.name, warn)
     return courses
 
 
@@ -125,6 +125,11 @@ def _hottest(reference: Array, settled: Array, limits: Limits) -> float:
             f"--max-temp {limits.max_temp:g}: give the part's rated maximum"
         )
     return hottest
+
+
+def _denominator(reference: Linear, ambient: Linear, room: float | None) -> Linear:
+    """What the drift is a share of."""
+    return reference if room is None else (reference - ambient).scaled(1.0, room)
 
 
 def _notes(found: Identified, healthy: Healthy, hottest: float, limits: Limits, warn: Warn) -> dict[str, str]:
@@ -151,6 +156,8 @@ def train_thermal(
     healthy: Healthy, limits: Limits, library: CurveTable | None, settings: Forecasting, warn: Warn
 ) -> Trained:
     series = healthy.series
+    if limits.room is not None and not series.has_ambient:
+        raise BoardlifeError("--room needs the real room's temperature: log it, and name it with --ambient")
     ticks_per_s = _ticks_per_second(series.period, limits.window_s)
     courses = _courses(library, ticks_per_s, warn) if library else []
     found = identify(series)
@@ -164,7 +171,8 @@ def train_thermal(
     readings = builder.channels.linear
     graph = Graph(model, "the reference", series.inputs[0])
     reference, origin = graph.lower(builder, builder.channels[1:], _DEGREE, ticks_per_s)
-    pair = builder.store(stack([readings[:1], reference.linear]).transform([[1, -1], [0, 1]]), _DEGREE)
+    drift = stack([readings[:1], reference.linear]).transform([[1, -1]])
+    pair = builder.store(stack([drift, _denominator(reference.linear, readings[-1:], limits.room)]), _DEGREE)
     relative = streams.ratio(builder, pair, LEAST_REFERENCE_C, 24)
     means = streams.window(builder, stack([relative.linear, pair.linear[:1]]), int(limits.window_s * ticks_per_s))
     index = builder.store(means.linear[:1].transform(1 / limit), 1 / ONE)
@@ -179,5 +187,5 @@ def train_thermal(
     )
     notes = _notes(found, healthy, hottest, limits, warn)
     bundle = assemble(builder, notes, outputs, origin, timing)
-    bundle = with_prior(bundle._replace(max_error=_max_error(model, bundle, series)), courses, settings)
-    return Trained(seal(with_library(bundle, courses, settings, warn) if courses else bundle), model)
+    trained = Trained(bundle._replace(max_error=_max_error(model, bundle, series)), model)
+    return with_forecaster(trained, courses, library.name if library else "", settings, warn)

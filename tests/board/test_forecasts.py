@@ -32,6 +32,9 @@ def trend_monitor(*options):
 @pytest.mark.parametrize("life", [400, 1234, 9000])
 def test_similarity_rescales_the_library_to_any_pace(parabolas, life):
     events = feed(Monitor.load(parabolas), [(t, 10 * (t / life) ** 2) for t in np.linspace(0, 1.2 * life, 601)])
+    warnings = [event["message"] for event in events if event["event"] == "warning"]
+    assert ["faster or slower" in message for message in warnings] == [True] * (life != 1234)
+    events = events[len(warnings) :]
     assert [math.floor(event["hi"] * 10) for event in events] == list(range(1, 11))
     assert (events[-1]["event"], events[-1]["time"]) == ("end_of_life", pytest.approx(life, rel=0.003))
     for event in events[:-1]:
@@ -40,7 +43,7 @@ def test_similarity_rescales_the_library_to_any_pace(parabolas, life):
 
 
 def test_a_log_that_begins_in_mid_life_or_off_zero(parabolas):
-    late = feed(Monitor.load(parabolas), [(1000, 2.5)])
+    late = forecasts(feed(Monitor.load(parabolas), [(1000, 2.5)]))
     assert late[0]["eol"] == pytest.approx(2000, rel=0.01)
     offset = forecasts(feed(Monitor.load(parabolas), [(t, 2.5 + 7.5 * (t / 1000) ** 2) for t in range(0, 900, 10)]))
     assert offset[0]["method"] == "prior"
@@ -75,7 +78,7 @@ def test_an_overdue_step_renews_the_forecast_before_it_runs_out(parabolas):
     feed(monitor, [(t, 10 * (t / 1000) ** 2) for t in range(0, 751, 10)])
     renewed = []
     for hours in range(760, 8000, 10):
-        renewed += feed(monitor, [(hours, 5.6)])
+        renewed += forecasts(feed(monitor, [(hours, 5.6)]))
         assert monitor.status()["rul"] > 0
     assert {event["cause"] for event in renewed} == {"overdue"}
     assert 2 < len(renewed) < 20

@@ -9,15 +9,19 @@ def test_a_drifting_board_steps_to_its_end(thermal, ageing):
     """The limit is 25 %, reached at 11,250 s; the window's mean follows 300 s later."""
     result = run(thermal, ageing)
     steps = result.events("forecast")
-    assert [int(step["hi"] * 10) for step in steps] == list(range(1, 10))
-    assert all(step["eol"] == pytest.approx(11550, rel=0.05) for step in steps[1:])
+    assert [int(step["hi"] * 10) for step in steps if step["cause"] == "step"] == list(range(1, 10))
+    assert all(step["eol"] == pytest.approx(11550, rel=0.05) for step in steps if step["hi"] >= 0.2)
     assert [end["time"] for end in result.events("end_of_life")] == [pytest.approx(11550, rel=0.01)]
     rows = read_csv(ageing)
     assert (result.summary["samples"], result.summary["gaps"]) == (
         7200,
         np.isnan(rows["temp"] + rows["cpu_load"]).sum(),
     )
-    assert [int(step["hi"] * 4) for step in run(thermal, ageing, "--step", 0.25).events("forecast")] == [1, 2, 3]
+    assert [
+        int(step["hi"] * 4)
+        for step in run(thermal, ageing, "--step", 0.25).events("forecast")
+        if step["cause"] == "step"
+    ] == [1, 2, 3]
 
 
 def test_the_display_is_readable(thermal, ageing):

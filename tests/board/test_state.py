@@ -99,8 +99,8 @@ def test_a_stopped_run_resumes_and_holds_its_lock_until_then(thermal, ageing, nu
 
 
 def test_state_is_written_at_the_start_each_step_and_the_end(thermal, ageing):
-    run(thermal, ageing, *STATE)
-    assert slots.read_latest("state", pytest.fail).sequence == 9 + 1 + 1
+    events = run(thermal, ageing, *STATE).events("forecast", "end_of_life")
+    assert slots.read_latest("state", pytest.fail).sequence == len(events) + 1 > 10
 
 
 @pytest.mark.parametrize("name", slots.NAMES)
@@ -135,7 +135,7 @@ def test_a_failing_disk_stops_the_saving_and_not_the_monitor(thermal, ageing):
     os.mkdir("state/slot-a.new")
     result = cli("run", thermal, "--log", ageing, *STATE, "--json")
     result.refused("cannot save")
-    assert (len(result.events("forecast")), result.err.count("monitoring goes on")) == (9, 1)
+    assert (result.out.count('"cause": "step"'), result.err.count("monitoring goes on")) == (9, 1)
 
 
 def test_status_follows_the_monitoring_convention(thermal, ageing):

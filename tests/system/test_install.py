@@ -69,7 +69,8 @@ def test_a_board_gives_the_same_bytes_as_the_workstation(board_python, wheel, th
     model = SAMPLES / "format1" / "model"  # trees, a kernel sum, products and tables
     table = model / "monitor.blm", model / "log.csv"
     assert board("predict", *table).out == cli("predict", *table).ok().out
-    for bundle, log in ((thermal, ageing), (parabolas, unit)):
+    blend = Path(shutil.copy(SAMPLES / "format1" / "blend" / "monitor.blm", "blend.blm"))
+    for bundle, log in ((thermal, ageing), (parabolas, unit), (blend, unit)):
         ours, theirs = Path(f"ours-{bundle.stem}"), Path(f"theirs-{bundle.stem}")
         expected = run(bundle, log, "--state", ours, "--trace", "ours.csv")
         assert (

@@ -1,6 +1,7 @@
 """The figures that the docs state for public data, against the published ones."""
 
 import accuracy
+import forecasts
 import numpy as np
 import pytest
 import surrogates
@@ -45,6 +46,16 @@ def test_warping_comes_near_a_floating_point_implementation(data, tmp_path, name
     assert np.all(np.array(accuracy.median_errors(score)) <= np.array(expected) + 2.5)
     assert score.true_index_shortfall < 0.02
     assert np.mean(score.covered) > 0.8
+
+
+def test_the_blend_beats_warping_with_honest_intervals(data):
+    results = {name: forecasts.evaluate(name) for name in forecasts.SETS}
+    ratios = list(map(forecasts.ratio, results.values()))
+    assert np.exp(np.log(ratios).mean()) <= 0.7
+    assert max(ratios) <= 1.1
+    for name in ("gaas_laser", "carbon_film_resistor"):
+        assert 85 <= results[name]["auto"]["coverage_percent"] <= 97
+        assert forecasts.widest(results[name]) < 1
 
 
 def test_solder_life_is_learned_as_well_as_published(data):

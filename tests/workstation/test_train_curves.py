@@ -17,7 +17,7 @@ def table(curves):
 
 def train(path, threshold, *options):
     columns = "--unit", "unit", "--time", "cycle", "--value", "v", "--threshold", threshold
-    return cli("train", "curves", path, *columns, *options, "-o", "a.blm", "--json")
+    return cli("train", "curves", path, *columns, "--method", "dtw", *options, "-o", "a.blm", "--json")
 
 
 def watch(ages, values):

@@ -86,7 +86,7 @@ def test_a_library_forecasts_thermal_drift(ageing):
     )
     assert "1 of 4 units never reached the limit" in result.ok().err
     last = run("a.blm", ageing).events("forecast")[-1]
-    assert (last["method"], last["eol"]) == ("similarity", pytest.approx(11550, rel=0.02))
+    assert (last["method"], last["eol"]) == ("blend", pytest.approx(11550, rel=0.02))
 
 
 def test_armax_recovers_a_system_with_coloured_noise():

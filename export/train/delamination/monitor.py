@@ -10,7 +10,6 @@ import numpy as np
 
 from edge.bundle import Timing
 from export.arrays import Array
-from export.bundle_writer import seal
 from export.parallel import run_all
 from export.physics.qfn.package import Package
 from export.train.delamination import hybrid
@@ -19,7 +18,8 @@ from export.train.delamination.physics_index import PhysicsIndex, fit_physics
 from export.train.delamination.program import lower_monitor
 from export.train.delamination.runs import LEAST_RUNS, Run, Runs
 from export.train.delamination.sampling import LEAST_CYCLES, Cycles, Sampling, plan_sampling, sample_run
-from export.train.library import Course, warn_of_unfailed, with_library, with_prior
+from export.train.forecast.courses import Course
+from export.train.forecast.forecaster import with_forecaster
 from export.train.settings import Forecasting, Trained, make_timing
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
@@ -158,9 +158,8 @@ def train_delamination(
         courses.append(
             Course(run.name, ages, plan.as_index(index), None if life is None else life * timing.ticks_per_unit)
         )
-    warn_of_unfailed(courses, "the runs", warn)
-    settings = [replace(plan.forecasting, quantile=quantile) for quantile in quantiles] or [plan.forecasting]
-    bundles = [
-        seal(with_library(with_prior(bundle, courses, own), courses, own, warn, guarded=True)) for own in settings
+    settings = replace(plan.forecasting, method="dtw", guarded=True)
+    return [
+        with_forecaster(Trained(bundle, model), courses, "the runs", replace(settings, quantile=quantile), warn)
+        for quantile in quantiles or [settings.quantile]
     ]
-    return [Trained(bundle, model) for bundle in bundles]

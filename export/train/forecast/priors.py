@@ -7,9 +7,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special, stats
 
-from edge.bundle import Prior
+from edge.bundle import Bundle
 from edge.fixed import MAX_TICKS
+from edge.forecast.tables import Prior
 from export.arrays import Array
+from export.train.forecast.courses import Course
+from export.train.settings import Forecasting
+from firmware_bridge.errors import BoardlifeError
 
 WEAR_OUT_SHAPE = 2.0  # an MTTF says nothing of scatter: assume a hazard that rises in step with age
 _SURVIVALS = np.array([1, 0.9999, 0.999, 0.99, 0.97, 0.93, 0.85, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.001])
@@ -45,3 +49,16 @@ def from_lives(failed: Sequence[float], survived: Sequence[float], quantile: flo
         return np.asarray(np.exp(np.minimum(log_life.isf(survival), mean + 5)))
 
     return _table(life_at, life_at(_SURVIVALS * (1 - quantile)) - life_at(_SURVIVALS), level)
+
+
+def with_prior(bundle: Bundle, courses: Sequence[Course], settings: Forecasting) -> Bundle:
+    """Add what serves until there is evidence: the MTTF if given, else the units' own lives."""
+    assert bundle.timing
+    if settings.mttf:
+        ticks = settings.mttf * bundle.timing.ticks_per_unit
+        if not 100 <= ticks <= 2**56:
+            raise BoardlifeError("--mttf is out of all proportion to the sampling period: check its unit")
+        return bundle._replace(prior=from_mttf(ticks, settings.level))
+    failed = [course.life for course in courses if course.life]
+    survived = [float(course.ages[-1]) for course in courses if course.life is None and course.ages[-1] > 0]
+    return bundle._replace(prior=from_lives(failed, survived, settings.quantile, settings.level))

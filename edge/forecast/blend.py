@@ -1,0 +1,105 @@
+"""Remaining life as a weighted mean, in the logarithm, of what several methods expect."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import exp, log
+from operator import mul
+from typing import NamedTuple
+
+from edge.bundle import Bundle
+from edge.fixed import MAX_TICKS, ONE
+from edge.forecast import similarity, trend
+from edge.forecast.history import SHAPE, Forecast, Life, Point
+from edge.forecast.pace import median
+from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves, interpolate
+from edge.forecast.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
+
+_NEIGHBOURS = 5
+_LAST_STEPS = LEVEL_ONE * 15 // 100
+_ANOTHER_STRESS = log(1.5)
+_DISSENT = log(4)  # no expert counts as further than this from their median
+
+
+class Opinions(NamedTuple):
+    logs: list[float]  # of remaining life in ticks, for each of EXPERTS
+    band: int
+    match: Match
+    trend: Forecast | None
+
+
+def _mean(values: Sequence[float]) -> float:
+    return sum(values) / len(values)
+
+
+def _spans(times: Sequence[int], levels: Sequence[int], level: int, scale: float, now: float = 0.0) -> list[float]:
+    """The logarithms of the time to a level: from new, from half of it, and over its last steps."""
+    half, recent, reached = interpolate(levels, times, [level // 2, max(level // 2, level - _LAST_STEPS), level])
+    return [log(max((now or reached) - start, 1) * scale) for start in (0, half, recent)]
+
+
+def _regression(took: Sequence[float], left: Sequence[float], lived: float) -> float:
+    """Remaining life on time to the level, fitted to the curves that took about as long."""
+    distances = sorted(abs(time - lived) for time in took)
+    width = distances[:_NEIGHBOURS][-1] + 1e-9
+    weights = [exp(-0.5 * ((time - lived) / width) ** 2) for time in took]
+    x, y = (sum(map(mul, weights, values)) / sum(weights) for values in (took, left))
+    spread = sum(w * (time - x) ** 2 for w, time in zip(weights, took))
+    slope = sum(w * (time - x) * (rest - y) for w, time, rest in zip(weights, took, left)) / (spread + 1e-6)
+    return y + min(max(slope, -1.0), 1.5) * (lived - x)
+
+
+def _stress(took: Sequence[float], lived: float) -> float:
+    """By how much to stretch the library: not at all for a unit within its range, and to its middle for one far off."""
+    edge = min(max(lived, min(took)), max(took))
+    return lived - edge + (edge - _mean(took)) * min(abs(lived - edge) / _ANOTHER_STRESS, 1.0)
+
+
+def _population(library: Library, own: Progress) -> list[float]:
+    """The opinions that compare times to the unit's level."""
+    level, spans, left = own.levels[-1], [], []
+    for life, times, levels in curves(library):
+        spans.append(_spans(times, levels, level, life / TIME_ONE))
+        left.append(log(max(TIME_ONE - interpolate(levels, times, [level])[0], 1) * life / TIME_ONE))
+    ours = _spans(own.times, own.levels, level, own.lived / own.times[-1], own.times[-1])
+    scaled = [time + _mean(left) - _mean(theirs) for time, theirs in zip(ours, zip(*spans))]
+    took = [span[0] for span in spans]
+    stretch = _stress(took, ours[0])
+    lived = ours[0] - stretch
+    nearest = sorted((abs(span[0] - lived) + abs(span[1] - ours[1] + stretch), rest) for span, rest in zip(spans, left))
+    outlive = [log(life - exp(lived)) for life in library.lives if life > exp(lived)]
+    unscaled = (
+        _regression(took, left, lived),
+        median([rest for _, rest in nearest[:_NEIGHBOURS]]),
+        _mean(left),
+        median(outlive or left),
+    )
+    return [*scaled, *(opinion + stretch for opinion in unscaled)]
+
+
+def opinions(
+    library: Library, network: Network | None, points: Sequence[Point], since: int, z: float
+) -> Opinions | None:
+    own = similarity.progress(library, points, since)
+    if own is None:
+        return None
+    match, projected = similarity.match(library, own), trend.forecast(network, points, z)
+    logs = _population(library, own)
+    logs.insert(0, log(max(similarity.quantile(match.ratios, ONE // 2), 1) * own.lived / (1 << RATIO_BITS)))
+    middle = median(logs)
+    logs.insert(EXPERTS.index("trend"), log(max(projected.life.middle, 1)) if projected else middle)
+    return Opinions([min(max(x, middle - _DISSENT), middle + _DISSENT) for x in logs], own.band, match, projected)
+
+
+def forecast(bundle: Bundle, points: Sequence[Point], since: int, z: float) -> Forecast | None:
+    assert bundle.library and bundle.calibration and bundle.blend
+    heard = opinions(bundle.library, bundle.network, points, since, z)
+    if heard is None:
+        return None
+    weights = bundle.blend.weights[heard.band * len(EXPERTS) :][: len(EXPERTS)]
+    left = min(round(exp(sum(map(mul, weights, heard.logs)) / sum(weights))), MAX_TICKS)
+    unlike = similarity.unlikeness(heard.match, bundle.calibration, heard.band)
+    life = similarity.with_interval(left, left, bundle.calibration, heard.band, unlike)
+    if unlike == SHAPE and heard.trend:  # the library may say nothing of this unit, and its own course does
+        life = Life(min(life.low, heard.trend.life.low), life.middle, max(life.high, heard.trend.life.high))
+    return Forecast(life, unlike)

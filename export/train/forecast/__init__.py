@@ -1,0 +1,1 @@
+"""Trains a monitor's forecaster from other units' courses."""
