@@ -171,7 +171,8 @@ def _analyse(lines: Sequence[str], separator: str) -> tuple[tuple[bool, float], 
         separator, columns, header, header_lines, rows[first].line, 0 if short else width,
         [row.cells for row in data], [row.line for row in data],
     )  # fmt: skip
-    agrees = bool(names) and (len(names) == width or (len(names) > width > 1 and separator != SPACES))
+    emptied = width > 1 or len(body[-1].cells) == len(names)  # the last columns are mostly empty, but are there
+    agrees = bool(names) and (len(names) == width or (len(names) > width and emptied and separator != SPACES))
     weight = sum(row.weight for row in body) / len(body)
     if len(columns) < width or (separator == SPACES and names and not agrees):
         layout = layout._replace(width=-width)
