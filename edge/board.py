@@ -20,11 +20,14 @@ def limiting(monitors: Sequence[Event]) -> str | None:
 
 def summarise(pipelines: Sequence[Pipeline]) -> Event:
     monitors = [pipeline.status() for pipeline in pipelines]
+    name = limiting(monitors)
+    first = next((monitor for monitor in monitors if monitor["name"] == name), {})
     return {
         "event": "summary",
         "engine": "+".join(sorted({monitor["engine"] for monitor in monitors})),
         "samples": max(monitor["samples"] for monitor in monitors),
         "gaps": max(monitor["gaps"] for monitor in monitors),
-        "limiting": limiting(monitors),
+        "limiting": name,
+        **{field: first.get(field) for field in ("rul", "rul_low", "rul_high", "unit")},
         "monitors": monitors,
     }

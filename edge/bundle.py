@@ -20,8 +20,9 @@ MAX_CHANNELS = 1024
 # How a reading becomes a register. The last two keep the exact order of float32, which trees compare in.
 LINEAR, ORDER_NEAREST, ORDER_UP = range(3)
 OPTIONAL = -1  # in place of a hold: the program is told of a gap, and the sample still counts
-# An output is for the trace alone, for the status too, or says that a sensor has failed.
-TRACE, STATUS, FAULT = range(3)
+# An output is for the trace alone; for the status too; says that a sensor has failed; counts what its name warns of;
+# or is a mechanism's damage, with the rest in the next register.
+TRACE, STATUS, FAULT, NOTICE, DAMAGE = range(5)
 _REQUIRED = {b"INFO", b"CHAN", b"PROG", b"OUTS", b"TEST"}
 # By tag: the bundle's field, and its reader. Each is a tuple of u32 fields and then of arrays.
 FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
@@ -29,6 +30,7 @@ FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
     b"CALI": ("calibration", tables.read_calibration),
     b"NARN": ("network", tables.read_network),
     b"BLND": ("blend", tables.read_blend),
+    b"WEAR": ("wear", tables.read_wear),
     b"PRIO": ("prior", tables.read_prior),
 }
 
@@ -105,6 +107,7 @@ class Bundle(NamedTuple):
     calibration: tables.Calibration | None = None
     network: tables.Network | None = None
     blend: tables.Blend | None = None
+    wear: tables.Wear | None = None
     prior: tables.Prior | None = None
     state_bytes: int = 0
     size: int = 0
@@ -126,7 +129,9 @@ def _channel(fields: Fields) -> Channel:
 
 def _output(fields: Fields, registers: int) -> Output:
     output = Output(fields.text(), fields.text(), fields.u32(), fields.u32(), fields.f64(), fields.f64())
-    require(output.register < registers and output.role <= FAULT, "an output's register or role")
+    require(
+        output.register + (output.role == DAMAGE) < registers and output.role <= DAMAGE, "an output's register or role"
+    )
     require(abs(output.offset) < 1e200 and 1e-200 < abs(output.scale) < 1e200, "an output's scale")
     return output
 
@@ -188,6 +193,8 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
         **{name: read(sections[tag]) for tag, (name, read) in FORECAST_TABLES.items() if tag in sections},
     )  # fmt: skip
     require(bundle.calibration if bundle.library else not bundle.blend, "a forecaster's section is missing")
+    mechanisms = sum(output.role == DAMAGE for output in outputs)
+    require(mechanisms == (len(bundle.wear.parts) if bundle.wear else 0), "the mechanisms of wear")
     for fields in sections.values():
         fields.end()
     return bundle

@@ -27,6 +27,7 @@ BOARD_COMMANDS = {
     "run": Command("edge.commands.run", "monitor a log, this board's sensors or a serial port"),
     "read": Command("edge.commands.read", "show a source as clean CSV, or record it"),
     "predict": Command("edge.commands.predict", "apply a model to each row of a table"),
+    "cycles": Command("edge.commands.cycles", "count thermal cycles by rainflow"),
     "status": Command("edge.commands.status", "report a saved state, as a monitoring check", "", 3, 3),
     "simulate serial": Command("edge.commands.simulate_serial", "play a log onto a pseudo-terminal, as a rig would"),
     "inspect": Command("edge.commands.inspect", "describe a bundle"),

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from edge.binary import Ints
-from edge.bundle import FAULT, TRACE, Bundle, Timing
+from edge.bundle import DAMAGE, FAULT, NOTICE, TRACE, Bundle, Timing
 from edge.clock import Clock
 from edge.engines.engine import Engine
 from edge.fixed import INT32_MAX, ONE
 from edge.intake import EMPTY, STALE, WHOLE, Intake
-from edge.program import FIRST_CHANNEL, RESTART, WARMING
+from edge.program import FINE_BITS, FIRST_CHANNEL, RESTART, WARMING
 
 _NEVER = -1
 _STALE_FACTOR = 3  # a reference that ran on stale inputs needs this many times as long to recover
+_MOST_PARTS = 4096
 _LONGEST_STAND = 10  # periods that one sample may stand for, after gaps
 
 
@@ -23,6 +24,9 @@ class Indicator:
         self.clock = Clock(timing.hole)
         self.intake = Intake(bundle.channels, engine.registers)
         self._kept = [timing.hi, timing.coverage, *(output.register for output in bundle.outputs)]
+        self._damages = [output.register for output in bundle.outputs if output.role == DAMAGE]
+        self._kept += [register + 1 for register in self._damages]
+        self.notices = [output for output in bundle.outputs if output.role == NOTICE]
         self.faults = [output for output in bundle.outputs if output.role == FAULT]
         self._restart = RESTART
         self._warm_left = 0
@@ -52,6 +56,10 @@ class Indicator:
                 weight = max(dt, min(clock.age - self._used_at, _LONGEST_STAND * timing.period))
             weight, self._used_at = min(weight, INT32_MAX) or 1, clock.age
         flags = self._restart | (WARMING if self._warm_left else 0)
+        for _ in range(min((dt - 1) // INT32_MAX, _MOST_PARTS)):  # a step too long for its register is taken in parts
+            self.engine.registers[:FIRST_CHANNEL] = INT32_MAX, 0, flags
+            self.engine.step()
+            dt -= INT32_MAX
         self.engine.registers[:FIRST_CHANNEL] = min(dt, INT32_MAX), weight, flags
         self._restart = 0
         self.engine.step()
@@ -78,6 +86,10 @@ class Indicator:
     def failed_sensors(self) -> list[str]:
         return [output.name for output in self.faults if self.engine.registers[output.register]]
 
+    def damages(self) -> list[int]:
+        registers = self.engine.registers
+        return [(registers[at] << FINE_BITS) + registers[at + 1] for at in self._damages]
+
     def values(self) -> list[float | None]:
         """The bundle's outputs. A reading that is missing now, or was never there, is None."""
         registers, missing = self.engine.registers, self.intake.missing
@@ -86,7 +98,8 @@ class Indicator:
             channel = output.register - FIRST_CHANNEL
             absent = missing[channel] if 0 <= channel < len(missing) else not self._ran
             known = self.has_index if output.role != TRACE else not absent
-            values.append(output.offset + registers[output.register] * output.scale if known else None)
+            rest = registers[output.register + 1] / (1 << FINE_BITS) if output.role == DAMAGE else 0
+            values.append(output.offset + (registers[output.register] + rest) * output.scale if known else None)
         return values
 
     def save(self) -> list[int]:

@@ -8,11 +8,12 @@ from math import floor
 from typing import Any, Protocol
 
 from edge.binary import Ints, require
-from edge.bundle import STATUS, Bundle, load_bundle
+from edge.bundle import DAMAGE, STATUS, Bundle, load_bundle
 from edge.engines.engine import open_engine
 from edge.fixed import MAX_TICKS, ONE
 from edge.forecast.history import ALIKE, PACE, SHAPE
 from edge.forecast.outlook import Outlook
+from edge.forecast.rate import LIFE, RateOutlook
 from edge.forecast.trigger import END, REPAIRED
 from edge.indicator import Indicator
 from firmware_bridge import units
@@ -42,7 +43,13 @@ class Pipeline:
         self.bundle, self.timing, self.path = bundle, bundle.timing, path
         self.name = os.path.splitext(os.path.basename(path))[0]
         self.indicator = indicator = Indicator(bundle, self.timing, open_engine(bundle, path, engine))
-        self._outlook = Outlook(bundle, self.timing, round(step * ONE) or self.timing.step)
+        self._outlook: Outlook | RateOutlook
+        self._wear: RateOutlook | None = None
+        stride = round(step * ONE) or self.timing.step
+        if bundle.wear:
+            self._outlook = self._wear = RateOutlook(bundle, self.timing, stride, indicator.damages)
+        else:
+            self._outlook = Outlook(bundle, self.timing, stride)
         self._parts: tuple[_Saved, ...] = (
             indicator.clock,
             indicator.intake,
@@ -50,7 +57,6 @@ class Pipeline:
             indicator.engine,
             self._outlook.trigger,
             self._outlook,
-            self._outlook.tracker,
         )
 
     @classmethod
@@ -74,14 +80,20 @@ class Pipeline:
         indicator = self.indicator
         saturations, holes = indicator.engine.saturations, indicator.clock.holes
         failed = indicator.failed_sensors() if indicator.faults else None
+        quiet = [notice for notice in indicator.notices if not indicator.engine.registers[notice.register]]
+        begun = indicator.has_index
         settled = indicator.feed(floor(ticks + 0.5), readings, stamped)
+        if self._wear and not begun:
+            self._wear.begin(indicator.clock.age)
         messages = indicator.intake.messages
+        messages += [notice.name for notice in quiet if indicator.engine.registers[notice.register]]
         if stamped and indicator.clock.holes > holes and holes & (holes + 1) == 0:
             messages.append(f"the clock jumps ahead: taken as time switched off ({holes + 1:,} so far)")
         if not saturations and indicator.engine.saturations:
             messages.append("a value overflowed and was saturated: the readings are far from those of training")
         unlike = self._outlook.unlike
-        cause = self._outlook.update(indicator.clock.age, indicator.hi) if settled else ""
+        cause = self._outlook.trigger.update(indicator.clock.age, indicator.hi) if settled else ""
+        cause = cause and self._outlook.answer(cause, indicator.clock.age, indicator.hi)
         if cause and self._outlook.unlike not in (ALIKE, unlike):
             messages.append(f"unlike the library: {_UNLIKE[self._outlook.unlike]}, so the interval is widened")
         if failed is not None and (now := indicator.failed_sensors()) != failed:
@@ -97,7 +109,7 @@ class Pipeline:
         if cause == END:
             events.append(self.event("end_of_life", hi=1.0))
         elif cause:
-            events.append(self.event("forecast", hi=indicator.hi / ONE, **self._forecast(), cause=cause))
+            events.append(self.event("forecast", hi=self.hi, **self._forecast(), cause=cause))
         return events
 
     def event(self, kind: str, **fields: Any) -> Event:
@@ -110,6 +122,29 @@ class Pipeline:
     def age(self) -> float:
         return tidy(self.indicator.clock.age / self.timing.ticks_per_unit)
 
+    @property
+    def hi(self) -> float | None:
+        if not self.indicator.has_index:
+            return None
+        return float(f"{self._wear.index():.9g}") if self._wear else self.indicator.hi / ONE
+
+    def _mechanisms(self, wear: RateOutlook) -> Event:
+        names = [output.name for output in self.bundle.outputs if output.role == DAMAGE]
+        age, damages = self.indicator.clock.age, self.indicator.damages()
+        limiting, total = wear.limiting(age), sum(damages) or 1
+        return {
+            "mechanism": None if limiting is None else names[limiting],
+            "mechanisms": [
+                {
+                    "name": name,
+                    "damage": tidy(damage / LIFE),
+                    "share": tidy(damage / total),
+                    "rul": self._in_units(life),
+                }
+                for name, damage, life in zip(names, damages, wear.lives(age))
+            ],
+        }
+
     def _forecast(self) -> Event:
         life, eol, method, reason, calibrated = self._outlook.verdict(self.indicator.clock.age)
         low, middle, high = map(self._in_units, life or (None, None, None))
@@ -121,7 +156,9 @@ class Pipeline:
             "unlike_library": bool(self._outlook.unlike),
         }
         fields |= {"degraded": bool(failed), "failed_sensors": failed}
-        if predicted := self._outlook.tracker.predicted(self.indicator.clock.age):
+        if isinstance(self._outlook, RateOutlook):
+            fields |= self._mechanisms(self._outlook)
+        elif predicted := self._outlook.tracker.predicted(self.indicator.clock.age):
             fields |= {"hi_predicted": predicted[0] / ONE, "hi_band": predicted[1] / ONE}
         return {**fields, **({"reason": reason} if reason else {})}
 
@@ -132,7 +169,7 @@ class Pipeline:
             "name": self.name,
             "time": self.age,
             "unit": self.timing.unit,
-            "hi": indicator.hi / ONE if indicator.has_index else None,
+            "hi": self.hi,
             "provisional": indicator.provisional,
             "coverage": indicator.coverage / ONE,
             **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.role == STATUS},

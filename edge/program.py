@@ -16,12 +16,16 @@ from edge.fixed import INT32_MAX, INT32_MIN
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
 RESTART, WARMING = 1, 2  # bits of FLAGS
 AFFINE, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES, SAMPLER, TOTAL = range(1, 12)
+FATIGUE, EXPOSURE, GREATEST = range(12, 15)
 MISSING = INT32_MIN  # in the register of an optional channel that has no reading
 
 MAX_REGISTERS = 1 << 15
 LAG_BITS, LAG_POWERS = 30, 31
 CELL_BITS, MAX_AXES = 24, 8  # of tables
 SAMPLER_HEAD, SAMPLER_WORDS, SLOPE_BITS = 5, 12, 20  # its state is the head, and so many words a sensor
+# Of damage: a logarithm's fraction; the fraction of a law's exponent; a mantissa; the cells of an octave; a sum's rest.
+LOG_BITS, EXPONENT_BITS, POWER_BITS, OCTAVE_BITS, FINE_BITS = 20, 16, 29, 4, 30
+COUNTER_HEAD = 7  # words of the rainflow counter's state
 MAX_DIMENSIONS = 1024  # of kernel sums
 _MAX_WORK = 1 << 26  # products in one operator
 
@@ -151,6 +155,33 @@ def _total(op: Op) -> int:
     return op.results
 
 
+def _check_octave(values: Ints, low: int, high: int) -> None:
+    require(len(values) == (1 << OCTAVE_BITS) + 1 and within(values, low, high), "a table of logarithms or powers")
+
+
+def _fatigue(op: Op) -> int:
+    settings, exponents, heats, logs, powers = op.arrays
+    require(len(op.sources) == 1 and op.results == 3 and len(settings) == 5 and len(exponents) == 2, "rainflow sizes")
+    _, depth, shortest, longest, bits = settings
+    require(within(settings, 0, INT32_MAX) and 4 <= depth <= 64 and 0 < shortest <= longest, "rainflow settings")
+    require(within(exponents, 0, 16 << EXPONENT_BITS), "rainflow exponents")
+    _check_grid(heats, [len(heats)], [bits])
+    _check_octave(logs, 0, 1 << LOG_BITS)
+    _check_octave(powers, 1 << POWER_BITS, 2 << POWER_BITS)
+    return COUNTER_HEAD + 2 * depth + 2
+
+
+def _exposure(op: Op) -> int:
+    require(op.results == 2 * len(op.sources), "exposure sizes")
+    _check_octave(op.arrays[0], 1 << POWER_BITS, 2 << POWER_BITS)
+    return op.results
+
+
+def _greatest(op: Op) -> int:
+    require(op.sources and op.results == 1, "maximum sizes")
+    return 0
+
+
 class Kind(NamedTuple):
     name: str
     arrays: int
@@ -169,6 +200,9 @@ KINDS = {
     TREES: Kind("trees", 8, _trees),
     SAMPLER: Kind("cycle sampler", 3, _sampler),
     TOTAL: Kind("total", 1, _total),
+    FATIGUE: Kind("rainflow", 5, _fatigue),
+    EXPOSURE: Kind("exposure", 1, _exposure),
+    GREATEST: Kind("maximum", 0, _greatest),
 }
 
 

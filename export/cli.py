@@ -14,12 +14,14 @@ _WORKSTATION = {
     "train curves": "learn from run-to-failure curves",
     "train surrogate": "fit a regression model to a table",
     "train delamination": "learn package delamination from stress sensors",
+    "train wear": "sum solder and silicon wear from the temperature",
     "convert": "lower your own ONNX model to fixed point",
     "evaluate curves": "score forecasts on units left out",
     "evaluate surrogate": "compare regression methods by cross-validation",
     "evaluate delamination": "validate a delamination monitor",
     "simulate soc": "simulate a board whose cooling decays",
     "simulate qfn": "simulate packages that delaminate",
+    "simulate solder": "simulate solder joints' lives in thermal cycling",
     "simulate wlp": "simulate the lives of wafer-level packages",
 }
 COMMANDS = {

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, TypeVar
 
@@ -27,7 +29,11 @@ def read_toml(path: str) -> dict[str, Any]:
             raise BoardlifeError(f"{path}: not valid TOML: {error}") from None
 
 
-def override(defaults: T, table: Any, where: str, prefix: str = "") -> T:
+def plain_names(table: dict[str, Any]) -> dict[str, Any]:
+    return {re.sub("[- ]", "_", name.lower()): value for name, value in table.items()}
+
+
+def override(defaults: T, table: Any, where: str, prefix: str = "", others: Sequence[str] = ()) -> T:
     """The defaults with a TOML table's numbers in place. A name that is not known is an error, never ignored."""
     fields = {field.name: field for field in dataclasses.fields(defaults)}  # type: ignore[arg-type]
     if not isinstance(table, dict):
@@ -35,10 +41,9 @@ def override(defaults: T, table: Any, where: str, prefix: str = "") -> T:
             f"{where}: {prefix[:-1]} is a section: write [{prefix[:-1]}], and then {', '.join(fields)}"
         )
     changes = {}
-    for written, value in table.items():
-        name = written.lower().replace("-", "_")
+    for name, value in plain_names(table).items():
         if name not in fields:
-            raise BoardlifeError(f"{where}: no setting {prefix}{written}; there are {', '.join(fields)}")
+            raise BoardlifeError(f"{where}: no setting {prefix}{name}; there are {', '.join([*others, *fields])}")
         if dataclasses.is_dataclass(getattr(defaults, name)):
             changes[name] = override(getattr(defaults, name), value, where, f"{prefix}{name}.")
             continue

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from edge import program
-from edge.engines import cycles
 from edge.engines.functions import Compute, gather
 from edge.fixed import INT32_MAX, INT32_MIN, ONE, divide, shift
 from edge.program import DT, FLAGS, LAG_BITS, LAG_POWERS, RESTART, WARMING, WEIGHT, Op, within
@@ -103,4 +102,4 @@ def is_sound(op: Op, state: list[int]) -> bool:
     if op.code == program.MEDIAN:
         length = op.arrays[0][1]
         return 0 <= state[0] < length and 0 <= state[1] <= length and within(state[2:], INT32_MIN, INT32_MAX)
-    return within(state, -(1 << 62), 1 << 62) and (op.code != program.SAMPLER or cycles.is_sound(state))
+    return within(state, -(1 << 62), 1 << 62)

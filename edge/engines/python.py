@@ -5,7 +5,7 @@ from __future__ import annotations
 from edge import program
 from edge.binary import Ints, require
 from edge.bundle import Bundle
-from edge.engines import cycles, filters, functions, tables
+from edge.engines import cycles, damage, filters, functions, tables
 from edge.engines.functions import Builder
 from edge.fixed import INT32_MAX, INT32_MIN
 
@@ -21,6 +21,14 @@ _BUILDERS: dict[int, Builder] = {
     program.LAGS: filters.lags,
     program.WINDOW: filters.window,
     program.MEDIAN: filters.median,
+    program.FATIGUE: damage.fatigue,
+    program.EXPOSURE: damage.exposure,
+    program.GREATEST: damage.greatest,
+}
+_SOUND = {
+    program.SAMPLER: cycles.is_sound,
+    program.FATIGUE: damage.is_sound_fatigue,
+    program.EXPOSURE: damage.is_sound_exposure,
 }
 
 
@@ -64,4 +72,4 @@ class PythonEngine:
         for op, state in zip(self._program, self._states):
             state[:] = words[at : at + len(state)]
             at += len(state)
-            require(filters.is_sound(op, state), "an operator's state")
+            require(filters.is_sound(op, state) and _SOUND.get(op.code, lambda _: True)(state), "an operator's state")

@@ -29,6 +29,12 @@ def _through(points: Ints, terms: Terms) -> int:
     return a + shift(terms[0] * (b - a) + terms[1] * (c - 2 * b + a) + terms[2] * (d - 3 * (c - b) - a), CELL_BITS)
 
 
+def look_up(values: Ints, position: int, bits: int) -> int:
+    """In a table of one axis."""
+    start, terms = _locate(position, len(values), bits)
+    return _through(values[start : start + 4], terms)
+
+
 def table(op: Op, state: list[int]) -> Compute:
     values, sizes, bits = op.arrays
     last, inputs = len(sizes) - 1, gather(op.sources)
@@ -50,7 +56,7 @@ def table(op: Op, state: list[int]) -> Compute:
 def kernel(op: Op, state: list[int]) -> Compute:
     """Weighted sums of a table's value at the squared distance to each centre."""
     centres, weights, values, (centre_shift, distance_shift, bits, result_shift) = op.arrays
-    width, each, size, inputs = len(op.sources), len(weights) // op.results, len(values), gather(op.sources)
+    width, each, inputs = len(op.sources), len(weights) // op.results, gather(op.sources)
     limit = 1 << difference_bits(width)
     places = [[value << centre_shift for value in centres[i : i + width]] for i in range(0, len(centres), width)]
 
@@ -60,8 +66,8 @@ def kernel(op: Op, state: list[int]) -> Compute:
             differences = list(map(abs, map(sub, x, centre)))
             if max(differences) > limit:
                 differences = [min(difference, limit) for difference in differences]
-            start, newton = _locate(shift(sum(map(mul, differences, differences)), distance_shift), size, bits)
-            terms.append(weight * _through(values[start : start + 4], newton))
+            distance = shift(sum(map(mul, differences, differences)), distance_shift)
+            terms.append(weight * look_up(values, distance, bits))
         return [shift(sum(terms[i * each : (i + 1) * each]), result_shift) for i in range(op.results)]
 
     return compute

@@ -58,13 +58,8 @@ class Outlook:
         self._overdue = 0  # the age at which the forecast is; 0 for never
         self.unlike = ALIKE
 
-    def update(self, age: int, hi: int) -> str:
-        """Take a settled index, and return the cause of a new forecast, if one was made."""
-        cause = self.trigger.update(age, hi)
-        return self.answer(cause, age, hi) if cause else ""
-
     def answer(self, cause: str, age: int, hi: int) -> str:
-        """Act on what the trigger said."""
+        """Act on what the trigger said, and return the cause of a new forecast, if one was made."""
         off = cause != REPAIRED and self.tracker.is_off(age, hi)
         if cause == DUE:
             cause = OVERDUE if age >= self._overdue else OFF_TREND * off
@@ -96,9 +91,10 @@ class Outlook:
         return Verdict(None, None, "none", f"{evidence}, and {lacking}")
 
     def save(self) -> list[int]:
-        return [_METHODS.index(self._method), self._made, *self._life, self._overdue, self.unlike]
+        return [_METHODS.index(self._method), self._made, *self._life, self._overdue, self.unlike, *self.tracker.save()]
 
     def restore(self, words: Ints) -> None:
-        method, self._made, low, middle, high, self._overdue, self.unlike = words
+        method, self._made, low, middle, high, self._overdue, self.unlike = words[:7]
+        self.tracker.restore(words[7:])
         require(0 <= method < len(_METHODS) and ALIKE <= self.unlike <= SHAPE, "the forecast's method")
         self._method, self._life = _METHODS[method], Life(low, middle, high)

@@ -43,6 +43,15 @@ class Blend(NamedTuple):
     weights: Ints  # a row for each tenth of progress, with a weight for each expert
 
 
+class Wear(NamedTuple):
+    """For each mechanism: the part that it wears, and the Weibull scatter of the damage at which that part fails."""
+
+    window: int  # seconds, of the recent rate
+    parts: Ints
+    shapes: Ints  # of ONE
+    scales: Ints
+
+
 class Prior(NamedTuple):
     ages: Ints
     low: Ints  # remaining life at each age
@@ -81,6 +90,13 @@ def read_blend(fields: Fields) -> Blend:
     weights = fields.ints()
     require(len(weights) == BANDS * len(EXPERTS) and within(weights, 1, WEIGHT_ONE), "the blend's weights")
     return Blend(weights)
+
+
+def read_wear(fields: Fields) -> Wear:
+    wear = Wear(fields.u32(), fields.ints(), fields.ints(), fields.ints())
+    require(wear.window and 0 < len(wear.parts) == len(wear.shapes) == len(wear.scales) <= 16, "the mechanisms")
+    require(within(wear.shapes, ONE // 10, 50 * ONE) and within(wear.scales, 1, MAX_TICKS), "the scatter of wear")
+    return wear
 
 
 def read_prior(fields: Fields) -> Prior:

@@ -19,7 +19,7 @@ def _channels(bundle: Bundle) -> list[Channel]:
 def _forecasters(bundle: Bundle) -> list[str]:
     if not bundle.timing:
         return []
-    return [forecaster(bundle), *(["prior"] if bundle.prior else [])]
+    return ["rate" if bundle.wear else forecaster(bundle), *(["prior"] if bundle.prior else [])]
 
 
 def _program(bundle: Bundle) -> str:
@@ -50,12 +50,14 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
     for i, c in enumerate(_channels(bundle)):
         rows.append(("" if i else "channels", f"{c.name}: {c.trained[0]:g} to {c.trained[1]:g} {c.unit}".rstrip()))
     rows.append(("program", _program(bundle)))
-    rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} against ONNX Runtime, in the output's unit"))
+    against = "of the damage, against its laws" if bundle.wear else "against ONNX Runtime, in the output's unit"
+    rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} {against}"))
     if timing := bundle.timing:
         period, warm_up = (
             format_age(t / timing.ticks_per_unit, timing.unit or timing.column) for t in (timing.period, timing.warm_up)
         )
         rows.append(("sampling", f"every {period}" + (f", after a warm-up of {warm_up}" if timing.warm_up else "")))
         rows.append(("forecaster", ", with a ".join(_forecasters(bundle))))
+    width = max(len(name) for name, _ in rows) + 2
     title = f"{path}: {bundle.size:,} bytes, with {bundle.state_bytes:,} bytes of state"
-    return "\n".join([title, *(f"  {name:<19}{words}" for name, words in rows)])
+    return "\n".join([title, *(f"  {name:<{width}}{words}" for name, words in rows)])

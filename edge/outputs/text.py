@@ -18,6 +18,7 @@ def _life(fields: Event) -> str:
         return f"none: end of life at age {format_age(fields['eol'], fields['unit'])}"
     middle, low, high = (format_age(fields[name], fields["unit"]) for name in ("rul", "rul_low", "rul_high"))
     degraded = f", degraded: without {', '.join(fields['failed_sensors'])}" if fields["degraded"] else ""
+    degraded += f", by {fields['mechanism']}" if fields.get("mechanism") and fields["method"] == "rate" else ""
     if low.partition(" ")[2] == high.partition(" ")[2]:
         low = low.partition(" ")[0]
     return f"{middle} ({100 * fields['interval']:g} %: {low} to {high}; {fields['method']}){degraded}"
@@ -56,6 +57,10 @@ def describe_summary(summary: Event) -> str:
             f"  age             {format_age(monitor['time'], monitor['unit'])}",
             f"  health index    {_index(monitor)}",
             f"  remaining life  {_life(monitor)}",
+        ]
+        lines += [
+            f"    {own['name']:<22}{100 * own['damage']:>9.3g} % of a life, {own['share']:>4.0%} of all damage"
+            for own in monitor.get("mechanisms", ())
         ]
     if len(summary["monitors"]) > 1:
         lines += [

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from edge.bundle import FAULT
-from edge.fixed import ONE
+from edge.bundle import DAMAGE, FAULT, NOTICE
 from edge.outputs.table import CsvFile, number_line
 from edge.pipeline import Pipeline
 
@@ -15,12 +14,18 @@ class Trace:
     def __init__(self, path: str, pipelines: Sequence[Pipeline], resumed: bool) -> None:
         """A run that resumes adds to its trace; any other starts it anew."""
         self._pipelines = pipelines
-        self._digits = [[math.ceil(-math.log10(abs(o.scale))) for o in p.bundle.outputs] for p in pipelines]
+        self._digits = [
+            [math.ceil(-math.log10(abs(o.scale))) + 9 * (o.role == DAMAGE) for o in p.bundle.outputs] for p in pipelines
+        ]
         names = ["time"]
         for pipeline in pipelines:
             own = (
                 "hi",
-                *(output.name + "_failed" * (output.role == FAULT) for output in pipeline.bundle.outputs),
+                *(
+                    output.name + "_failed" * (output.role == FAULT)
+                    for output in pipeline.bundle.outputs
+                    if output.role != NOTICE
+                ),
                 "provisional",
             )
             names += [f"{pipeline.name}.{name}" if len(pipelines) > 1 else name for name in own]
@@ -30,8 +35,12 @@ class Trace:
         row: list[float | None] = [self._pipelines[0].age]
         for pipeline, digits in zip(self._pipelines, self._digits):
             indicator = pipeline.indicator
-            row.append(indicator.hi / ONE if indicator.has_index else None)
-            row += [None if v is None else round(v, max(n - 1, 0)) for v, n in zip(indicator.values(), digits)]
+            row.append(pipeline.hi)
+            row += [
+                None if v is None else round(v, max(n - 1, 0))
+                for v, n, output in zip(indicator.values(), digits, pipeline.bundle.outputs)
+                if output.role != NOTICE
+            ]
             row.append(indicator.provisional)
         self._file.write(number_line(row), flush)
 

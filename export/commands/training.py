@@ -114,15 +114,15 @@ def _is_source(path: str, source_model: str) -> bool:
 def write(trained: Trained, path: str, source_model: str = "") -> None:
     """A user's own model that already lies beside the bundle is left as it is."""
     bundle, beside = trained.bundle, model_path(path)
-    assert bundle.origin
     try:
-        if not _is_source(beside, source_model):
-            replace_file(beside, trained.model.SerializeToString())
         if trained.trend:
             replace_file(_trend_path(path), trained.trend.SerializeToString())
-        with open(beside, "rb") as file:
-            origin = bundle.origin._replace(checksum=zlib.crc32(file.read()))
-        replace_file(path, serialise(bundle._replace(origin=origin)))
+        if trained.model and bundle.origin:
+            if not _is_source(beside, source_model):
+                replace_file(beside, trained.model.SerializeToString())
+            with open(beside, "rb") as file:
+                bundle = bundle._replace(origin=bundle.origin._replace(checksum=zlib.crc32(file.read())))
+        replace_file(path, serialise(bundle))
     except OSError as error:
         raise file_error(error.filename or path, "write it", error) from None
 

@@ -27,7 +27,7 @@ class Forecasting:
 @dataclass(frozen=True)
 class Trained:
     bundle: Bundle
-    model: onnx.ModelProto
+    model: onnx.ModelProto | None  # None where nothing was fitted
     trend: onnx.ModelProto | None = None
 
 

@@ -25,13 +25,17 @@ def find_temperature(log: Log, wanted: str, candidates: list[int]) -> int:
     if wanted:
         return find_column(log.columns, wanted, log.name)
     found = match_column(log.columns, "temp") or [i for i in candidates if names_temperature(log.columns[i])]
+    found = found or candidates[:1] * (len(candidates) == 1)
     if len(found) != 1:
         raise BoardlifeError(f"{log.name}: name the chip's temperature with --temp; it has {list_names(log.columns)}")
     return found[0]
 
 
-def read_rows(log: Log, columns: Sequence[Column], room: int) -> Array:
-    """A row a sample: dt, restart, and the readings, with NaN for gaps."""
+def read_rows(log: Log, columns: Sequence[Column], room: int, holes_age: bool = False) -> Array:
+    """A row a sample: dt, restart, and the readings, with NaN for gaps.
+
+    A hole is a restart, with no time; but if `holes_age`, one in a column of ages keeps its time, as on the board.
+    """
     seconds = units.conversion(log.time_unit, "s")
     if seconds is None or not (log.timed or log.time_unit):
         raise BoardlifeError(f"{log.name}: no column gives the time in seconds: name one with --time, or give --period")
@@ -47,7 +51,7 @@ def read_rows(log: Log, columns: Sequence[Column], room: int) -> Array:
         if count >= room:
             raise BoardlifeError(f"{log.name}: more than {MAX_ROWS:,} rows in all: train on a shorter stretch")
         dt = clock.advance(round(time * seconds[0] * 1e6), log.stamped) / 1e6
-        rows.extend((0.0 if clock.interrupted else dt, clock.interrupted))
+        rows.extend((0.0 if clock.interrupted and not (holes_age and count) else dt, clock.interrupted))
         rows.extend([math.nan if value is None else value for value in values])
     return np.array(rows).reshape(-1, 2 + len(columns))
 

@@ -1,0 +1,89 @@
+"""Count the cycles in a signal by rainflow (ASTM E1049), with the residue as half cycles.
+
+boardlife cycles --log mission.csv --value temperature
+boardlife cycles --sysfs --duration 1h --value temp --gate 2 --json
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable
+from contextlib import closing
+
+from edge.clock import Clock
+from edge.commands import channels, options, sources
+from edge.engines import rainflow
+from edge.outputs.console import Console
+from edge.outputs.histogram import Histogram
+from firmware_bridge.columns import list_names
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.pauses import SHORTEST_HOLE_S
+from firmware_bridge.source import Pick, Sample, Source
+from firmware_bridge.units import CELSIUS, SECONDS, is_temperature
+
+DEPTH = 4096
+_TICKS = 1e6  # in a unit of time
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--value", default="", metavar="COL", help="the signal (default: the only one)")
+    words = "ignore reversals of this size or less, as of a sensor between two steps (default: none)"
+    parser.add_argument("--gate", type=options.number(0, 1e30), default=0.0, metavar="X", help=words)
+    options.add_json(parser)
+    sources.add_source_options(parser)
+
+
+def _signal(source: Source, args: argparse.Namespace) -> Pick:
+    name = args.value or (args.map[0][0] if len(args.map) == 1 else "")
+    if not name and len(source.value_columns()) != 1:
+        raise BoardlifeError(f"{source.name}: name the signal with --value; it has {list_names(source.columns)}")
+    return channels.pick(source, name or source.columns[source.value_columns()[0]].header, "", args.map)
+
+
+class _Tally:
+    def __init__(self, gate: float, seconds: float, stamped: bool, console: Console) -> None:
+        self._gate, self._seconds, self._stamped, self._console = gate, seconds, stamped, console
+        self._clock, self._read_at = Clock(round(SHORTEST_HOLE_S * _TICKS)), 0
+        self.state, self.histogram = rainflow.new_state(DEPTH), Histogram()
+        self.samples = self.gaps = self.halves = 0
+
+    def take(self, sample: Sample) -> None:
+        time, (value,) = sample
+        self._clock.advance(round(time * _TICKS), self._stamped)
+        self.samples += 1
+        if value is None:
+            self.gaps += 1
+            return
+        dt, self._read_at = self._clock.age - self._read_at, self._clock.age
+        self.note(rainflow.count(self.state, [(value, dt)], self._gate))
+
+    def note(self, cycles: Iterable[rainflow.Cycle]) -> None:
+        for a, b, halves, dwell in cycles:
+            self.halves += halves
+            self.histogram.add(abs(a - b), halves / 2)
+            if self._console.as_json:
+                event = {"event": "cycle", "range": abs(a - b), "mean": (a + b) / 2, "count": halves / 2}
+                self._console.result(event | {"dwell": dwell / _TICKS * self._seconds}, "")
+
+
+def main(args: argparse.Namespace) -> int:
+    console = Console(args.json)
+    wanted = [channels.origin(args.value, args.map)] if args.value else []
+    with closing(sources.open_source(args, 0.0, console.warn, wanted)) as source:
+        pick = _signal(source, args)
+        # So that a step which equals the gate stays within it, whatever its decimals become in binary.
+        tally = _Tally(args.gate * (1 + 1e-9), SECONDS.get(source.time_unit, 1.0), source.stamped, console)
+        sources.pump(source, source.samples([pick]), args, tally.take)
+    column = source.columns[pick.column]
+    if tally.gaps == tally.samples:
+        raise BoardlifeError(f"{source.name}: {column.name} holds no readings: choose another --value")
+    tally.note(rainflow.residue(tally.state))
+    if overflows := tally.state[rainflow.OVERFLOWS]:
+        console.warn(
+            f"the residue of {DEPTH:,} reversals was full {overflows:,} times: "
+            "the least cycles were closed early, so some ranges are too large; try --gate"
+        )
+    unit = CELSIUS if is_temperature(column.unit) else column.unit
+    total = f"{tally.halves / 2:,.1f} cycles in {tally.samples:,} samples, {tally.gaps:,} of them gaps"
+    console.say("\n".join([total, *tally.histogram.lines(unit)]))
+    return 0

@@ -1,0 +1,94 @@
+"""Rainflow counting (ASTM E1049, section 5.4.4) as a stream, with a gate, a fixed residue and dwell times.
+
+The state is a head, the residue's values, and their dwells. The residue's last point is the running extreme, and a
+cycle closes as soon as that passes it, so the residue is always what would remain if the stream ended now.
+
+A point's dwell is the time that the signal stayed within the gate of it; or, if longer, the dwells of the lesser
+cycles that closed in its half of the range. A board that is warm all day under a changing load so has a long dwell.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+POINTS, _SIGN, _ANCHOR, _OWN, _KEPT, _LEVEL, OVERFLOWS, HEAD = range(8)
+# Whole numbers in the engine. `cycles` passes readings as they are, so that it rounds nothing.
+Number = Any
+Cycle = tuple[Number, Number, int, Number]  # its two ends, half cycles (1 or 2), and the dwell at its upper end
+
+
+def new_state(depth: int) -> list[Number]:
+    return [0] * (HEAD + 2 * depth)
+
+
+def count(state: list[Number], samples: Iterable[tuple[Number, Number]], gate: Number) -> Iterator[Cycle]:
+    """Take pairs of a value and the time since the last, and give the cycles that they close."""
+    depth = (len(state) - HEAD) // 2
+    points, sign, anchor, own, kept, level = state[:OVERFLOWS]
+    at = HEAD + points - 1
+    top = state[at]
+    try:
+        for x, dt in samples:
+            move = (x - top) * sign if sign else -abs(x - top)
+            if move > 0:
+                if (x - anchor) * sign > gate:  # what was gathered was on the way
+                    if own > kept or 2 * abs(x - level) > abs(x - state[at - 1]):
+                        kept, level = own, anchor
+                    anchor, own = x, 0
+                else:
+                    own += dt
+            elif -move > gate or at < HEAD:
+                if at >= HEAD:
+                    state[at + depth] = own if own > kept else kept
+                    sign = 1 if x > top else -1
+                    if at - HEAD == depth - 1:  # full: count the least two now; the next then starts further out
+                        yield state[at - 2], state[at - 1], 1, state[at + depth - 2 + (sign > 0)]
+                        yield state[at - 1], top, 1, state[at + depth - (sign > 0)]
+                        state[OVERFLOWS] += 1
+                        at -= 2
+                at += 1
+                anchor, level, own, kept = x, x, 0, 0
+            else:
+                own += dt
+                continue
+            top = state[at] = x
+            while at >= HEAD + 2 and (x - (b := state[at - 2])) * sign >= 0:
+                c, first, second = state[at - 1], state[at - 2 + depth], state[at - 1 + depth]
+                if at == HEAD + 2:
+                    yield b, c, 1, first if sign > 0 else second
+                    state[HEAD], state[HEAD + depth], at = c, second, at - 1
+                else:
+                    yield b, c, 2, first if sign > 0 else second
+                    at -= 2
+                    a = state[at - 1]
+                    if at >= HEAD + 2 and 2 * abs(b - a) <= abs(a - state[at - 2]):
+                        state[at - 1 + depth] += first + second
+                    elif 2 * abs(x - c) <= abs(x - a):
+                        kept, level = kept + first + second, b
+                state[at] = x
+    finally:
+        state[:OVERFLOWS] = at - HEAD + 1, sign, anchor, own, kept, level
+
+
+def residue(state: list[Number]) -> Iterator[Cycle]:
+    """The half cycles that are still open."""
+    depth, points = (len(state) - HEAD) // 2, state[POINTS]
+    values = state[HEAD : HEAD + points]
+    dwells = [*state[HEAD + depth : HEAD + depth + points - 1], max(state[_OWN], state[_KEPT])]
+    for i, (a, b) in enumerate(zip(values, values[1:])):
+        yield a, b, 1, dwells[i + (b > a)]
+
+
+def is_sound(state: list[int]) -> bool:
+    depth, points = (len(state) - HEAD) // 2, state[POINTS]
+    levels = state[_ANCHOR], state[_LEVEL], *state[HEAD : HEAD + depth]
+    times = state[_OWN], state[_KEPT], state[OVERFLOWS], *state[HEAD + depth :]
+    signed = abs(state[_SIGN]) == (points > 1)
+    return (
+        0 <= points <= depth
+        and signed
+        and max(map(abs, levels)) <= 1 << 31
+        and min(times) >= 0
+        and sum(times) < 1 << 62
+    )

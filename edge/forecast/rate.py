@@ -1,0 +1,123 @@
+"""Remaining life of a wear monitor: the damage still to go, over its recent rate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import log
+
+from edge.binary import Ints, require
+from edge.bundle import Bundle, Timing
+from edge.fixed import MAX_TICKS, ONE
+from edge.forecast import prior
+from edge.forecast.history import ALIKE, Life
+from edge.forecast.outlook import Verdict
+from edge.forecast.trigger import DUE, END, Trigger
+from edge.program import FINE_BITS
+
+LIFE = ONE << FINE_BITS  # of damage
+RATE = "rate"
+_MARKS = 4  # in a window
+_CHANGE = 1.5  # of remaining life, that is worth a forecast
+
+
+def _survived(parts: Sequence[tuple[float, float, float, float]], ticks: float) -> float:
+    """The cumulative hazard after this much longer, of parts given as damage, rate, shape and scale."""
+    return float(sum(min((damage + rate * ticks) / scale, 1e6) ** shape for damage, rate, shape, scale in parts))
+
+
+def _until(parts: Sequence[tuple[float, float, float, float]], failed: float) -> int:
+    """The time by which this share of the boards that work now will have failed."""
+    low, high, target = 0, MAX_TICKS, _survived(parts, 0) - log(1 - failed)
+    while high - low > 1 + (low >> 24):
+        middle = (low + high) // 2
+        low, high = (middle, high) if _survived(parts, middle) < target else (low, middle)
+    return high
+
+
+class RateOutlook:
+    """Damage is known exactly, so the verdict is always worked out afresh, and a forecast only announces it."""
+
+    unlike = ALIKE
+
+    def __init__(self, bundle: Bundle, timing: Timing, step: int, damages: Callable[[], list[int]]) -> None:
+        assert bundle.wear
+        self._wear, self._prior, self._level, self._damages = bundle.wear, bundle.prior, timing.level, damages
+        self._spacing = max(1, round(bundle.wear.window * timing.ticks_per_unit) // _MARKS)
+        self.trigger = Trigger(step)
+        self._marks: list[list[int]] = []  # an age, and each damage then
+        self._announced = self._ended = 0  # ages: of the end of life as last forecast, and as it came
+
+    def begin(self, age: int) -> None:
+        """With the first sample."""
+        self._marks = [[age, *self._damages()]]
+        self.trigger.due = age + self._spacing
+
+    def answer(self, cause: str, age: int, hi: int) -> str:
+        """Act on what the trigger said, and return the cause of a new forecast, if there is one."""
+        if age - self._marks[-1][0] >= self._spacing:
+            self._marks = [*self._marks[-_MARKS:], [age, *self._damages()]]
+        self.trigger.due = self._marks[-1][0] + self._spacing
+        if cause == END:
+            self._ended = age
+        life = self.verdict(age).life
+        if cause == DUE:
+            before = self._announced - age
+            cause = RATE if life and not before / _CHANGE <= life.middle <= before * _CHANGE else ""
+        if cause and life:
+            self._announced = age + life.middle
+        return cause
+
+    def _rates(self, age: int) -> list[float]:
+        then, *damages = self._marks[0] if self._marks else [age]
+        return [(now - before) / (age - then) for now, before in zip(self._damages(), damages) if age > then]
+
+    def _parts(self, age: int) -> dict[int, tuple[float, float, float, float]]:
+        parts: dict[int, tuple[float, float, float, float]] = {}
+        for part, shape, scale, damage, rate in zip(*self._wear[1:], self._damages(), self._rates(age)):
+            before = parts.get(part, (0.0, 0.0))
+            parts[part] = before[0] + damage / LIFE, before[1] + rate / LIFE, shape / ONE, scale / ONE
+        return parts
+
+    def lives(self, age: int) -> list[int | None]:
+        """For each mechanism, the remaining life of the part that it wears."""
+        left = {
+            part: min(round(max(1 - damage, 0) / rate), MAX_TICKS)
+            for part, (damage, rate, _, _) in self._parts(age).items()
+            if rate > 0
+        }
+        return [left.get(part) for part in self._wear.parts]
+
+    def index(self) -> float:
+        """The health index, to more places than its register has."""
+        parts = list(zip(self._wear.parts, self._damages()))
+        return min(max(sum(damage for part, damage in parts if part == own) for own, _ in parts) / LIFE, 1.0)
+
+    def limiting(self, age: int) -> int | None:
+        """The mechanism that will have done most to the part that fails first."""
+        lives, damages, rates = self.lives(age), self._damages(), self._rates(age)
+        known = [(life, -damages[i] - rates[i] * life, i) for i, life in enumerate(lives) if life is not None]
+        return min(known)[2] if known else None
+
+    def verdict(self, age: int) -> Verdict:
+        if self.trigger.level == ONE:
+            return Verdict(Life(0, 0, 0), self._ended, "observed")
+        middle = min((life for life in self.lives(age) if life is not None), default=None)
+        unproven = middle is None or (len(self._marks) < 2 and not self.trigger.level)
+        if unproven and self._prior and (life := prior.forecast(self._prior, age)):
+            return Verdict(life, age + life.middle, "prior")
+        if middle is None:
+            return Verdict(None, None, "none", "no damage of late, and no prior (--mttf)")
+        parts = list(self._parts(age).values())
+        low, high = (_until(parts, (1 + side * self._level) / 2) for side in (-1, 1))
+        return Verdict(Life(min(low, middle), middle, max(high, middle)), age + middle, RATE)
+
+    def save(self) -> list[int]:
+        words = [word for mark in self._marks for word in mark]
+        room = (_MARKS + 1) * (len(self._wear.parts) + 1)
+        return [self._announced, self._ended, len(self._marks), *words, *[0] * (room - len(words))]
+
+    def restore(self, words: Ints) -> None:
+        self._announced, self._ended, count = words[:3]
+        require(count <= _MARKS + 1 and min(words) >= 0, "the marks of damage")
+        width = len(self._wear.parts) + 1
+        self._marks = [list(words[3 + i * width :][:width]) for i in range(count)]

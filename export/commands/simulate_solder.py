@@ -1,0 +1,53 @@
+"""Simulate solder joints' creep-fatigue lives over dwell, ramp and swing, by the laws of `train wear`.
+
+boardlife simulate solder --preset SnPb -o joints.csv
+"""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import math
+
+import numpy as np
+
+from edge.cli import UsageError
+from edge.commands import options
+from edge.outputs.console import Console
+from export.commands.train_wear import add_model_options
+from export.physics.wear.laws import Cycle
+from export.physics.wear.model import CREEP, FATIGUE, load_model
+from firmware_bridge.errors import BoardlifeError
+
+_GRID = ((5, 10, 15, 30, 60), (2, 5, 11, 20), (60, 100, 125, 165), (85, 100, 125))
+_HEADER = "dwell (min),ramp_rate,swing,hot,life (cycles)"
+_MOST_ROWS = 100_000
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model_options(parser)
+    parser.add_argument("--rows", type=options.count, metavar="N", help="random tests (default: a grid of 240)")
+    parser.add_argument("--seed", type=options.seed, default=0, metavar="S")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE")
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    if (args.rows or 0) > _MOST_ROWS:
+        raise UsageError(f"--rows: at most {_MOST_ROWS:,}")
+    options.refuse_overwrite(args.output, [args.model])
+    joint = [m for m in load_model(args.model, args.preset).mechanisms if m.name in (FATIGUE, CREEP)]
+    if not joint:
+        raise BoardlifeError(f"{args.model or '--preset'}: no solder: add [{FATIGUE}], or the preset SAC305 or SnPb")
+    tests = np.array(list(itertools.product(*_GRID)), float)
+    if args.rows:
+        tests = np.random.default_rng(args.seed).uniform(tests.min(axis=0), tests.max(axis=0), (args.rows, 4)).round(2)
+    cycles = (Cycle(hot - swing, hot, 60 * dwell, 60 * swing / rate) for dwell, rate, swing, hot in tests.tolist())
+    lives = [1 / sum(math.exp(mechanism.per_cycle(cycle)) for mechanism in joint) for cycle in cycles]
+    with open(args.output, "w", encoding="ascii") as file:
+        np.savetxt(file, np.column_stack([tests, lives]), "%.7g", ",", header=_HEADER, comments="")
+    words = (
+        f"{args.output}: {len(lives):,} simulated tests, with lives of {min(lives):,.0f} to {max(lives):,.0f} cycles."
+    )
+    Console(args.json).result({"event": "table", "path": args.output, "rows": len(lives)}, words)
+    return 0

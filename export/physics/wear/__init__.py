@@ -1,0 +1,1 @@
+"""The laws of wear, and the anchors that scale them."""
