@@ -23,6 +23,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/forecasts.py
 	$(BIN)/python benchmarks/trend.py
 	$(BIN)/python benchmarks/counting.py
+	$(BIN)/python benchmarks/life.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/surrogates.py

@@ -19,13 +19,16 @@ _WORKSTATION = {
     "evaluate curves": "score forecasts on units left out",
     "evaluate surrogate": "compare regression methods by cross-validation",
     "evaluate delamination": "validate a delamination monitor",
+    "life fit": "fit a life distribution, with censoring and acceleration",
+    "life system": "the life and availability of a block diagram",
+    "life burn-in": "what a screening costs and saves",
     "simulate soc": "simulate a board whose cooling decays",
     "simulate qfn": "simulate packages that delaminate",
     "simulate solder": "simulate solder joints' lives in thermal cycling",
     "simulate wlp": "simulate the lives of wafer-level packages",
 }
 COMMANDS = {
-    name: cli.Command(f"export.commands.{name.replace(' ', '_')}", summary, "export")
+    name: cli.Command(f"export.commands.{name.replace(' ', '_').replace('-', '_')}", summary, "export")
     for name, summary in _WORKSTATION.items()
 } | cli.BOARD_COMMANDS
 

@@ -9,7 +9,6 @@ from edge.commands import options
 from export.commands import training
 from export.train.design_table import DesignTable, Pace, read_designs
 from export.train.model_bundle import Target, Watch
-from export.train.settings import Forecasting
 from firmware_bridge.source import Warn
 
 
@@ -31,15 +30,14 @@ def add_watch_options(parser: argparse.ArgumentParser) -> None:
     add("--threshold", type=finite, metavar="X", help="make it a monitor, whose life ends at this output")
     add("--start", type=finite, metavar="X", help="the output when new (default: the data's farthest from that)")
     add("--window", type=options.duration, metavar="D", help="average the index over this long (default: not at all)")
-    add("--mttf", metavar="D", help="a new unit's life: a duration, or a number in the table's unit of time")
     training.add_interval_options(parser)
 
 
 def read_table(path: str, args: argparse.Namespace, warn: Warn) -> DesignTable:
     if vars(args).get("threshold") is None and any(
-        vars(args).get(name) is not None for name in ("start", "window", "mttf")
+        vars(args).get(name) is not None for name in ("start", "window", "mttf", "prior")
     ):
-        raise UsageError("--start, --window and --mttf describe a monitor: give --threshold too")
+        raise UsageError("--start, --window, --mttf and --prior describe a monitor: give --threshold too")
     return read_designs(path, options.decimal_mark(args), warn)
 
 
@@ -48,6 +46,6 @@ def make_target(args: argparse.Namespace, table: DesignTable, used: list[int], u
     watch = None
     if vars(args).get("threshold") is not None:
         pace = Pace() if table.time in used else table.pace
-        forecasting = Forecasting(args.step, args.interval, mttf=training.mttf_in(args.mttf, pace.unit))
+        forecasting = training.forecasting(args, pace.unit)
         watch = Watch(args.threshold, args.start, args.window, pace, forecasting)
     return Target(args.tolerance, args.as_table, watch, unit)

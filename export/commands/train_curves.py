@@ -24,7 +24,6 @@ def add_curve_options(parser: argparse.ArgumentParser) -> None:
     add("--value", default="", metavar="COL", help="the value that degrades (default: each column is a unit)")
     add("--threshold", required=True, type=finite, metavar="X", help="the value at the end of life")
     add("--start", type=finite, metavar="X", help="the value when new (default: the units' median first reading)")
-    add("--mttf", metavar="D", help="a new unit's life: a duration, or a number in the table's unit (default: fitted)")
     training.add_method_option(parser)
     training.add_forecast_options(parser)
     options.add_table_options(parser)
@@ -32,7 +31,7 @@ def add_curve_options(parser: argparse.ArgumentParser) -> None:
 
 def read_problem(args: argparse.Namespace, warn: Warn) -> tuple[CurveTable, Forecasting]:
     table = read_curves(args.tables, args.unit, args.value, options.log_options(args), warn)
-    return table, replace(training.forecasting(args, training.mttf_in(args.mttf, table.time.unit)), method=args.method)
+    return table, replace(training.forecasting(args, table.time.unit), method=args.method)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -44,7 +44,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
 
 def read_problem(args: argparse.Namespace, warn: Warn) -> tuple[Runs, Plan]:
     plan = Plan(
-        args.threshold, args.method, args.index == "paper", load_package(args.model), training.forecasting(args, None)
+        args.threshold, args.method, args.index == "paper", load_package(args.model), training.forecasting(args)
     )
     named = RunColumns(args.temp, tuple(args.stress), args.delamination)
     return read_runs(args.runs, named, options.log_options(args, args.period), warn), plan

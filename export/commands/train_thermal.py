@@ -35,7 +35,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max-temp", type=degrees, default=usual.max_temp, metavar="C", help="the rated maximum (default: 105)")
     add("--max-reference", type=degrees, metavar="C", help="the hottest a healthy board gets (default: as logged)")
     add("--room", type=degrees, metavar="C", help="state the index as in a room this warm, so that seasons cancel")
-    add("--mttf", type=options.duration, metavar="D", help="the remaining life of a new board")
     add("--library", metavar="TABLE", help="other boards' lives, with the columns unit, time and hi")
     training.add_method_option(parser)
     training.add_forecast_options(parser)
@@ -65,7 +64,7 @@ def main(args: argparse.Namespace) -> int:
     healthy = read_healthy(args.logs, Roles(args.temp, tuple(args.input), args.ambient), table_options, console.warn)
     library = _read_library(args.library, table_options, console.warn) if args.library else None
     limits = Limits(args.window, args.max_temp, args.max_reference, args.room)
-    settings = replace(training.forecasting(args, args.mttf), method=args.method)
+    settings = replace(training.forecasting(args), method=args.method)
     trained = train_thermal(healthy, limits, library, settings, console.warn)
     if not healthy.series.has_ambient:
         console.warn("with no ambient channel, a warmer room will read as wear: log one, and name it with --ambient")

@@ -19,7 +19,7 @@ from edge.outputs.console import Console
 from export.arrays import Array
 from export.commands import training
 from export.physics.wear.model import PRESETS, Model, load_model
-from export.train.settings import Forecasting, Trained
+from export.train.settings import Trained
 from export.train.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
 from export.train.wear import Supply, build_wear, mission_damages
 from firmware_bridge.columns import Column, find_column, parse_header
@@ -46,7 +46,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_model_options(parser)
     add("--period", type=options.duration, default=0.0, metavar="D", help="between samples (default: the logs', or 1s)")
     add("--window", type=options.duration, default=30 * 86400.0, metavar="D", help="of the recent rate (default: 30d)")
-    add("--mttf", type=options.duration, metavar="D", help="the remaining life until there is a rate")
     training.add_interval_options(parser)
     training.add_output_options(parser)
     options.add_table_options(parser)
@@ -122,7 +121,7 @@ def main(args: argparse.Namespace) -> int:
         raise BoardlifeError(f"{args.logs[0]}: no time passes in it: check --time")
     supplies = [_supply(c, np.nanmax(values), model, console.warn) for c, values in zip(columns[1:], rows[:, 3:].T)]
     period = args.period or (float(np.median(steps)) if logs else 1.0)
-    settings = Forecasting(args.step, args.interval, mttf=args.mttf)
+    settings = training.forecasting(args)
     bundle = build_wear(model, columns[0].name, supplies, (time, period), args.window, settings)
     if model.presets:
         console.warn(

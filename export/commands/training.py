@@ -16,6 +16,7 @@ from edge.outputs.console import Console
 from edge.outputs.contents import bundle_event, describe_bundle
 from edge.slots import replace_file
 from export.bundle_writer import serialise
+from export.life.saved import load_fit
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.units import SECONDS, parse_duration
@@ -27,7 +28,9 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_interval_options(parser: argparse.ArgumentParser) -> None:
-    usual = Forecasting()
+    usual, prior = Forecasting(), parser.add_mutually_exclusive_group()
+    prior.add_argument("--mttf", metavar="D", help="a new unit's life: a duration, or a number in the bundle's unit")
+    prior.add_argument("--prior", metavar="FILE", help="in its place, a fit from `life fit -o`")
     options.add_step(parser, usual.step)
     words = f"the share of outcomes that an interval should hold (default: {usual.level})"
     parser.add_argument("--interval", type=options.number(0.5, 0.999), default=usual.level, metavar="P", help=words)
@@ -63,19 +66,20 @@ def add_plot_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=_plot_path, metavar="FILE", help="draw the figures, as .png, .svg or .pdf")
 
 
-def mttf_in(text: str | None, unit: str) -> float | None:
-    """`--mttf` as a duration, or as a bare number in the bundle's own unit."""
-    if text is None:
-        return None
+def age_in(text: str, unit: str, option: str) -> float:
+    """A duration, or a bare number in the unit at hand."""
     if text[-1:].isdigit():
         return parse_duration(text)
     if unit not in SECONDS:
-        raise UsageError(f"--mttf {text}: the table's time names no unit of time, so give a bare number")
+        raise UsageError(f"{option} {text}: the file names no unit of time, so give a bare number")
     return parse_duration(text) / SECONDS[unit]
 
 
-def forecasting(args: argparse.Namespace, mttf: float | None) -> Forecasting:
-    return Forecasting(args.step, args.interval, args.quantile, mttf, args.max_bytes)
+def forecasting(args: argparse.Namespace, unit: str = "s") -> Forecasting:
+    """From whichever of these options the command has."""
+    given = {name: value for name in ("quantile", "max_bytes") if (value := vars(args).get(name))}
+    mttf = age_in(args.mttf, unit, "--mttf") if args.mttf else None
+    return Forecasting(args.step, args.interval, mttf=mttf, prior=load_fit(args.prior) if args.prior else None, **given)
 
 
 def _trend_path(path: str) -> str:

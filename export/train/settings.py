@@ -9,6 +9,7 @@ from scipy import stats
 
 from edge.bundle import Bundle, Timing
 from edge.fixed import MAX_TICKS, ONE
+from export.life.saved import SavedFit
 from firmware_bridge.pauses import SHORTEST_HOLE_S
 from firmware_bridge.units import SECONDS
 
@@ -19,6 +20,7 @@ class Forecasting:
     level: float = 0.9  # of the intervals
     quantile: float = 0.5
     mttf: float | None = None  # in the bundle's unit
+    prior: SavedFit | None = None
     max_bytes: int = 16_384
     method: str = "auto"
     guarded: bool = False  # whether similarity's quantile, below the median, must hold as a share of late forecasts

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -40,10 +41,26 @@ class Sheet:
         cells, named = self.first_cells(column), self.columns[column].header != str(column + 1)
         return self.is_numeric(column) or (all(map(numbers.is_failed, cells)) and (named or bool(cells)))
 
+    def _refuse_grouping_points(self, column: int) -> None:
+        """581 beside 1.298, in a file with semicolons, is most likely thousands."""
+        cells = self.first_cells(column)
+        pointed = [cell for cell in cells if "." in cell]
+        if (
+            all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell) for cell in pointed)
+            and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+            and min(abs(float(cell)) for cell in pointed) < 100
+        ):
+            raise BoardlifeError(
+                f"{self.name}: the point in {pointed[0]!r} may mark decimals or thousands: "
+                "give --decimal point or --decimal comma"
+            )
+
     def decimal(self, column: int) -> str:
         """The column's decimal mark: by its own cells, else by the other columns', else unknown."""
         if column not in self._decimals:
             marks = {self._decimal} if self._decimal else numbers.decimal_marks(self.first_cells(column))
+            if marks == {"."} and self.layout.separator == ";" and not self._decimal:
+                self._refuse_grouping_points(column)
             if not marks:
                 if self._all_marks is None:
                     self._all_marks = numbers.decimal_marks(cell for row in self.layout.rows for cell in row)

@@ -22,7 +22,7 @@ from firmware_bridge.units import SECONDS, parse_duration
 FATIGUE, CREEP = "solder_fatigue", "solder_creep"
 PRESETS = ("SAC305", "SnPb", "CMOS")
 USUAL = ("SAC305", "CMOS")
-_TEST_KEYS = ("life", "dwell", "ramp", "law", "surrogate", "design", "fit", "use")
+_TEST_KEYS = ("life", "dwell", "ramp", "law", "surrogate", "design", "fit")
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special, stats
 
-from edge.bundle import Bundle
+from edge.bundle import Bundle, Timing
 from edge.fixed import MAX_TICKS
 from edge.forecast.tables import Prior
 from export.arrays import Array
+from export.life.saved import SavedFit
 from export.train.forecast.courses import Course
 from export.train.settings import Forecasting
+from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 
 WEAR_OUT_SHAPE = 2.0  # an MTTF says nothing of scatter: assume a hazard that rises in step with age
@@ -51,9 +53,32 @@ def from_lives(failed: Sequence[float], survived: Sequence[float], quantile: flo
     return _table(life_at, life_at(_SURVIVALS * (1 - quantile)) - life_at(_SURVIVALS), level)
 
 
+def from_fit(fit: SavedFit, timing: Timing, settings: Forecasting) -> Prior:
+    """The mean residual life, as for an MTTF; or the quantile, if one is asked for."""
+    conversion = units.conversion(fit.unit, timing.unit)
+    if conversion is None or (timing.unit and not fit.unit):
+        raise BoardlifeError(
+            f"{fit.path}: its lives are in {fit.unit or fit.column}, but this monitor ages in {timing.unit}: "
+            "fit again with --time-unit, if that is a unit of the same kind"
+        )
+    life, ticks = fit.lifetime, conversion[0] * timing.ticks_per_unit
+    ages = life.life_at(_SURVIVALS)
+    if not np.isfinite(ages).all():
+        raise BoardlifeError(
+            f"{fit.path}: some units never fail by this fit, so it gives no remaining life: add wear-out"
+        )
+    if not 100 <= life.life_at(0.1) * ticks <= 2**56:
+        raise BoardlifeError(f"{fit.path}: its lives are out of all proportion to the sampling period: check its unit")
+    by_quantile = life.life_at(_SURVIVALS * (1 - settings.quantile)) - ages
+    middle = np.array(list(map(life.mean_residual, ages))) if settings.quantile == 0.5 else by_quantile
+    return _table(lambda survival: life.life_at(survival) * ticks, middle * ticks, settings.level)
+
+
 def with_prior(bundle: Bundle, courses: Sequence[Course], settings: Forecasting) -> Bundle:
-    """Add what serves until there is evidence: the MTTF if given, else the units' own lives."""
+    """Add what serves until there is evidence: the fit or the MTTF if given, else the units' own lives."""
     assert bundle.timing
+    if settings.prior:
+        return bundle._replace(prior=from_fit(settings.prior, bundle.timing, settings))
     if settings.mttf:
         ticks = settings.mttf * bundle.timing.ticks_per_unit
         if not 100 <= ticks <= 2**56:

@@ -1,0 +1,66 @@
+"""Life fits: their speed beside other libraries, and their bias and coverage in seeded simulation."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from export.life.data import Lives
+from export.life.fitting import Fit, Plan, fit
+
+SHAPE, SCALE = 2.5, 1000.0
+
+
+def fitted(times: np.ndarray, failed: np.ndarray | bool = True, method: str = "ml") -> Fit:
+    return fit(Lives("simulated", times, np.where(failed, times, np.inf), np.ones(len(times))), Plan(method=method))
+
+
+def unbiased_shape(method: str, trials: int) -> float:
+    """Its mean over the true shape, at five lives."""
+    samples = SCALE * np.random.default_rng(0).weibull(SHAPE, (trials, 5))
+    return float(np.mean([fitted(times, method=method).unbiased_shape for times in samples])) / SHAPE
+
+
+def coverage(trials: int, stop: float = np.inf) -> dict[str, float]:
+    """Of 90 % bounds, at thirty lives."""
+    truth, held = {"shape": SHAPE, "scale": SCALE, "B10": SCALE * (-np.log(0.9)) ** (1 / SHAPE)}, []
+    for times in SCALE * np.random.default_rng(0).weibull(SHAPE, (trials, 30)):
+        own = fitted(np.minimum(times, stop), times < stop)
+        bounds = own.estimates() | {"B10": own.b_life(0.1)}
+        held.append([bounds[name].low <= value <= bounds[name].high for name, value in truth.items()])
+    return dict(zip(truth, np.mean(held, axis=0).tolist()))
+
+
+def speeds() -> dict[str, float]:
+    """Seconds for a Weibull with its bounds, on 100,000 rows of which half are censored."""
+    import lifelines
+    import surpyval
+    from reliability.Fitters import Fit_Weibull_2P
+
+    lives, stops = SCALE * np.random.default_rng(0).weibull(SHAPE, (2, 100_000))
+    times, failed = np.minimum(lives, stops), lives < stops
+    jobs: dict[str, Callable[[], object]] = {
+        "boardlife": lambda: fitted(times, failed).estimates(),
+        "SurPyval": lambda: surpyval.Weibull.fit(times, c=(~failed).astype(int)),
+        "lifelines": lambda: lifelines.WeibullFitter().fit(times, failed),
+        "reliability": lambda: Fit_Weibull_2P(times[failed], times[~failed], False, False),
+    }
+
+    def seconds(job: Callable[[], object]) -> float:
+        start = time.perf_counter()
+        job()
+        return time.perf_counter() - start
+
+    return {name: min(seconds(job) for _ in range(3)) for name, job in jobs.items()}
+
+
+def main() -> None:
+    print(speeds())
+    print({method: unbiased_shape(method, 8000) for method in ("ml", "wls", "ls")})
+    print(coverage(2000), coverage(2000, 900))
+
+
+if __name__ == "__main__":
+    main()

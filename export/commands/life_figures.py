@@ -1,0 +1,53 @@
+"""What the `life` commands share: their B-lives and times, and how figures are written."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Mapping, Sequence
+
+from edge.commands import options
+from edge.pipeline import Event
+from export.life.fitting import Estimate
+from export.life.lifetimes import Lifetime
+
+_USUAL_B = (1.0, 10.0, 50.0)
+
+
+def add_b_option(parser: argparse.ArgumentParser) -> None:
+    words = "a B-life: the age by which P per cent have failed; may be repeated (default: 1, 10 and 50)"
+    parser.add_argument("--b-life", action="append", type=options.number(1e-7, 99.9999), metavar="P", help=words)
+
+
+def percents(args: argparse.Namespace) -> Sequence[float]:
+    return args.b_life or _USUAL_B
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def figure(value: float) -> str:
+    if not math.isfinite(value):
+        return "unbounded"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:.5g}"
+
+
+def lives_of(lifetime: Lifetime, args: argparse.Namespace) -> dict[str, Estimate]:
+    lives = {f"B{percent:g}": float(lifetime.life_at(1 - percent / 100)) for percent in percents(args)}
+    return {
+        name: Estimate(life, math.nan, math.nan) for name, life in (lives | {"MTTF": lifetime.mean_residual()}).items()
+    }
+
+
+def life_fields(lives: Mapping[str, Estimate]) -> Event:
+    b_lives = {name: finite(own.value) for name, own in lives.items() if name != "MTTF"}
+    return {"b_lives": b_lives, "mttf": finite(lives["MTTF"].value)} if lives else {}
+
+
+def rows(estimates: Mapping[str, Estimate]) -> list[str]:
+    return [
+        f"  {name:<26}{figure(own.value) if math.isfinite(own.value) else 'never':>14}"
+        + ("" if math.isnan(own.low) else f"   {figure(own.low)} to {figure(own.high)}")
+        for name, own in estimates.items()
+    ]

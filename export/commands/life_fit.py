@@ -1,0 +1,244 @@
+"""Fit a life distribution to a table of failures and survivors.
+
+boardlife life fit bearings.csv --time hours --event event --count count --dist best --plot fit.png
+boardlife life fit test.csv --time hours --event event --stress celsius:arrhenius --use celsius=55 -o fit.json
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from edge.cli import UsageError
+from edge.commands import options
+from edge.outputs.console import Console
+from edge.slots import replace_file
+from export.arrays import Array
+from export.commands import life_figures, training
+from export.commands.life_figures import figure, finite
+from export.life import fitting
+from export.life.data import Lives, Roles, after_zero, read_lives
+from export.life.fitting import FORMS, UNACCELERATED, Fit, Plan
+from export.life.saved import SavedFit
+from export.life.stress import LAWS, Stress
+from firmware_bridge import units
+from firmware_bridge.columns import match_column
+from firmware_bridge.errors import BoardlifeError, file_error
+
+_CLOSE = 4.0  # in AIC
+_MOST_LEVELS = 24  # whose acceleration is listed
+
+
+def _distribution(text: str) -> str:
+    name = text.lower().replace("_", "-")
+    return {"weibull2": "weibull", "log-normal": "lognormal"}.get(name, name)
+
+
+def _stress(text: str) -> tuple[str, str]:
+    column, _, law = text.rpartition(":")
+    if not column or law.lower() not in LAWS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not COL:{'|'.join(LAWS)}")
+    return column, law.lower()
+
+
+def _use(text: str) -> tuple[str, float]:
+    column, _, value = text.rpartition("=")
+    if not column:
+        raise argparse.ArgumentTypeError(f"{text!r} is not COL=X")
+    return column, options.number()(value)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("table", metavar="TABLE")
+    add("--time", default="", metavar="COL", help="the age at failure or censoring, or an interval's start")
+    add("--upper", default="", metavar="COL", help="an interval's end")
+    add("--event", default="", metavar="COL", help="failed, censored, left or interval (default: all failed)")
+    add("--count", default="", metavar="COL", help="the units in each row")
+    add("--mode", default="", metavar="COL", help="competing modes of failure, each fitted apart")
+    add("--time-unit", type=units.canonical, metavar="U", help="such as hours or cycles, if the header names none")
+    names = (*FORMS, "weibull1", "best")
+    add("--dist", type=_distribution, choices=names, default="weibull", metavar="NAME", help=", ".join(names))
+    add("--shape", type=options.number(0.01, 1000), metavar="B", help="a Weibull's, where it is known")
+    add("--method", choices=("ml", "ls", "wls"), default="ml", help="likelihood, or (weighted) least squares")
+    add("--unbias", action="store_true", help="use the unbiased shape")
+    add("--stress", action="append", default=[], type=_stress, metavar="COL:LAW", help=", ".join(LAWS))
+    add("--ramp", metavar="COL", help="the rate at which the first stress rose from its column's value")
+    add("--use", action="append", default=[], type=_use, metavar="COL=X", help="a stress in service")
+    add("--confidence", type=options.number(0.5, 0.9999), default=Plan.level, metavar="P", help="default: 0.9")
+    life_figures.add_b_option(parser)
+    add("-o", "--output", metavar="FILE", help="save the fit, for --prior, a wear anchor or a system")
+    training.add_plot_option(parser)
+    options.add_json(parser)
+    options.add_table_options(parser, timed=False)
+
+
+def _check(args: argparse.Namespace) -> None:
+    for wrong, words in (
+        (args.dist == "weibull1" and not args.shape, "--dist weibull1 needs --shape"),
+        (args.shape and args.dist not in ("weibull", "weibull1", "weibull-defective"), "--shape is for --dist weibull"),
+        ((args.use or args.ramp) and not args.stress, "--use and --ramp need --stress"),
+        (args.stress and args.dist in UNACCELERATED, f"--stress does not go with --dist {args.dist}"),
+        (args.stress and args.output and not args.use, "-o saves the life in service: give each stress with --use"),
+        (args.unbias and args.dist != "weibull", "--unbias is for --dist weibull"),
+        (
+            args.method != "ml" and (args.stress or args.dist not in (*list(FORMS)[:4], "weibull1")),
+            "least squares fits one plain distribution, with no stress: use --method ml",
+        ),
+    ):
+        if wrong:
+            raise UsageError(words)
+    for output in (args.output, args.plot):
+        options.refuse_overwrite(output, [args.table])
+
+
+def _in_service(lives: Lives, args: argparse.Namespace) -> Array | None:
+    columns, levels = lives.columns[: len(args.stress)], np.full(len(args.stress), np.nan)
+    for name, value in args.use:
+        if not (found := match_column(columns, name)):
+            raise UsageError(f"--use {name}: not a --stress; they are {', '.join(column.name for column in columns)}")
+        levels[found] = value
+    if args.use and np.isnan(levels).any():
+        raise UsageError(f"give --use {columns[int(np.isnan(levels).argmax())].name}=X too")
+    return levels if args.use else None
+
+
+def _report_bound(lives: Lives, plan: Plan, args: argparse.Namespace, console: Console) -> None:
+    if plan.stresses or args.output or args.plot:
+        raise BoardlifeError(
+            f"{lives.name}: no unit failed, so there is no fit: without --stress, -o and --plot, it gives a lower bound"
+        )
+    shape = plan.shape or 1.0
+    scale = fitting.least_scale(lives, shape, plan.level)
+    bounds = {f"B{p:g}": scale * (-math.log1p(-p / 100)) ** (1 / shape) for p in life_figures.percents(args)}
+    bounds = {"scale": scale, **bounds, "MTTF": scale * float(special.gamma(1 + 1 / shape))}
+    assumed = f"a Weibull shape of {shape:g}" if plan.shape else "a constant failure rate (--shape says otherwise)"
+    words = [
+        f"No failures among {lives.counts.sum():,.0f} units, so there is no fit.",
+        f"With {assumed}, the {100 * plan.level:g} % lower bounds are:",
+        *(f"  {name:<26}{figure(value):>14} {lives.time.unit}".rstrip() for name, value in bounds.items()),
+    ]
+    event = {"event": "bound", "shape": shape, "confidence": plan.level, "unit": lives.time.unit}
+    console.result(event | {"lower_bounds": {name: finite(value) for name, value in bounds.items()}}, "\n".join(words))
+
+
+def _choose(lives: Lives, plan: Plan, console: Console) -> list[Fit]:
+    fits = fitting.rank_candidates(lives, plan)
+    console.say(f"{'candidate':<28}{'log-likelihood':>14}{'AICc above the best':>22}")
+    console.say(
+        "".join(f"  {f.plan.distribution:<26}{f.log_likelihood:>14.3f}{f.aic - fits[0].aic:>22.2f}\n" for f in fits)
+    )
+    if close := [own.plan.distribution for own in fits[1:] if own.aic - fits[0].aic < _CLOSE]:
+        rivals = ", ".join(close)
+        console.warn(
+            f"{lives.name}: the data cannot tell {fits[0].plan.distribution} from {rivals}, whose tails differ"
+        )
+    return fits
+
+
+def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Namespace, console: Console) -> None:
+    plan, lives, estimates = fit.plan, fit.lives, fit.estimates()
+    ages = (
+        {f"B{p:g}": fit.b_life(p / 100) for p in life_figures.percents(args)} | {"MTTF": fit.mttf()}
+        if fit.has_life
+        else {}
+    )
+    tested = np.unique(fit.maximum.likelihood.exposure.levels, axis=0)
+    tested = tested[: _MOST_LEVELS * (plan.use is not None and not plan.ramped)]
+    names = [stress.column.name for stress in plan.stresses]
+    factors = [(dict(zip(names, own.tolist())), fit.acceleration(own)) for own in tested]
+    service = dict(zip(names, plan.use.tolist())) if plan.use is not None else None
+    event = {
+        "event": "fit",
+        "distribution": plan.distribution,
+        "method": plan.method,
+        "mode": mode,
+        "units": int(lives.counts.sum()),
+        "failures": lives.failures,
+        "unit": lives.time.unit,
+        "parameters": {name: finite(own.value) for name, own in estimates.items()},
+        "unbiased_shape": fit.unbiased_shape,
+        "log_likelihood": fit.log_likelihood,
+        **life_figures.life_fields(ages),
+        "confidence": plan.level,
+        "bounds": {name: [finite(own.low), finite(own.high)] for name, own in (estimates | ages).items()},
+        "use": service,
+        "acceleration": [dict(zip(("factor", "low", "high"), map(finite, own)), stress=at) for at, own in factors],
+        "ranking": [{"distribution": own.plan.distribution, "aicc": own.aic} for own in rivals],
+    }
+
+    def condition(levels: dict[str, float]) -> str:
+        return ", ".join(f"{name} {value:g}" for name, value in levels.items())
+
+    title = f"{plan.distribution} by {plan.method}: {lives.failures:,} failures of {event['units']:,} units"
+    words = [f"{mode}: " * bool(mode) + title + (f", at {condition(service)}" if service else "")]
+    unit = f"(times in {lives.time.unit})" if lives.time.unit else ""
+    words += [f"  {unit:<26}{'estimate':>14}   {100 * plan.level:g} % bounds"]
+    words += life_figures.rows(estimates | ages)
+    words += [f"  {'unbiased shape':<26}{figure(fit.unbiased_shape):>14}"] if fit.unbiased_shape else []
+    words += [f"  {'log-likelihood':<26}{fit.log_likelihood:>14.3f}"]
+    words += ["acceleration factor at", *life_figures.rows({condition(at): own for at, own in factors})] * bool(factors)
+    console.result(event, "\n".join(words))
+    if lives.failures < 3 and fit.maximum.likelihood.form.sigma is None:
+        console.warn(
+            f"{lives.name}: {lives.failures} failed, which says next to nothing of the shape: give a known --shape"
+        )
+    if plan.distribution == "weibull3" and not fit.location:
+        console.warn(f"{lives.name}: the best location is 0, so this is the two-parameter fit")
+
+
+def _as_saved(fits: Sequence[Fit], path: str) -> SavedFit:
+    plan, time = fits[0].plan, fits[0].lives.time
+    heats = [
+        (s.celsius, level)
+        for s, level in zip(plan.stresses, [] if plan.use is None else plan.use)
+        if s.law == "arrhenius"
+    ]
+    celsius = float(heats[0][0][0] * heats[0][1] + heats[0][0][1]) if heats else None
+    modes = [(fit.family, fit.parameters()) for fit in fits]
+    if not np.isfinite([value for _, parameters in modes for value in parameters.values()]).all():
+        raise BoardlifeError(f"{fits[0].lives.name}: the life in service is beyond any number: check --use")
+    return SavedFit(path, time.unit, time.name, modes, celsius)
+
+
+def main(args: argparse.Namespace) -> int:
+    console = Console(args.json)
+    _check(args)
+    others = [name for name, _ in args.stress] + [args.ramp] * bool(args.ramp)
+    roles = Roles(args.time, args.upper, args.event, args.count, args.mode, others)
+    lives = read_lives(args.table, roles, options.decimal_mark(args), console.warn)
+    lives = replace(lives, time=lives.time._replace(unit=args.time_unit or lives.time.unit))
+    if args.dist != "normal" or not lives.failures:
+        lives = after_zero(lives, console.warn)
+    stresses = [Stress(column, law) for column, (_, law) in zip(lives.columns, args.stress)]
+    name, use = args.dist.removesuffix("1"), _in_service(lives, args)
+    plan = Plan(name, args.method, args.shape, args.unbias, stresses, bool(args.ramp), use, args.confidence)
+    if not lives.failures:
+        _report_bound(lives, plan, args, console)
+        return 0
+    modes = [None] if lives.modes is None else list(dict.fromkeys(lives.modes[lives.failed].tolist()))
+    parts = [lives if mode is None else lives.of_mode(mode) for mode in modes]
+    ranked = [_choose(part, plan, console) if name == "best" else [fitting.fit(part, plan)] for part in parts]
+    fits = [own[0] for own in ranked]
+    saved = _as_saved(fits, args.output or "")
+    for mode, own in zip(modes, ranked):
+        _report(own[0], own if name == "best" else [], mode, args, console)
+    if len(fits) > 1 and fits[0].has_life:
+        ages = life_figures.lives_of(saved.lifetime, args)
+        event = {"event": "life", "name": "all modes", "unit": saved.unit, **life_figures.life_fields(ages)}
+        console.result(event, "\n".join(["all modes, competing:", *life_figures.rows(ages)]))
+    if args.output:
+        try:
+            replace_file(args.output, saved.as_json().encode())
+        except OSError as error:
+            raise file_error(args.output, "write it", error) from None
+    if args.plot:
+        from export.report.life import plot_fits
+
+        plot_fits(dict(zip(modes, fits))).savefig(args.plot, dpi=100)
+    return 0

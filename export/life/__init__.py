@@ -1,0 +1,1 @@
+"""Life statistics (Ross and Koopmans): distributions, censoring, acceleration and systems."""
