@@ -21,6 +21,11 @@ def require(holds: object, what: str) -> None:
         raise FormatError(what)
 
 
+def width_of(values: Ints) -> int:
+    """In bytes, of an array as it was read."""
+    return values.itemsize if isinstance(values, array) else 0
+
+
 class Fields:
     def __init__(self, data: bytes) -> None:
         self._data, self._at = data, 0
@@ -89,9 +94,9 @@ class Packer:
         for text in texts:
             self.blob(text.encode(errors="replace"))
 
-    def ints(self, values: Ints, wide: bool = False) -> None:
-        """An array, in the narrowest type that holds it unless `wide`."""
+    def ints(self, values: Ints, width: int = 0) -> None:
+        """An array, in the narrowest type that holds it unless its `width` in bytes is given."""
         largest = max(max(values, default=0), ~min(values, default=0))
-        kind = 3 if wide else next(k for k in range(4) if largest < 1 << ((8 << k) - 1))
+        kind = width.bit_length() - 1 if width else next(k for k in range(4) if largest < 1 << ((8 << k) - 1))
         self.u32(kind << 30 | len(values))
         self._put(struct.pack(f"<{len(values)}{INT_CODES[kind]}", *values), 1 << kind)

@@ -112,6 +112,7 @@ class Bundle(NamedTuple):
     state_bytes: int = 0
     size: int = 0
     checksum: int = 0
+    data: bytes = b""  # the file, which the native engine reads for itself
 
 
 def _channel(fields: Fields) -> Channel:
@@ -214,7 +215,9 @@ def parse_bundle(data: bytes, name: str) -> Bundle:
     if version != VERSION:
         raise BoardlifeError(f"{name}: bundle format {version}, but this release reads {VERSION}: upgrade boardlife")
     try:
-        return _contents(_sections(data, count))._replace(state_bytes=state_bytes, size=size, checksum=checksum)
+        return _contents(_sections(data, count))._replace(
+            state_bytes=state_bytes, size=size, checksum=checksum, data=data
+        )
     except FormatError as error:
         raise BoardlifeError(f"{name}: invalid bundle ({error}): train it again, or upgrade boardlife") from None
 

@@ -30,6 +30,7 @@ BOARD_COMMANDS = {
     "cycles": Command("edge.commands.cycles", "count thermal cycles by rainflow"),
     "status": Command("edge.commands.status", "report a saved state, as a monitoring check", "", 3, 3),
     "simulate serial": Command("edge.commands.simulate_serial", "play a log onto a pseudo-terminal, as a rig would"),
+    "verify": Command("edge.commands.verify", "check a firmware against this engine, on a log"),
     "inspect": Command("edge.commands.inspect", "describe a bundle"),
 }
 

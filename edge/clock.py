@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from edge.binary import Ints, require
 from edge.fixed import MAX_TICKS
+from edge.program import within
 from firmware_bridge.pauses import RECENT, is_hole
 
 _NOTHING, _AGE, _STAMP = range(3)  # what the last time was
@@ -46,6 +47,8 @@ class Clock:
             self._next = (self._next + 1) % RECENT
             if self.interrupted and stamped:
                 dt = 0
+        if self.age + dt > MAX_TICKS:
+            dt = MAX_TICKS - self.age
         self.age += dt
         return dt
 
@@ -54,4 +57,5 @@ class Clock:
 
     def restore(self, words: Ints) -> None:
         self.age, self.holes, self._kind, self._last, self._before_step, self._next, *self._intervals = words
-        require(0 <= self.age <= 2 * MAX_TICKS and 0 <= self._next < RECENT, "the clock")
+        require(0 <= self.age <= MAX_TICKS >= abs(self._last) and 0 <= self._next < RECENT, "the clock")
+        require(within([self.holes, self._before_step, *self._intervals], 0, 2 * MAX_TICKS), "the clock")

@@ -1,112 +1,218 @@
-"""Samples to a health index: the clock, the intake and the engine, with the warm-up between them."""
+"""Samples to a health index, and to the trigger's word that a forecast is due."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from math import floor
 
-from edge.binary import Ints
+from edge.binary import Ints, require
 from edge.bundle import DAMAGE, FAULT, NOTICE, TRACE, Bundle, Timing
 from edge.clock import Clock
-from edge.engines.engine import Engine
-from edge.fixed import INT32_MAX, ONE
+from edge.engines.python import PythonEngine
+from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
+from edge.forecast.trigger import Trigger
 from edge.intake import EMPTY, STALE, WHOLE, Intake
-from edge.program import FINE_BITS, FIRST_CHANNEL, RESTART, WARMING
+from edge.program import FINE_BITS, FIRST_CHANNEL, RESTART, WARMING, within
 
-_NEVER = -1
+NEWS, NOT_TAKEN = 8, -1  # what `feed` returns: the trigger's cause, with NEWS added if a warning may be due
+NEVER = -1
 _STALE_FACTOR = 3  # a reference that ran on stale inputs needs this many times as long to recover
 _MOST_PARTS = 4096
 _LONGEST_STAND = 10  # periods that one sample may stand for, after gaps
 
 
-class Indicator:
-    def __init__(self, bundle: Bundle, timing: Timing, engine: Engine) -> None:
-        self.engine, self._timing, self._outputs = engine, timing, bundle.outputs
-        self.clock = Clock(timing.hole)
-        self.intake = Intake(bundle.channels, engine.registers)
-        self._kept = [timing.hi, timing.coverage, *(output.register for output in bundle.outputs)]
-        self._damages = [output.register for output in bundle.outputs if output.role == DAMAGE]
-        self._kept += [register + 1 for register in self._damages]
-        self.notices = [output for output in bundle.outputs if output.role == NOTICE]
-        self.faults = [output for output in bundle.outputs if output.role == FAULT]
-        self._restart = RESTART
-        self._warm_left = 0
-        self._used_at = _NEVER  # the age of the latest sample that counted
-        self._ran = False
+class Indicator(ABC):
+    """What an engine offers a monitor, and how its registers are read."""
 
-    def feed(self, ticks: int, readings: Sequence[float | None], stamped: bool) -> bool:
-        """Take one sample, and say whether it gave a settled index."""
-        timing, clock = self._timing, self.clock
-        dt = clock.advance(ticks, stamped)
-        quality = self.intake.take(readings, clock.age)
-        if clock.interrupted and timing.warm_up:
-            self._restart = RESTART
-        self._ran = quality != EMPTY
-        if not self._ran:
-            return False
-        if self._restart:
-            dt, self._warm_left = 0, timing.warm_up
-        elif quality == STALE:
-            self._warm_left = min(timing.warm_up, self._warm_left + _STALE_FACTOR * dt)
-        elif self._warm_left:
-            self._warm_left = max(0, self._warm_left - dt)
-        weight = 0
-        if quality == WHOLE:
-            weight = dt
-            if clock.age - self._used_at != dt and self._used_at != _NEVER and not self._restart:
-                weight = max(dt, min(clock.age - self._used_at, _LONGEST_STAND * timing.period))
-            weight, self._used_at = min(weight, INT32_MAX) or 1, clock.age
-        flags = self._restart | (WARMING if self._warm_left else 0)
-        for _ in range(min((dt - 1) // INT32_MAX, _MOST_PARTS)):  # a step too long for its register is taken in parts
-            self.engine.registers[:FIRST_CHANNEL] = INT32_MAX, 0, flags
-            self.engine.step()
-            dt -= INT32_MAX
-        self.engine.registers[:FIRST_CHANNEL] = min(dt, INT32_MAX), weight, flags
-        self._restart = 0
-        self.engine.step()
-        return bool(weight) and not self._warm_left and not self.provisional
+    name: str
+    registers: Sequence[int]
+    trigger: Trigger
+
+    def __init__(self, bundle: Bundle, timing: Timing) -> None:
+        self._timing, self._outputs = timing, bundle.outputs
+        self._damages = [output.register for output in bundle.outputs if output.role == DAMAGE]
+        self._kept = [timing.hi, timing.coverage, *(output.register for output in bundle.outputs)]
+        self._kept += [register + 1 for register in self._damages]
+        self._watched = [output.register for output in bundle.outputs if output.role in (FAULT, NOTICE)]
+
+    @abstractmethod
+    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
+        """Take one sample, unless its time is out of range."""
+
+    @abstractmethod
+    def interrupt(self) -> None:
+        """The next time is not comparable with the last."""
 
     @property
-    def has_index(self) -> bool:
-        return self._used_at != _NEVER
+    @abstractmethod
+    def age(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def has_index(self) -> bool: ...
+
+    @abstractmethod
+    def counts(self) -> tuple[int, int, int, int]:
+        """Samples, those with gaps, holes and saturations."""
+
+    @abstractmethod
+    def tallies(self) -> list[tuple[int, ...]]:
+        """For each channel: its gaps, its outages, and its readings out of range."""
+
+    @abstractmethod
+    def absences(self) -> tuple[Sequence[int], bool]:
+        """Whether each channel is missing now, and whether the program did not run."""
+
+    @abstractmethod
+    def save(self) -> list[Ints]:
+        """The clock, the intake, the indicator itself, the engine and the trigger."""
+
+    @abstractmethod
+    def restore(self, parts: Sequence[Ints]) -> None: ...
 
     @property
     def hi(self) -> int:
-        return min(max(self.engine.registers[self._timing.hi], 0), ONE)
+        return min(max(self.registers[self._timing.hi], 0), ONE)
 
     @property
     def coverage(self) -> int:
         """How full the index's window is, of ONE."""
         register = self._timing.coverage
-        return self.engine.registers[register] if register else ONE * self.has_index
+        return self.registers[register] if register else ONE * self.has_index
 
     @property
     def provisional(self) -> bool:
         return 2 * self.coverage < ONE
 
-    def failed_sensors(self) -> list[str]:
-        return [output.name for output in self.faults if self.engine.registers[output.register]]
+    def raised(self, role: int) -> list[str]:
+        """The failed sensors, or the notices."""
+        return [output.name for output in self._outputs if output.role == role and self.registers[output.register]]
 
     def damages(self) -> list[int]:
-        registers = self.engine.registers
-        return [(registers[at] << FINE_BITS) + registers[at + 1] for at in self._damages]
+        return [(self.registers[at] << FINE_BITS) + self.registers[at + 1] for at in self._damages]
 
     def values(self) -> list[float | None]:
         """The bundle's outputs. A reading that is missing now, or was never there, is None."""
-        registers, missing = self.engine.registers, self.intake.missing
+        registers, (missing, idle) = self.registers, self.absences()
         values: list[float | None] = []
         for output in self._outputs:
             channel = output.register - FIRST_CHANNEL
-            absent = missing[channel] if 0 <= channel < len(missing) else not self._ran
+            absent = missing[channel] if 0 <= channel < len(missing) else idle
             known = self.has_index if output.role != TRACE else not absent
             rest = registers[output.register + 1] / (1 << FINE_BITS) if output.role == DAMAGE else 0
             values.append(output.offset + (registers[output.register] + rest) * output.scale if known else None)
         return values
 
-    def save(self) -> list[int]:
-        kept = (self.engine.registers[register] if register else 0 for register in self._kept)
-        return [self._restart, self._warm_left, self._used_at, *kept]
+    def _kept_words(self) -> list[int]:
+        return [self.registers[register] if register >= FIRST_CHANNEL else 0 for register in self._kept]
 
-    def restore(self, words: Ints) -> None:
-        self._restart, self._warm_left, self._used_at = words[0] & RESTART, max(0, words[1]), words[2]
-        for register, word in zip(self._kept, words[3:]):
+
+class PythonIndicator(Indicator):
+    """The clock, the intake and the engine, with the warm-up between them: the specification of the native one."""
+
+    def __init__(self, bundle: Bundle, timing: Timing, engine: PythonEngine | None = None, step: int = 0) -> None:
+        super().__init__(bundle, timing)
+        self.engine = engine = engine or PythonEngine(bundle)
+        self.name, self.registers, self.trigger = engine.name, engine.registers, Trigger(step or timing.step)
+        self.clock, self._intake = Clock(timing.hole), Intake(bundle.channels, engine.registers)
+        self._restart = RESTART
+        self._warm_left = 0
+        self._used_at = NEVER  # the age of the latest sample that counted
+        self._ran = False
+
+    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
+        if not -MAX_TICKS < ticks < MAX_TICKS:
+            return NOT_TAKEN
+        timing, clock, engine, intake = self._timing, self.clock, self.engine, self._intake
+        registers, before, saturations = engine.registers, clock.age, engine.saturations
+        dt = weight = clock.advance(floor(ticks + 0.5), stamped)
+        age, watched = clock.age, self._watched and [not registers[at] for at in self._watched]
+        quality, news, flags = intake.take(readings, age), 0, 0
+        if (
+            quality
+            or clock.interrupted
+            or self._restart
+            or self._warm_left
+            or self._used_at != before
+            or not 0 < dt <= INT32_MAX
+        ):
+            news = NEWS * (clock.interrupted or self._used_at == NEVER)
+            if clock.interrupted and timing.warm_up:
+                self._restart = RESTART
+            if quality == EMPTY:
+                self._ran = intake.news = False
+                return NEWS
+            dt, weight, flags = self._prepare(dt, quality)
+        else:
+            self._used_at = age
+        registers[:FIRST_CHANNEL] = dt, weight, flags
+        engine.step()
+        self._ran = True
+        if (
+            intake.news
+            or engine.saturations != saturations
+            or (watched and watched != [not registers[at] for at in self._watched])
+        ):
+            news, intake.news = NEWS, False
+        if not weight or flags & WARMING or (timing.coverage and 2 * registers[timing.coverage] < ONE):
+            return news
+        hi = registers[timing.hi]
+        return news | self.trigger.update(age, 0 if hi < 0 else hi if hi < ONE else ONE)
+
+    def _prepare(self, dt: int, quality: int) -> tuple[int, int, int]:
+        """The first three registers, for all that is not an ordinary sample after another."""
+        timing, age, weight = self._timing, self.clock.age, 0
+        if self._restart:
+            dt, self._warm_left = 0, timing.warm_up
+        elif quality == STALE:
+            self._warm_left = min(timing.warm_up, self._warm_left + _STALE_FACTOR * dt)
+        else:
+            self._warm_left = max(0, self._warm_left - dt)
+        if quality == WHOLE:
+            weight = dt
+            if self._used_at != NEVER and not self._restart:
+                weight = max(dt, min(age - self._used_at, _LONGEST_STAND * timing.period))
+            weight, self._used_at = min(weight, INT32_MAX) or 1, age
+        flags, self._restart = self._restart | (WARMING if self._warm_left else 0), 0
+        for _ in range(min((dt - 1) // INT32_MAX, _MOST_PARTS)):  # a step too long for its register is taken in parts
+            self.engine.registers[:FIRST_CHANNEL] = INT32_MAX, 0, flags
+            self.engine.step()
+            dt -= INT32_MAX
+        return min(dt, INT32_MAX), weight, flags
+
+    def interrupt(self) -> None:
+        self.clock.restart()
+
+    @property
+    def age(self) -> int:
+        return self.clock.age
+
+    @property
+    def has_index(self) -> bool:
+        return self._used_at != NEVER
+
+    def counts(self) -> tuple[int, int, int, int]:
+        return self._intake.samples, self._intake.gaps, self.clock.holes, self.engine.saturations
+
+    def tallies(self) -> list[tuple[int, ...]]:
+        return self._intake.tallies()
+
+    def absences(self) -> tuple[Sequence[int], bool]:
+        return self._intake.missing, not self._ran
+
+    def save(self) -> list[Ints]:
+        own = [self._restart, self._warm_left, self._used_at, *self._kept_words()]
+        return [self.clock.save(), self._intake.save(), own, self.engine.save(), self.trigger.save()]
+
+    def restore(self, parts: Sequence[Ints]) -> None:
+        clock, intake, (self._restart, self._warm_left, self._used_at, *kept), engine, trigger = parts
+        self.clock.restore(clock)
+        self._intake.restore(intake)
+        self.engine.restore(engine)
+        self.trigger.restore(trigger)
+        require(self._restart in (0, RESTART) and 0 <= self._warm_left <= self._timing.warm_up, "the warm-up")
+        require(NEVER <= self._used_at <= self.age and within(kept, INT32_MIN, INT32_MAX), "the index")
+        require(max(self.trigger.since, self.trigger.history.latest) <= self.age, "the history")
+        for register, word in zip(self._kept, kept):
             self.engine.registers[register] = word

@@ -1,4 +1,4 @@
-"""Where readings enter: floats become registers, and gaps and strays are counted and reported."""
+"""Where readings enter: floats become registers, and gaps and strays are counted."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ import struct
 from collections.abc import Sequence
 from math import floor
 
-from edge.binary import Ints
+from edge.binary import Ints, require
 from edge.bundle import LINEAR, OPTIONAL, ORDER_UP, Channel
-from edge.fixed import INT32_MAX
-from edge.program import FIRST_CHANNEL, MISSING
+from edge.fixed import INT32_MAX, MAX_TICKS
+from edge.program import FIRST_CHANNEL, MISSING, within
 
 WHOLE, PARTIAL, STALE, EMPTY = range(4)  # how much of a sample can be used
 _NEVER = -1
-_OUTAGE = 10  # readings in a row
+OUTAGE = 10  # readings in a row
+REPORTED_EVERY = 1000
 
 
 def encode(channel: Channel, reading: float) -> int:
@@ -31,25 +32,12 @@ def float32_at(order: int) -> float:
     return -value if order < 0 else value
 
 
-def describe_stray(channel: Channel, reading: float) -> str:
-    low, high = channel.trained
-    cut = "" if channel.clamp[0] <= reading <= channel.clamp[1] else ", and saturates"
-    return f"{channel.name} reads {reading:g}, outside the trained range {low:g} to {high:g}{cut}"
-
-
-def _is_power(count: int, base: int) -> bool:
-    """Reports come at the 1st, the base-th, ... occurrence, so that a lasting fault cannot flood a log."""
-    while count % base == 0:
-        count //= base
-    return count == 1
-
-
 class Intake:
     def __init__(self, channels: Sequence[Channel], registers: list[int]) -> None:
         self._channels, self._registers = channels, registers
         count = len(channels)
         self._quick = [(i, FIRST_CHANNEL + i, c.offset, c.gain, *c.expected) for i, c in enumerate(channels)]
-        self.messages: list[str] = []  # for the caller to take
+        self.news = False  # whether a count may have come to be worth a warning; the caller clears it
         self.samples = self.gaps = 0
         self._read_at = [_NEVER] * count  # age
         self.missing = [0] * count  # readings in a row, beyond those that the hold covers
@@ -65,7 +53,7 @@ class Intake:
                 linear = floor((reading - offset) * gain + 0.5)
                 registers[register] = linear if gain else encode(self._channels[i], reading)
             elif reading is None or not self._stray(i, reading):
-                quality, gap = max(quality, self._gap(i, reading, age)), True
+                quality, gap = max(quality, self._gap(i, age)), True
                 continue
             self._read_at[i], self.missing[i] = age, 0
         self.gaps += gap
@@ -77,30 +65,32 @@ class Intake:
         if not channel.possible[0] <= reading <= channel.possible[1]:
             return False
         self._registers[FIRST_CHANNEL + i] = encode(channel, reading)
-        self._strays[i] += 1
-        if _is_power(self._strays[i], 1000):
-            self.messages.append(f"{describe_stray(channel, reading)}: the index is less certain there")
+        self._count(self._strays, i)
         return True
 
-    def _gap(self, i: int, reading: float | None, age: int) -> int:
+    def _count(self, counts: list[int], i: int) -> None:
+        counts[i] += 1
+        self.news |= counts[i] == 1 or not counts[i] % REPORTED_EVERY
+
+    def _gap(self, i: int, age: int) -> int:
         channel = self._channels[i]
-        self._gap_counts[i] += 1
-        if _is_power(self._gap_counts[i], 1000):
-            cause = "no reading" if reading is None or reading != reading else f"an impossible reading, {reading:g}"
-            self.messages.append(f"{channel.name} gave {cause}: counted as a gap ({self._gap_counts[i]:,} so far)")
+        self._count(self._gap_counts, i)
         if channel.hold > 0 and self._read_at[i] != _NEVER and age - self._read_at[i] <= channel.hold:
             return WHOLE
         self.missing[i] += 1
-        if self.missing[i] == _OUTAGE:
+        if self.missing[i] == OUTAGE:
             self._outages[i] += 1
-            if _is_power(self._outages[i], 4):
-                self.messages.append(f"{channel.name} has failed {_OUTAGE} times in a row: check the sensor")
+            self.news = True
         if channel.hold == OPTIONAL:
             self._registers[FIRST_CHANNEL + i] = MISSING
             return WHOLE
         if not channel.hold:
             return PARTIAL
         return EMPTY if self._read_at[i] == _NEVER else STALE
+
+    def tallies(self) -> list[tuple[int, ...]]:
+        """For each channel: its gaps, its outages, and its readings out of range."""
+        return list(zip(self._gap_counts, self._outages, self._strays))
 
     def _rows(self) -> tuple[list[int], ...]:
         return self._read_at, self.missing, self._gap_counts, self._outages, self._strays
@@ -111,6 +101,10 @@ class Intake:
 
     def restore(self, words: Ints) -> None:
         count = len(self._channels)
+        require(
+            within(words[2 : 2 + count], MISSING, INT32_MAX) and within(words[2 + count :], _NEVER, MAX_TICKS),
+            "the intake",
+        )
         self.samples, self.gaps = words[:2]
         self._registers[FIRST_CHANNEL : FIRST_CHANNEL + count] = words[2 : 2 + count]
         for i, row in enumerate(self._rows(), 1):

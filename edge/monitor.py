@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
-from collections.abc import Mapping
+from array import array
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timezone
+from typing import TYPE_CHECKING, Any
 
+from edge.indicator import NOT_TAKEN
 from edge.pipeline import Event, Pipeline
+from edge.slots import Folder
 from edge.state import SavedState
 from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import EPOCH_S
 from firmware_bridge.units import SECONDS, conversion
+
+if TYPE_CHECKING:
+    from firmware_bridge.core._native import Core
 
 
 def _as_reading(value: object) -> float | None:
@@ -22,6 +30,18 @@ def _as_reading(value: object) -> float | None:
         return None
 
 
+def _as_doubles(values: Any) -> Sequence[float]:
+    with contextlib.suppress(TypeError, ValueError):
+        view = memoryview(values)
+        if view.format == "d" and view.ndim == 1 and view.c_contiguous:
+            return view.cast("B").cast("d")
+    return array("d", [math.nan if (number := _as_reading(value)) is None else number for value in values])
+
+
+def _leave(time: object, readings: object) -> int:
+    return NOT_TAKEN
+
+
 class Monitor:
     """One indicator with one forecaster. Make it with `Monitor.load`."""
 
@@ -29,7 +49,17 @@ class Monitor:
         self._pipeline = pipeline
         self._warnings: list[str] = []
         self._picks: list[tuple[str, float, float]] = []  # for each channel: its reading's name, gain and offset
-        self._state = None if folder is None else SavedState(folder, [pipeline], self._warnings.append)
+        timed = pipeline.timing.unit in SECONDS
+        self._epoch, self._per_stamp = (EPOCH_S, pipeline.ticks_per("s", "update")) if timed else ((0.0, 0.0), 0.0)
+        self._core: Core | None = getattr(pipeline.indicator, "core", None)
+        # The core takes a sample of plain numbers whole, and leaves any other.
+        self._quick: Callable[[object, object], int] = self._core.update if self._core else _leave
+        self._tended = folder is not None
+        self._state = (
+            None
+            if folder is None
+            else SavedState(Folder(folder, self._warnings.append), [pipeline], self._warnings.append)
+        )
         try:
             if self._state:
                 self._state.begin()
@@ -50,27 +80,60 @@ class Monitor:
         `time` is age in the bundle's unit, or a clock reading: a datetime, or `time.time()`.
         `readings` maps each channel's name to its value, or to None or NaN for a gap.
         """
-        pipeline = self._pipeline
-        if not self._picks or not all(name in readings for name, _, _ in self._picks):
-            self._find(list(readings))
-        values = [
-            None if (value := _as_reading(readings[name])) is None else value * gain + offset
-            for name, gain, offset in self._picks
-        ]
-        if isinstance(time, datetime):
-            number, stamped = time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp(), True
-        else:
-            given = _as_reading(time)
-            if given is None or not math.isfinite(given):
-                raise BoardlifeError(f"{pipeline.name}: the time {time!r} is not a finite number or a datetime")
-            number, stamped = given, pipeline.timing.unit in SECONDS and EPOCH_S[0] < given < EPOCH_S[1]
-        scale = pipeline.ticks_per("s", "update") if stamped else pipeline.timing.ticks_per_unit
-        events = pipeline.feed(number * scale, values, stamped)
+        news = self._quick(time, readings)
+        if not news and not self._tended:
+            return []
+        return self._finish(news, time, readings)
+
+    def _finish(self, news: int, time: float | datetime, readings: Mapping[str, float | None]) -> list[Event]:
+        """Report on a sample that the core has taken, or take one that it has left."""
+        pipeline, events = self._pipeline, []
+        if news:
+            if not self._picks or not all(name in readings for name, _, _ in self._picks):
+                self._find(list(readings))
+            values = [
+                None if (value := _as_reading(readings[name])) is None else value * gain + offset
+                for name, gain, offset in self._picks
+            ]
+            ticks, stamped = self._ticks(time)
+            events = (
+                pipeline.feed(ticks, values, stamped) if news == NOT_TAKEN else pipeline.react(news, values, stamped)
+            )
         if self._state:
             self._state.after_sample(events)
         while self._warnings:
             events.insert(0, pipeline.event("warning", message=self._warnings.pop()))
         return events
+
+    def _ticks(self, time: object) -> tuple[float, bool]:
+        """And whether it is a clock reading."""
+        pipeline = self._pipeline
+        if isinstance(time, datetime):
+            stamp = time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()
+            return stamp * pipeline.ticks_per("s", "update"), True
+        number = _as_reading(time)
+        if number is None or not math.isfinite(number):
+            raise BoardlifeError(f"{pipeline.name}: the time {time!r} is not a finite number or a datetime")
+        stamped = self._epoch[0] < number < self._epoch[1]
+        return number * (self._per_stamp if stamped else pipeline.timing.ticks_per_unit), stamped
+
+    def update_block(self, times: Sequence[float], readings: Mapping[str, Sequence[float | None]]) -> list[Event]:
+        """Take many samples, with a column of readings for each channel. The events are those of `update` on each.
+
+        The native engine reads arrays of doubles (`array("d")`, numpy's float64) in place.
+        """
+        self._find(list(readings))
+        names = [name for name, _, _ in self._picks]
+        columns = tuple(map(_as_doubles, [times, *(readings[name] for name in names)]))
+        if len(set(map(len, columns))) > 1:
+            raise BoardlifeError(f"{self._pipeline.name}: the times and the readings differ in length")
+        events, row = [], 0
+        while row < len(times):
+            row, news = self._core.update_block(columns, row) if self._core else (row, NOT_TAKEN)
+            if row < len(times):
+                events += self._finish(news, columns[0][row], {n: column[row] for n, column in zip(names, columns[1:])})
+            row += 1
+        return events + self._finish(0, 0, {})
 
     def _find(self, names: list[str]) -> None:
         """Names match as a log's columns do, so a reading may be called what its training column was."""
@@ -85,6 +148,10 @@ class Monitor:
                 )
             picks.append((names[found[0]], *scaling))
         self._picks = picks
+        if self._core:
+            scalings = array("d", [number for _, *scaling in picks for number in scaling]).tobytes()
+            per_age = self._pipeline.timing.ticks_per_unit
+            self._core.bind(tuple(name for name, _, _ in picks), scalings, per_age, self._per_stamp, self._epoch)
 
     def status(self) -> Event:
         """The index and remaining life now: this monitor's entry in the `summary` event."""

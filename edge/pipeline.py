@@ -4,29 +4,23 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from math import floor
-from typing import Any, Protocol
+from typing import Any
 
+from edge.alerts import Alerts
 from edge.binary import Ints, require
-from edge.bundle import DAMAGE, STATUS, Bundle, load_bundle
-from edge.engines.engine import open_engine
-from edge.fixed import MAX_TICKS, ONE
+from edge.bundle import DAMAGE, FAULT, STATUS, Bundle, load_bundle
+from edge.engines.engine import is_native, open_engine
+from edge.fixed import ONE
 from edge.forecast.history import ALIKE, PACE, SHAPE
-from edge.forecast.outlook import Outlook
+from edge.forecast.outlook import Outlook, Similar
 from edge.forecast.rate import LIFE, RateOutlook
 from edge.forecast.trigger import END, REPAIRED
-from edge.indicator import Indicator
+from edge.indicator import NEWS, NOT_TAKEN, Indicator, PythonIndicator
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 
 Event = dict[str, Any]
 _UNLIKE = {PACE: "this unit ages faster or slower than any there", SHAPE: "no curve there has this unit's shape"}
-
-
-class _Saved(Protocol):
-    def save(self) -> list[int]: ...
-
-    def restore(self, words: Ints) -> None: ...
 
 
 def tidy(value: float) -> float:
@@ -35,29 +29,27 @@ def tidy(value: float) -> float:
 
 
 class Pipeline:
-    def __init__(self, bundle: Bundle, path: str, engine: str = "auto", step: float = 0.0) -> None:
+    def __init__(
+        self, bundle: Bundle, path: str, engine: str = "auto", step: float = 0.0, similar: Similar | None = None
+    ) -> None:
         if bundle.timing is None:
             raise BoardlifeError(
                 f"{path}: this bundle is a model with no limit: use `predict`, or make it with --threshold"
             )
         self.bundle, self.timing, self.path = bundle, bundle.timing, path
         self.name = os.path.splitext(os.path.basename(path))[0]
-        self.indicator = indicator = Indicator(bundle, self.timing, open_engine(bundle, path, engine))
-        self._outlook: Outlook | RateOutlook
-        self._wear: RateOutlook | None = None
         stride = round(step * ONE) or self.timing.step
-        if bundle.wear:
-            self._outlook = self._wear = RateOutlook(bundle, self.timing, stride, indicator.damages)
+        self.indicator: Indicator
+        if is_native(engine, bundle):
+            from edge.engines.native import NativeIndicator
+
+            self.indicator = native = NativeIndicator(bundle, self.timing, path, stride)
+            similar = native.similar
         else:
-            self._outlook = Outlook(bundle, self.timing, stride)
-        self._parts: tuple[_Saved, ...] = (
-            indicator.clock,
-            indicator.intake,
-            indicator,
-            indicator.engine,
-            self._outlook.trigger,
-            self._outlook,
-        )
+            self.indicator = PythonIndicator(bundle, self.timing, open_engine(bundle, path, engine), stride)
+        self._alerts, trigger = Alerts(self.indicator, bundle.channels), self.indicator.trigger
+        self._wear = RateOutlook(bundle, self.timing, trigger, self.indicator.damages) if bundle.wear else None
+        self._outlook = self._wear or Outlook(bundle, self.timing, trigger, similar)
 
     @classmethod
     def load(cls, path: str, engine: str = "auto", step: float = 0.0) -> Pipeline:
@@ -75,38 +67,27 @@ class Pipeline:
 
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """Take one sample, with its readings in the order of the bundle's channels."""
-        if not -MAX_TICKS < ticks < MAX_TICKS:
+        news = self.indicator.feed(ticks, readings, stamped)
+        if news == NOT_TAKEN:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.timing.ticks_per_unit:g} is out of range")
-        indicator = self.indicator
-        saturations, holes = indicator.engine.saturations, indicator.clock.holes
-        failed = indicator.failed_sensors() if indicator.faults else None
-        quiet = [notice for notice in indicator.notices if not indicator.engine.registers[notice.register]]
-        begun = indicator.has_index
-        settled = indicator.feed(floor(ticks + 0.5), readings, stamped)
-        if self._wear and not begun:
-            self._wear.begin(indicator.clock.age)
-        messages = indicator.intake.messages
-        messages += [notice.name for notice in quiet if indicator.engine.registers[notice.register]]
-        if stamped and indicator.clock.holes > holes and holes & (holes + 1) == 0:
-            messages.append(f"the clock jumps ahead: taken as time switched off ({holes + 1:,} so far)")
-        if not saturations and indicator.engine.saturations:
-            messages.append("a value overflowed and was saturated: the readings are far from those of training")
-        unlike = self._outlook.unlike
-        cause = self._outlook.trigger.update(indicator.clock.age, indicator.hi) if settled else ""
-        cause = cause and self._outlook.answer(cause, indicator.clock.age, indicator.hi)
-        if cause and self._outlook.unlike not in (ALIKE, unlike):
-            messages.append(f"unlike the library: {_UNLIKE[self._outlook.unlike]}, so the interval is widened")
-        if failed is not None and (now := indicator.failed_sensors()) != failed:
-            messages += [f"{name} is dead or stuck: forecasts are degraded" for name in now if name not in failed]
-            messages += [f"{name} works again" for name in failed if name not in now]
-            cause = cause or "sensor" * (not indicator.provisional and bool(now) != bool(failed))
-        if not cause and not messages:
-            return []
-        if cause == REPAIRED:
+        return self.react(news, readings, stamped) if news else []
+
+    def react(self, news: int, readings: Sequence[float | None], stamped: bool) -> list[Event]:
+        """The events of the sample that the indicator has just taken, with this news."""
+        indicator, outlook, said = self.indicator, self._outlook, news & ~NEWS
+        degraded, unlike = bool(self._alerts.failed), outlook.unlike
+        messages = self._alerts.messages(readings, stamped) if news & NEWS else []
+        if self._wear and indicator.has_index:
+            self._wear.begin(indicator.age)
+        cause = outlook.answer(said, indicator.age, indicator.hi) if said else ""
+        if cause and outlook.unlike not in (ALIKE, unlike):
+            messages.append(f"unlike the library: {_UNLIKE[outlook.unlike]}, so the interval is widened")
+        if bool(self._alerts.failed) != degraded and not indicator.provisional:
+            cause = cause or "sensor"
+        if said == REPAIRED:
             messages.append("the index fell back, as after a repair: its history starts again")
         events = [self.event("warning", message=message) for message in dict.fromkeys(messages)]
-        messages.clear()
-        if cause == END:
+        if said == END:
             events.append(self.event("end_of_life", hi=1.0))
         elif cause:
             events.append(self.event("forecast", hi=self.hi, **self._forecast(), cause=cause))
@@ -120,7 +101,7 @@ class Pipeline:
 
     @property
     def age(self) -> float:
-        return tidy(self.indicator.clock.age / self.timing.ticks_per_unit)
+        return tidy(self.indicator.age / self.timing.ticks_per_unit)
 
     @property
     def hi(self) -> float | None:
@@ -130,7 +111,7 @@ class Pipeline:
 
     def _mechanisms(self, wear: RateOutlook) -> Event:
         names = [output.name for output in self.bundle.outputs if output.role == DAMAGE]
-        age, damages = self.indicator.clock.age, self.indicator.damages()
+        age, damages = self.indicator.age, self.indicator.damages()
         limiting, total = wear.limiting(age), sum(damages) or 1
         return {
             "mechanism": None if limiting is None else names[limiting],
@@ -146,10 +127,10 @@ class Pipeline:
         }
 
     def _forecast(self) -> Event:
-        life, eol, method, reason, calibrated = self._outlook.verdict(self.indicator.clock.age)
+        life, eol, method, reason, calibrated = self._outlook.verdict(self.indicator.age)
         low, middle, high = map(self._in_units, life or (None, None, None))
         fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
-        failed = self.indicator.failed_sensors()
+        failed = self.indicator.raised(FAULT)
         fields |= {
             "interval": self.timing.level,
             "calibrated": calibrated,
@@ -158,12 +139,13 @@ class Pipeline:
         fields |= {"degraded": bool(failed), "failed_sensors": failed}
         if isinstance(self._outlook, RateOutlook):
             fields |= self._mechanisms(self._outlook)
-        elif predicted := self._outlook.tracker.predicted(self.indicator.clock.age):
+        elif predicted := self._outlook.tracker.predicted(self.indicator.age):
             fields |= {"hi_predicted": predicted[0] / ONE, "hi_band": predicted[1] / ONE}
         return {**fields, **({"reason": reason} if reason else {})}
 
     def status(self) -> Event:
         indicator = self.indicator
+        samples, gaps, _, saturations = indicator.counts()
         outputs = zip(self.bundle.outputs, indicator.values())
         return {
             "name": self.name,
@@ -174,16 +156,17 @@ class Pipeline:
             "coverage": indicator.coverage / ONE,
             **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.role == STATUS},
             **self._forecast(),
-            "engine": indicator.engine.name,
-            "samples": indicator.intake.samples,
-            "gaps": indicator.intake.gaps,
-            "saturations": indicator.engine.saturations,
+            "engine": indicator.name,
+            "samples": samples,
+            "gaps": gaps,
+            "saturations": saturations,
         }
 
     def save(self) -> list[Ints]:
-        return [part.save() for part in self._parts]
+        return [*self.indicator.save(), self._outlook.save()]
 
     def restore(self, saved: Sequence[Ints]) -> None:
         require(list(map(len, saved)) == list(map(len, self.save())), "the state's size")
-        for part, words in zip(self._parts, saved):
-            part.restore(words)
+        self.indicator.restore(saved[:-1])
+        self._outlook.restore(saved[-1])
+        self._alerts = Alerts(self.indicator, self.bundle.channels)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from math import prod
 from typing import NamedTuple
 
-from edge.binary import Fields, Ints, require
+from edge.binary import Fields, Ints, require, width_of
 from edge.fixed import INT32_MAX, INT32_MIN
 
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
@@ -19,7 +19,7 @@ AFFINE, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES, SAMPLER, TOT
 FATIGUE, EXPOSURE, GREATEST = range(12, 15)
 MISSING = INT32_MIN  # in the register of an optional channel that has no reading
 
-MAX_REGISTERS = 1 << 15
+MAX_REGISTERS, SOURCE_WIDTH = 1 << 15, 2
 LAG_BITS, LAG_POWERS = 30, 31
 CELL_BITS, MAX_AXES = 24, 8  # of tables
 SAMPLER_HEAD, SAMPLER_WORDS, SLOPE_BITS = 5, 12, 20  # its state is the head, and so many words a sensor
@@ -186,11 +186,12 @@ class Kind(NamedTuple):
     name: str
     arrays: int
     check: Callable[[Op], int]  # returns the operator's state, in int64 words
+    widths: tuple[int, ...] = ()  # in bytes, of its first arrays; 0 for any. The core's inner loops rely on them
 
 
 KINDS = {
-    AFFINE: Kind("affine", 4, _affine),
-    LAGS: Kind("filter bank", 3, _lags),
+    AFFINE: Kind("affine", 4, _affine, (0, 8, 1)),
+    LAGS: Kind("filter bank", 3, _lags, (4,)),
     RATIO: Kind("ratio", 1, _ratio),
     WINDOW: Kind("window mean", 1, _window),
     MEDIAN: Kind("median", 1, _median),
@@ -218,6 +219,9 @@ def read_program(fields: Fields, channels: int) -> tuple[tuple[Op, ...], int]:
         require(code in KINDS, f"operator {code} is unknown to this release")
         op = Op(code, results, fields.ints(), tuple(fields.ints() for _ in range(KINDS[code].arrays)))
         require(within(op.sources, 0, registers - 1), "an operator reads a register that is not yet written")
+        fixed = zip((op.sources, *op.arrays), (SOURCE_WIDTH, *KINDS[code].widths))
+        require(all(width in (0, width_of(values)) for values, width in fixed), "an array's width")
+        require(code != AFFINE or width_of(op.arrays[0]) < 8, "an array's width")
         registers += results
         require(results > 0 and registers <= MAX_REGISTERS, "too many registers")
         KINDS[code].check(op)

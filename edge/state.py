@@ -38,10 +38,10 @@ def read_summary(folder: str, warn: Warn) -> Event:
 class SavedState:
     """Restores the monitors from a folder, and keeps it up to date."""
 
-    def __init__(self, folder: str, pipelines: Sequence[Pipeline], warn: Warn) -> None:
+    def __init__(self, folder: Folder, pipelines: Sequence[Pipeline], warn: Warn) -> None:
         self._pipelines, self._warn = pipelines, warn
         self.cursor = Cursor()
-        self._folder = Folder(folder, warn)
+        self._folder = folder
         self._wait_s = _FIRST_WAIT_S
         self._due = time.monotonic() + self._wait_s
         self._failing = False
@@ -87,7 +87,7 @@ class SavedState:
             packer.text(pipeline.name)
             packer.u32(len(parts))
             for words in parts:
-                packer.ints(words, wide=True)
+                packer.ints(words, 8)
         if not self._folder.latest or self._folder.latest.payload != packer.data:
             try:
                 self._folder.write(bytes(packer.data))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from itertools import chain, repeat
 
 from edge.binary import Packer
 from edge.bundle import ENTRY, FORECAST_TABLES, HEADER, MAGIC, VERSION, Bundle, parse_bundle
@@ -10,7 +11,7 @@ from edge.engines.engine import answers
 from edge.engines.python import PythonEngine
 from edge.intake import encode
 from edge.pipeline import Pipeline
-from edge.program import RESTART, WARMING
+from edge.program import KINDS, RESTART, SOURCE_WIDTH, WARMING
 
 _QUESTIONS = 6
 
@@ -48,8 +49,8 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
     out.u32(len(bundle.program))
     for op in bundle.program:
         out.u32(op.code, op.results)
-        for values in (op.sources, *op.arrays):
-            out.ints(values)
+        for values, width in zip((op.sources, *op.arrays), chain([SOURCE_WIDTH], KINDS[op.code].widths, repeat(0))):
+            out.ints(values, width)
     out = section(b"OUTS")
     out.f64(bundle.max_error)
     out.u32(len(bundle.outputs))
@@ -97,5 +98,5 @@ def seal(bundle: Bundle) -> Bundle:
     """Add the known answers and the state's size, and return the bundle as a board will load it."""
     bundle = bundle._replace(questions=_questions(bundle))
     bundle = bundle._replace(answers=list(answers(bundle)))
-    parts = Pipeline(bundle, "").save() if bundle.timing else [PythonEngine(bundle).save()]
+    parts = Pipeline(bundle, "", "python").save() if bundle.timing else [PythonEngine(bundle).save()]
     return parse_bundle(serialise(bundle._replace(state_bytes=8 * sum(map(len, parts)))), "the new bundle")

@@ -27,10 +27,14 @@ _WORKSTATION = {
     "simulate solder": "simulate solder joints' lives in thermal cycling",
     "simulate wlp": "simulate the lives of wafer-level packages",
 }
-COMMANDS = {
-    name: cli.Command(f"export.commands.{name.replace(' ', '_').replace('-', '_')}", summary, "export")
-    for name, summary in _WORKSTATION.items()
-} | cli.BOARD_COMMANDS
+COMMANDS = (
+    {
+        name: cli.Command(f"export.commands.{name.replace(' ', '_').replace('-', '_')}", summary, "export")
+        for name, summary in _WORKSTATION.items()
+    }
+    | {"firmware": cli.Command("export.commands.firmware", "write a bundle out as Cortex-M4 firmware")}
+    | cli.BOARD_COMMANDS
+)
 
 
 def _read_workbook(path: str, sheet: str) -> Iterator[bytes]:

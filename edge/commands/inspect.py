@@ -21,6 +21,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     bundle = load_bundle(args.bundle)
-    open_engine(bundle, args.bundle)  # for its known answers
+    open_engine(bundle, args.bundle, "python")  # for its known answers
     Console(args.json).result(bundle_event(bundle, args.bundle), describe_bundle(bundle, args.bundle))
     return 0

@@ -24,6 +24,7 @@ from edge.outputs.console import Console
 from edge.outputs.recording import RESTART, Recorder
 from edge.outputs.trace import Trace
 from edge.pipeline import Pipeline
+from edge.slots import Folder
 from edge.state import SavedState
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
@@ -79,14 +80,28 @@ def _recorded(source: Source, bound: dict[Channel, Pick]) -> dict[Column, Pick]:
     return columns | {column: pick for column, pick in origins.items() if key(column.name) not in names}
 
 
-def _watch(args: argparse.Namespace, pipelines: Sequence[Pipeline], console: Console, stack: ExitStack) -> Source:
-    """Open the state, the source and the outputs, and take samples until told to stop."""
-    state = SavedState(args.state, pipelines, console.warn) if args.state else None
-    if state:
-        stack.callback(state.close)
+def _open(args: argparse.Namespace, pipelines: list[Pipeline], console: Console, stack: ExitStack) -> Source:
+    """A monitor whose bundle the source is running itself becomes its follower."""
     names = [channels.origin(c.name, args.map) for pipeline in pipelines for c in pipeline.bundle.channels]
     source = sources.open_source(args, _period_s(pipelines), console.warn, names, pipelines[0].timing.column)
     stack.callback(source.close)
+    if args.serial:
+        from edge.follower import follow
+        from firmware_bridge.rig.firmware import Firmware
+
+        for i, pipeline in enumerate(pipelines):
+            if isinstance(source, Firmware) and source.checksum == pipeline.bundle.checksum and args.engine == "auto":
+                pipelines[i] = follow(pipeline, source, args.step)
+    return source
+
+
+def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console, stack: ExitStack) -> Source:
+    """Open the state, the source and the outputs, and take samples until told to stop."""
+    folder = stack.enter_context(closing(Folder(args.state, console.warn))) if args.state else None
+    source = _open(args, pipelines, console, stack)
+    state = SavedState(folder, pipelines, console.warn) if folder else None
+    if state:
+        stack.callback(state.close)
     bound, resumed = _bind(source, pipelines, args), bool(state and state.resumed)
     recorded = _recorded(source, bound) if args.record else {}
     marks = [Pick(i) for i, column in enumerate(source.columns) if column.header == RESTART]
@@ -110,7 +125,7 @@ def _watch(args: argparse.Namespace, pipelines: Sequence[Pipeline], console: Con
         time, values = sample[0] + cursor.shift, sample[1]
         restart = restart or bool(marks and values[-1])
         for pipeline in pipelines if restart else ():
-            pipeline.indicator.clock.restart()
+            pipeline.indicator.interrupt()
         events = []
         for feed, ticks_per_unit, own in feeds:
             events += feed(time * ticks_per_unit, own(values), stamped)

@@ -13,7 +13,7 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log
 from firmware_bridge.source import Sample, Source, Warn
 
-_BAUD = 115200
+BAUD = 115200
 
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add("--log", metavar="FILE", help="a recorded table; - is standard input")
     add("--sysfs", nargs="?", const="/", metavar="ROOT", help="this board's sensors (ROOT holds sys/ and proc/)")
     add("--serial", metavar="PORT", help="a serial port, or a pyserial URL")
-    add("--baud", type=options.count, metavar="N", help=f"default: {_BAUD}")
+    add("--baud", type=options.count, metavar="N", help=f"default: {BAUD}")
     add("--poll", action="append", default=[], metavar="QUERY", help="ask a SCPI instrument this each period")
     channels.add_map_option(parser)
     add("--period", type=options.duration, metavar="D", help="between live samples, or rows with no time column")
@@ -50,11 +50,16 @@ def open_source(
     if args.serial is not None:
         from firmware_bridge.rig.feed import Feed
         from firmware_bridge.rig.port import Port
-        from firmware_bridge.rig.rig import Rig
+        from firmware_bridge.rig.rig import FramesError, Rig
 
         table_options = options.log_options(args, args.period or period_s, likely_time)
-        feed = Feed(Port(args.serial, args.baud or _BAUD), args.poll, table_options.period_s, args.duration, warn)
-        return Rig(feed, table_options, wanted, warn)
+        feed = Feed(Port(args.serial, args.baud or BAUD), args.poll, table_options.period_s, args.duration, warn)
+        try:
+            return Rig(feed, table_options, wanted, warn)
+        except FramesError:
+            from firmware_bridge.rig.firmware import Firmware
+
+            return Firmware(feed, warn)
     log = Log(args.log, options.log_options(args, args.period or period_s, likely_time), warn)
     if not log.timed and not args.period:
         taken = f"taken as {units.format_age(period_s)} apart" if period_s else "numbered from 0"

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from edge.engines.functions import Compute
-from edge.fixed import ONE, divide, shift
-from edge.program import MISSING, SAMPLER_HEAD, SAMPLER_WORDS, SLOPE_BITS, WEIGHT, Op
+from edge.fixed import INT32_MAX, INT32_MIN, ONE, divide, shift
+from edge.program import MISSING, SAMPLER_HEAD, SAMPLER_WORDS, SLOPE_BITS, WEIGHT, Op, within
 
 MOST = 1 << 62  # where a sum stops
 _MOST_READINGS = 1 << 20
@@ -102,7 +102,8 @@ def sampler(op: Op, state: list[int]) -> Compute:
 
 
 def is_sound(state: list[int]) -> bool:
-    """Of a sampler's saved words: no count is negative."""
-    return all(
-        min(state[at + _COUNT], state[at + _BASE_COUNT]) >= 0 for at in range(SAMPLER_HEAD, len(state), SAMPLER_WORDS)
-    )
+    """Of a sampler's saved words: no count is negative, and what holds a register fits one."""
+    sensors = [state[at : at + SAMPLER_WORDS] for at in range(SAMPLER_HEAD, len(state), SAMPLER_WORDS)]
+    counts = [state[_CYCLES], *(own[i] for own in sensors for i in (_COUNT, _SEEN, _BASE_COUNT, _OWED))]
+    levels = [own[i] for own in sensors for i in (_LOW, _HIGH)]
+    return within(counts, 0, _MOST_READINGS) and within(levels, INT32_MIN, INT32_MAX)

@@ -1,33 +1,17 @@
-"""What an engine offers, how one is chosen, and the known answers that it must give first."""
+"""How an engine is chosen, and the known answers that it must give first."""
 
 from __future__ import annotations
 
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Protocol
 
-from edge.binary import Ints
 from edge.bundle import Bundle
 from edge.engines.python import PythonEngine
 from edge.program import FIRST_CHANNEL
 from firmware_bridge.errors import BoardlifeError
 
 ENGINES = ("auto", "python", "native", "onnx")
-
-
-class Engine(Protocol):
-    name: str
-    registers: list[int]  # the caller sets the first ones, and reads any
-
-    @property
-    def saturations(self) -> int: ...
-
-    def step(self) -> None: ...
-
-    def save(self) -> list[int]: ...
-
-    def restore(self, words: Ints) -> None: ...
 
 
 def answers(bundle: Bundle) -> Iterator[int]:
@@ -39,11 +23,25 @@ def answers(bundle: Bundle) -> Iterator[int]:
         yield zlib.crc32(struct.pack(f"<{bundle.registers}i", *engine.registers))
 
 
-def open_engine(bundle: Bundle, path: str, name: str = "auto") -> Engine:
-    if name == "native":
-        raise BoardlifeError("the native engine is not part of this installation: use --engine python")
+def is_native(name: str, bundle: Bundle) -> bool:
+    """Whether the engine so named is the native one. `auto` is, where that was built."""
     if name not in ENGINES:
         raise BoardlifeError(f"no engine {name!r}: choose from {', '.join(ENGINES)}")
+    if name not in ("auto", "native") or not bundle.data:
+        return False
+    try:
+        import firmware_bridge.core._native  # noqa: F401
+    except ImportError:
+        if name == "native":
+            raise BoardlifeError(
+                "the native engine was not built: use --engine python, or install again with a C compiler"
+            ) from None
+        return False
+    return True
+
+
+def open_engine(bundle: Bundle, path: str, name: str) -> PythonEngine:
+    """Any but the native one."""
     if list(answers(bundle)) != list(bundle.answers):
         raise BoardlifeError(f"{path}: the engine fails the bundle's known answers: train it again")
     if name == "onnx":

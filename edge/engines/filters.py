@@ -71,7 +71,7 @@ def window(op: Op, state: list[int]) -> Compute:
             weight -= part
         filled = state[2] * block + state[1]
         means = [divide(state[at], filled or 1) for _, at in places]
-        means.append(divide(filled * ONE, block * blocks) * state[3])
+        means.append((ONE if state[2] == blocks - 1 else divide(filled * ONE, block * blocks)) * state[3])
         return means
 
     return compute
@@ -98,8 +98,13 @@ def is_sound(op: Op, state: list[int]) -> bool:
     """Whether saved words are a state that the operator could have reached."""
     if op.code == program.WINDOW:
         block, blocks = op.arrays[0]
-        return within(state[0:3:2], 0, blocks - 1) and 0 <= state[1] <= block and state[3] in (0, 1)
+        rings = [state[at : at + blocks + 1] for at in range(4, len(state), blocks + 1)]
+        summed = all(total == sum(ring) and max(map(abs, ring)) <= block << 31 for total, *ring in rings)
+        return summed and within(state[0:3:2], 0, blocks - 1) and 0 <= state[1] <= block and state[3] in (0, 1)
     if op.code == program.MEDIAN:
         length = op.arrays[0][1]
         return 0 <= state[0] < length and 0 <= state[1] <= length and within(state[2:], INT32_MIN, INT32_MAX)
-    return within(state, -(1 << 62), 1 << 62)
+    if op.code == program.LAGS:
+        return all(INT32_MIN <= shift(x, LAG_BITS) <= INT32_MAX for x in state)
+    reach = 1 << (62 if op.code == program.TOTAL else 61)
+    return within(state, -reach, reach - 1)

@@ -8,6 +8,7 @@ import zlib
 
 from edge.bundle import Bundle, Wire
 from edge.engines.python import PythonEngine
+from edge.fixed import INT32_MAX
 from edge.intake import float32_at
 from edge.program import DT, FLAGS, LAG_BITS, RESTART
 from firmware_bridge.errors import BoardlifeError, file_error
@@ -59,7 +60,10 @@ class OnnxEngine(PythonEngine):
             row += [registers[DT] / self._ticks_per_unit, registers[FLAGS] & RESTART]
         outputs = self._model.run([row])
         if state:
-            state[:] = [_counts(wire, value, LAG_BITS) for wire, value in zip(origin.states, outputs[1][0].tolist())]
+            state[:] = [
+                min(_counts(wire, value, LAG_BITS), INT32_MAX << LAG_BITS)
+                for wire, value in zip(origin.states, outputs[1][0].tolist())
+            ]
         result = float(outputs[0].flat[0])
         if math.isnan(result):
             raise BoardlifeError(f"{self._model.name}: the model gives NaN for {row}: use --engine python")

@@ -12,7 +12,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-POINTS, _SIGN, _ANCHOR, _OWN, _KEPT, _LEVEL, OVERFLOWS, HEAD = range(8)
+from edge.fixed import INT32_MAX, INT32_MIN
+from edge.program import COUNTER_HEAD, within
+
+POINTS, _SIGN, _ANCHOR, _OWN, _KEPT, _LEVEL, OVERFLOWS, HEAD = range(COUNTER_HEAD + 1)
 # Whole numbers in the engine. `cycles` passes readings as they are, so that it rounds nothing.
 Number = Any
 Cycle = tuple[Number, Number, int, Number]  # its two ends, half cycles (1 or 2), and the dwell at its upper end
@@ -88,7 +91,7 @@ def is_sound(state: list[int]) -> bool:
     return (
         0 <= points <= depth
         and signed
-        and max(map(abs, levels)) <= 1 << 31
+        and within(levels, INT32_MIN, INT32_MAX)
         and min(times) >= 0
         and sum(times) < 1 << 62
     )

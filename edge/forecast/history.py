@@ -43,23 +43,23 @@ class History:
 
     def clear(self) -> None:
         self.points: list[Point] = []  # the last is the open stretch's first sample
-        self._spacing = self._peak = self._latest = self._sum = self._count = 0
+        self._spacing = self._peak = self.latest = self._sum = self._count = 0
 
     def offer(self, age: int, hi: int) -> None:
         points = self.points
-        if not points or (age > self._latest and (age - points[-1][0] >= self._spacing or hi >= self._peak + _RISE)):
+        if not points or (age > self.latest and (age - points[-1][0] >= self._spacing or hi >= self._peak + _RISE)):
             points[-1:] = self._open()
             if len(points) == POINTS:
                 points[1:-1] = map(_between, points[1:-1:2], points[2::2])
                 self._spacing = (age - points[0][0]) // (POINTS // 2)
             points.append((age, hi))
             self._peak, self._sum, self._count = max(self._peak, hi), 0, 0
-        self._latest = age
+        self.latest = age
         self._sum += hi
         self._count += 1
 
     def _open(self) -> list[Point]:
-        return [((self.points[-1][0] + self._latest) // 2, self._sum // self._count)] if self.points else []
+        return [((self.points[-1][0] + self.latest) // 2, self._sum // self._count)] if self.points else []
 
     def up_to(self, age: int, hi: int) -> list[Point]:
         """The points, ending with the present sample."""
@@ -67,12 +67,13 @@ class History:
 
     def save(self) -> list[int]:
         words = [word for point in self.points for word in point]
-        head = len(self.points), self._spacing, self._peak, self._latest, self._sum, self._count
+        head = len(self.points), self._spacing, self._peak, self.latest, self._sum, self._count
         return [*head, *words, *[0] * (2 * POINTS - len(words))]
 
     def restore(self, words: Ints) -> None:
-        count, self._spacing, self._peak, self._latest, self._sum, self._count = words[:6]
+        count, self._spacing, self._peak, self.latest, self._sum, self._count = words[:6]
         self.points = points = list(zip(words[6::2], words[7::2]))[:count]
         require(0 <= count <= POINTS and all(a[0] < b[0] for a, b in zip(points, points[1:])), "history")
         require(min(words) >= 0 and max(words[7::2]) <= ONE and self._sum <= self._count * ONE, "history")
-        require(not points or (self._count and points[-1][0] <= self._latest), "history")
+        require(self._peak <= ONE and self._count <= 1 << 42 and not any(words[6 + 2 * count :]), "history")
+        require(not points or (self._count and points[-1][0] <= self.latest), "history")

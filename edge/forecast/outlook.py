@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Optional
 
 from edge.binary import Ints, require
 from edge.bundle import Bundle, Timing
@@ -11,9 +12,11 @@ from edge.forecast import prior, similarity, trend
 from edge.forecast.history import ALIKE, SHAPE, Forecast, Life, Point
 from edge.forecast.tables import BANDS
 from edge.forecast.tracker import Tracker
-from edge.forecast.trigger import DUE, END, REPAIRED, Trigger
+from edge.forecast.trigger import DUE, END, QUIET, REPAIRED, STEP, Trigger
 
 OVERDUE, OFF_TREND = "overdue", "off trend"
+CAUSES = {QUIET: "", STEP: "step", DUE: "", REPAIRED: "repaired", END: "end"}
+Similar = Callable[[], Optional[Forecast]]
 _METHODS = ("none", "similarity", "trend", "observed", "blend")  # saved by position
 _LOOKS = 128  # at the trend's error, in the time lived
 
@@ -50,30 +53,34 @@ def from_evidence(bundle: Bundle, points: list[Point], since: int, z: float) -> 
 
 
 class Outlook:
-    def __init__(self, bundle: Bundle, timing: Timing, step: int) -> None:
+    def __init__(self, bundle: Bundle, timing: Timing, trigger: Trigger, similar: Similar | None = None) -> None:
+        """`similar` forecasts by similarity in place of Python, where the core or a firmware can."""
         self._bundle, self._z = bundle, timing.z
         self._calibrated = bool(bundle.calibration and bundle.calibration.units >= units_needed(timing.level))
-        self.trigger, self.tracker = Trigger(step), Tracker()
+        self.trigger, self.tracker, self._similar = trigger, Tracker(), similar
         self._method, self._made, self._life = "none", 0, Life(0, 0, 0)
         self._overdue = 0  # the age at which the forecast is; 0 for never
         self.unlike = ALIKE
 
-    def answer(self, cause: str, age: int, hi: int) -> str:
+    def answer(self, said: int, age: int, hi: int) -> str:
         """Act on what the trigger said, and return the cause of a new forecast, if one was made."""
-        off = cause != REPAIRED and self.tracker.is_off(age, hi)
-        if cause == DUE:
-            cause = OVERDUE if age >= self._overdue else OFF_TREND * off
+        off = said != REPAIRED and self.tracker.is_off(age, hi)
+        cause = CAUSES[said] or (OVERDUE if age >= self._overdue else OFF_TREND * off)
         had_none = self._method == "none"
         if cause:
-            self._renew(cause, age, hi)
+            self._renew(said, age, hi)
         look = age + max((age - self.trigger.since) // _LOOKS, 1)
         self.trigger.due = min(look, self._overdue) if self._method == "trend" else self._overdue
         return "" if cause == OVERDUE and had_none and self._method == "none" else cause
 
-    def _renew(self, cause: str, age: int, hi: int) -> None:
-        points = self.trigger.history.up_to(age, hi)
-        made = None if cause in (END, REPAIRED) else from_evidence(self._bundle, points, self.trigger.since, self._z)
-        self._method = "observed" if cause == END else forecaster(self._bundle) if made else "none"
+    def _evidence(self, age: int, hi: int) -> Forecast | None:
+        if self._similar and forecaster(self._bundle) == "similarity":
+            return self._similar()
+        return from_evidence(self._bundle, self.trigger.history.up_to(age, hi), self.trigger.since, self._z)
+
+    def _renew(self, said: int, age: int, hi: int) -> None:
+        made = None if said in (END, REPAIRED) else self._evidence(age, hi)
+        self._method = "observed" if said == END else forecaster(self._bundle) if made else "none"
         self._made, (self._life, self.unlike, path) = age, made or Forecast(Life(0, 0, 0))
         self._overdue = self.trigger.overdue_at(age, made.life.middle if made else None)
         self.tracker.follow(path, hi)

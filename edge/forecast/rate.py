@@ -10,7 +10,7 @@ from edge.bundle import Bundle, Timing
 from edge.fixed import MAX_TICKS, ONE
 from edge.forecast import prior
 from edge.forecast.history import ALIKE, Life
-from edge.forecast.outlook import Verdict
+from edge.forecast.outlook import CAUSES, Verdict
 from edge.forecast.trigger import DUE, END, Trigger
 from edge.program import FINE_BITS
 
@@ -39,28 +39,31 @@ class RateOutlook:
 
     unlike = ALIKE
 
-    def __init__(self, bundle: Bundle, timing: Timing, step: int, damages: Callable[[], list[int]]) -> None:
+    def __init__(self, bundle: Bundle, timing: Timing, trigger: Trigger, damages: Callable[[], list[int]]) -> None:
         assert bundle.wear
         self._wear, self._prior, self._level, self._damages = bundle.wear, bundle.prior, timing.level, damages
         self._spacing = max(1, round(bundle.wear.window * timing.ticks_per_unit) // _MARKS)
-        self.trigger = Trigger(step)
+        self.trigger = trigger
         self._marks: list[list[int]] = []  # an age, and each damage then
         self._announced = self._ended = 0  # ages: of the end of life as last forecast, and as it came
 
     def begin(self, age: int) -> None:
-        """With the first sample."""
+        """With the first sample that counts."""
+        if self._marks:
+            return
         self._marks = [[age, *self._damages()]]
         self.trigger.due = age + self._spacing
 
-    def answer(self, cause: str, age: int, hi: int) -> str:
+    def answer(self, said: int, age: int, hi: int) -> str:
         """Act on what the trigger said, and return the cause of a new forecast, if there is one."""
+        self.begin(age)
         if age - self._marks[-1][0] >= self._spacing:
             self._marks = [*self._marks[-_MARKS:], [age, *self._damages()]]
         self.trigger.due = self._marks[-1][0] + self._spacing
-        if cause == END:
+        if said == END:
             self._ended = age
-        life = self.verdict(age).life
-        if cause == DUE:
+        life, cause = self.verdict(age).life, CAUSES[said]
+        if said == DUE:
             before = self._announced - age
             cause = RATE if life and not before / _CHANGE <= life.middle <= before * _CHANGE else ""
         if cause and life:

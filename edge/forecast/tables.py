@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from edge.binary import Fields, Ints, require
+from edge.binary import Fields, Ints, require, width_of
 from edge.fixed import MAX_TICKS, ONE
 from edge.program import within
 
@@ -64,6 +64,7 @@ def read_library(fields: Fields) -> Library:
     knots, count = library.knots, len(library.times)
     require(2 <= knots <= 64 and 0 < count == len(library.levels) == knots * len(library.lives), "library sizes")
     require(0 < library.nearest <= 16 and library.quantile <= ONE, "library settings")
+    require(width_of(library.times) == width_of(library.levels) == 2, "library widths")
     require(within(library.lives, 1, MAX_TICKS), "library lives")
     for values, last in ((library.times, TIME_ONE), (library.levels, LEVEL_ONE)):
         for start in range(0, count, knots):

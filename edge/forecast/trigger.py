@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from edge.binary import Ints
+from edge.binary import Ints, require
 from edge.fixed import ONE
 from edge.forecast.history import History
 
-STEP, DUE, REPAIRED, END = "step", "due", "repaired", "end"
+QUIET, STEP, DUE, REPAIRED, END = range(5)
+_LEAST_FALL = ONE * 15 // 100
 _REPAIR_SAMPLES = 3  # so that one dropout does not wipe the history
 
 
@@ -20,13 +21,13 @@ class Trigger:
         self._low = 0  # samples in a row that look repaired
         self._falling = 0  # after a repair, a windowed index takes a while to come down
 
-    def update(self, age: int, hi: int) -> str:
+    def update(self, age: int, hi: int) -> int:
         """Take a settled index between 0 and ONE, and return the cause of a new forecast, if any."""
         level = self.level
-        if hi <= level - max(level * 3 // 10, ONE * 15 // 100):
+        if hi <= level - _LEAST_FALL and hi <= level - level * 3 // 10:
             self._low += 1
             if self._low < _REPAIR_SAMPLES:
-                return ""
+                return QUIET
             self._begin(age, hi)
             return REPAIRED
         self._low = 0
@@ -38,11 +39,11 @@ class Trigger:
                 self._falling = 0
         self.history.offer(age, hi)
         if level == ONE:
-            return ""
-        if hi >= min(level + self._step, ONE):
+            return QUIET
+        if hi >= level + self._step or hi == ONE:
             self.level = ONE if hi == ONE else hi - hi % self._step
             return END if hi == ONE else STEP
-        return DUE if 0 < self.due <= age else ""
+        return DUE if 0 < self.due <= age else QUIET
 
     def _begin(self, age: int, hi: int) -> None:
         self.history.clear()
@@ -65,4 +66,5 @@ class Trigger:
     def restore(self, words: Ints) -> None:
         self.level, self.since, self.due, self._low, self._falling = words[:5]
         self.history.restore(words[5:])
-        self._falling *= bool(self.history.points)
+        require(min(words) >= 0 and self.level <= ONE and self._low < _REPAIR_SAMPLES, "the trigger")
+        require(self.history.points or not self._falling, "the trigger")

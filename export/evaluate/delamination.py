@@ -12,6 +12,7 @@ from edge.bundle import Bundle
 from edge.forecast.tables import BANDS, FACTOR_ONE
 from edge.pipeline import Pipeline
 from export.arrays import Array
+from export.bundle_writer import seal
 from export.parallel import run_all
 from export.train.delamination import hybrid
 from export.train.delamination.hybrid import CANDIDATES, Example
@@ -113,7 +114,7 @@ def _replay(bundle: Bundle, run: Run, life: float) -> tuple[dict[int, float], li
             elif event.get("cause") == "step" and event["eol"] is not None and age < life:
                 steps.setdefault(round(event["hi"] * 1e6) // pipeline.timing.step, event["eol"] / life - 1)
                 covered.append(event["rul_low"] <= life - age <= event["rul_high"])
-        registers = pipeline.indicator.engine.registers
+        registers = pipeline.indicator.registers
         index.append(
             [*(registers[o.register] * o.scale for o in bundle.outputs[:2]), registers[pipeline.timing.hi] / 1e6]
         )
@@ -129,7 +130,7 @@ def _leave_out(data: Runs, plan: Plan, index: int) -> Deployed:
     trained = train_delamination(others, plan, quiet, spread=False, quantiles=(0.5, QUARTILE))
     median, quartile = (own.bundle for own in trained)
     assert quartile.calibration
-    plain = quartile._replace(calibration=quartile.calibration._replace(middle=[FACTOR_ONE] * BANDS))
+    plain = seal(quartile._replace(calibration=quartile.calibration._replace(middle=[FACTOR_ONE] * BANDS)))
     replays = {rule: _replay(bundle, run, life) for rule, bundle in zip(RULES, (median, quartile, plain))}
     known = ~np.isnan(run.percent)
     truth, indices = plan.as_index(run.percent / plan.threshold), replays["median"][3].T

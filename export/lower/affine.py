@@ -11,6 +11,8 @@ from edge.program import Op
 from export.arrays import Array
 from export.lower.linear import Linear, whole
 
+QUICK_SHIFT, QUICK_MARGIN = 32, 2.001  # at this shift, the weights of a row must sum to under a half
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -41,7 +43,7 @@ def group(value: Linear) -> Grouping:
     return Grouping(order, np.array([[*support, *[0] * (width - len(support))] for support in reads]))
 
 
-def pack(counts: Linear, grouping: Grouping, bits: int, typical: Array, rectify: bool) -> Op:
+def pack(counts: Linear, grouping: Grouping, bits: int, typical: Array, rectify: bool, quick: bool) -> Op:
     """`counts` gives the results in register counts. Weights take `bits` bits, or as many as cannot overflow.
 
     What rounding them changes at the `typical` registers is put back through the bias.
@@ -52,6 +54,8 @@ def pack(counts: Linear, grouping: Grouping, bits: int, typical: Array, rectify:
     tiny = 1e-30
     room = np.minimum((2**bits - 1) / (abs(weights).max(axis=1) + tiny), 2**30 / (abs(weights).sum(axis=1) + tiny))
     shifts = np.floor(np.log2(np.minimum(room, 2**59 / (abs(rows.offset) + 2**26)))).clip(0, 61)
+    if quick and abs(weights).sum(axis=1).max() * QUICK_MARGIN < 1 + 1e-9 and abs(rows.offset).max() < 2**28:
+        shifts[:] = QUICK_SHIFT
     factors = 2 ** shifts[:, None]
     rounded = np.floor(weights * factors + 0.5)
     lost = 0 if grouping.is_sliding else ((weights * factors - rounded) * typical[sources]).sum(axis=1)

@@ -18,6 +18,7 @@ from firmware_bridge.errors import BoardlifeError
 
 Bounds = tuple[Array, Array]
 WEIGHT_BITS = (31, 15, 7)
+_COARSEST = 16  # times the scale asked for, for the sake of speed
 _TRUST = 2**11  # interval arithmetic is followed up to this many times the range that the samples span
 
 
@@ -58,6 +59,7 @@ class Builder:
     full_scale: float
     rows: Array | None = None  # samples of the channels' registers; every operator is run on them
     levels: Mapping[int, int] = field(default_factory=dict)  # the option for each choice; the finest if absent
+    quick: bool = False  # whether to give up a few bits, so that each sum's result is simply its high word
 
     def __post_init__(self) -> None:
         channels = self.all_channels
@@ -128,6 +130,10 @@ class Builder:
         self.counts = np.vstack([self.counts, np.sort(np.column_stack([(end - offsets) / scales for end in bounds]))])
         return Stored(list(range(first, self.registers)), scales, offsets)
 
+    def least_scale(self, value: Linear) -> float:
+        """The finest at which these settled values can be stored quickly."""
+        return float(abs(value.matrix).sum(axis=1).max() * affine.QUICK_MARGIN)
+
     def store(
         self,
         value: Linear,
@@ -157,10 +163,13 @@ class Builder:
                 reach, np.maximum(abs(value.matrix).sum(axis=1) / 2**29, abs(value.offset - offset) / 2**58)
             )
             scale = np.where(reach > 0, reach, 1.0) if not alike else reach.max() or 1.0
+            scale = np.maximum(scale, self.least_scale(value) * self.quick)
+        elif self.quick and 1 < self.least_scale(value) / np.min(np.asarray(scale)) < _COARSEST:
+            scale = np.maximum(scale, self.least_scale(value))
         scales = np.broadcast_to(np.asarray(scale, float), len(value))
         typical = self.samples.mean(axis=0) if len(self.samples) else self.counts.mean(axis=1)
         op = affine.pack(
-            value.scaled(1 / scales, -offset / scales), grouping, self.choose(WEIGHT_BITS), typical, rectify
+            value.scaled(1 / scales, -offset / scales), grouping, self.choose(WEIGHT_BITS), typical, rectify, self.quick
         )
         order = grouping.order
         stored = self.append(op, scales[order], offset[order], (low[order], high[order]))

@@ -11,12 +11,18 @@ from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Stored, whole
 
-_WINDOW_BLOCKS = 32
+_WINDOW_BLOCKS = 16
 
 
 def lags(builder: Builder, drives: Linear, rates_per_tick: Array, follows: Array) -> Stored:
     """First-order lags. At a restart each begins at its drive if it follows, and else at zero."""
-    stored = builder.store(drives)
+    # A drive that is one register, scaled, needs no arithmetic: keep those apart from the rest.
+    kinds = [rows for rows in (np.flatnonzero(drives.terms == 1), np.flatnonzero(drives.terms != 1)) if len(rows)]
+    parts, order = [builder.store(drives[rows]) for rows in kinds], np.argsort(np.concatenate(kinds))
+    registers, scale, offset = (
+        np.concatenate(own)[order] for own in zip(*((p.registers, p.scale, p.offset) for p in parts))
+    )
+    stored = Stored(registers.tolist(), scale, offset)
     gains = whole(-np.expm1(-np.outer(rates_per_tick, 2.0 ** np.arange(LAG_POWERS))) * 2**LAG_BITS)
     starts = whole(-stored.offset / stored.scale * (follows == 0))
     op = Op(program.LAGS, len(drives), stored.registers, (gains, starts, whole(follows)))
@@ -24,12 +30,12 @@ def lags(builder: Builder, drives: Linear, rates_per_tick: Array, follows: Array
     return builder.append(op, stored.scale, stored.offset, (np.minimum(low, 0), np.maximum(high, 0)))
 
 
-def ratio(builder: Builder, pair: Stored, floor: float, bits: int) -> Stored:
-    """The first of a pair over the second, which is held at `floor` or more. Neither has an offset."""
-    low, high = builder.bounds(pair.linear[:1])
-    op = Op(program.RATIO, 1, pair.registers, ([bits, round(floor / pair.scale[1])],))
+def ratio(builder: Builder, above: Stored, below: Stored, floor: float, bits: int) -> Stored:
+    """One value over another, which is held at `floor` or more. Neither has an offset."""
+    low, high = builder.bounds(above.linear)
+    op = Op(program.RATIO, 1, above.registers + below.registers, ([bits, round(floor / below.scale[0])],))
     bounds = np.minimum(low, 0) / floor, np.maximum(high, 0) / floor
-    return builder.append(op, pair.scale[0] / pair.scale[1] / 2**bits, 0.0, bounds)
+    return builder.append(op, above.scale[0] / below.scale[0] / 2**bits, 0.0, bounds)
 
 
 def window(builder: Builder, values: Linear, ticks: int) -> Stored:

@@ -13,8 +13,9 @@ from edge.bundle import Bundle, Channel
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import ONE
-from edge.indicator import Indicator
+from edge.indicator import PythonIndicator
 from edge.intake import encode
+from edge.program import WEIGHT
 from export import graphs
 from export.lower import streams
 from export.lower.assemble import assemble
@@ -86,9 +87,10 @@ def _course(curve: Curve, index: Curve, bundle: Bundle, smoothed: bool) -> Cours
     life = end_of_life(ticks, index.values)
     if not smoothed:
         return Course(curve.name, ticks, optimize.isotonic_regression(index.values).x, life)
-    indicator, seen = Indicator(bundle, bundle.timing, PythonEngine(bundle)), []
+    indicator, seen = PythonIndicator(bundle, bundle.timing), []
     for age, value in zip(ticks.tolist(), curve.values.tolist()):
-        if indicator.feed(age, [value], stamped=False) or age == ticks[-1]:
+        indicator.feed(age, [value], False)
+        if (indicator.registers[WEIGHT] and not indicator.provisional) or age == ticks[-1]:
             seen.append((age, indicator.hi / ONE))
     return Course(curve.name, np.array([age for age, _ in seen]), np.array([hi for _, hi in seen]), life)
 

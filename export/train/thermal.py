@@ -20,7 +20,7 @@ from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
 from export.lower.graph import Graph
-from export.lower.linear import Linear, stack
+from export.lower.linear import Stored, stack
 from export.train.curve_table import CurveTable
 from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
@@ -35,7 +35,7 @@ from firmware_bridge.units import CELSIUS, conversion, format_age
 
 LEAST_REFERENCE_C = 20.0  # a ratio of °C blows up near zero
 _FULL_SCALE = 2**22  # leaves room for inputs 500 times their trained range
-_DEGREE = 2**-16
+_DEGREE, _REFERENCE_DEGREE = 2**-16, 2**-13
 _ROWS_COMPARED = 20_000
 
 
@@ -127,9 +127,15 @@ def _hottest(reference: Array, settled: Array, limits: Limits) -> float:
     return hottest
 
 
-def _denominator(reference: Linear, ambient: Linear, room: float | None) -> Linear:
-    """What the drift is a share of."""
-    return reference if room is None else (reference - ambient).scaled(1.0, room)
+def _drift_and_index(builder: Builder, reference: Stored, room: float | None, limit: float) -> tuple[Stored, Stored]:
+    """Of one sample. The drift's scale is chosen so that the ratio comes out as the index, with no further step."""
+    readings, below = builder.channels.linear, reference
+    if room is not None:
+        below = builder.store((reference.linear - readings[-1:]).scaled(1.0, room), reference.scale)
+    difference, unit = readings[:1] - reference.linear, limit / ONE * below.scale[0]
+    bits = min(max(math.ceil(math.log2(builder.least_scale(difference) / unit)), 0), 30)
+    drift = builder.store(difference, unit * 2**bits)
+    return drift, streams.ratio(builder, drift, below, LEAST_REFERENCE_C, bits)
 
 
 def _notes(found: Identified, healthy: Healthy, hottest: float, limits: Limits, warn: Warn) -> dict[str, str]:
@@ -167,18 +173,14 @@ def train_thermal(
 
     channels = _channels(healthy, ticks_per_s)
     model = step_model(found.reference, [channel.name for channel in channels[1:]])
-    builder = Builder(channels, [channel.expected for channel in channels], _FULL_SCALE)
-    readings = builder.channels.linear
+    builder = Builder(channels, [channel.expected for channel in channels], _FULL_SCALE, quick=True)
     graph = Graph(model, "the reference", series.inputs[0])
-    reference, origin = graph.lower(builder, builder.channels[1:], _DEGREE, ticks_per_s)
-    drift = stack([readings[:1], reference.linear]).transform([[1, -1]])
-    pair = builder.store(stack([drift, _denominator(reference.linear, readings[-1:], limits.room)]), _DEGREE)
-    relative = streams.ratio(builder, pair, LEAST_REFERENCE_C, 24)
-    means = streams.window(builder, stack([relative.linear, pair.linear[:1]]), int(limits.window_s * ticks_per_s))
-    index = builder.store(means.linear[:1].transform(1 / limit), 1 / ONE)
+    reference, origin = graph.lower(builder, builder.channels[1:], _REFERENCE_DEGREE, ticks_per_s)
+    drift, relative = _drift_and_index(builder, reference, limits.room, limit)
+    means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s))
 
     timing = make_timing("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
-        warm_up=math.ceil(warm_up * ticks_per_s), hi=index.registers[0], coverage=means.registers[2]
+        warm_up=math.ceil(warm_up * ticks_per_s), hi=means.registers[0], coverage=means.registers[2]
     )
     outputs = (
         builder.channels.output(0, "measured", CELSIUS),

@@ -10,11 +10,10 @@ import numpy as np
 
 from edge import program
 from edge.bundle import DAMAGE, NOTICE, TRACE, Bundle, Channel, Output
-from edge.engines.python import PythonEngine
 from edge.fixed import INT32_MAX, ONE
 from edge.forecast.rate import LIFE
 from edge.forecast.tables import Wear
-from edge.indicator import Indicator
+from edge.indicator import PythonIndicator
 from edge.program import EXPONENT_BITS, FIRST_CHANNEL, LOG_BITS, OCTAVE_BITS, POWER_BITS, Op
 from export.arrays import Array
 from export.bundle_writer import seal
@@ -130,9 +129,9 @@ def _max_error(bundle: Bundle, model: Model, supplies: Sequence[Supply]) -> floa
     worst, random, dwell = 0.0, np.random.default_rng(0), 600.0
     for hot in np.linspace(*_RATED_C, 58):
         others = [random.uniform(*channel.trained) for channel in bundle.channels[1:]]
-        indicator, swing = Indicator(bundle, bundle.timing, PythonEngine(bundle)), random.uniform(0.3, 1) * (hot + 69)
+        indicator, swing = PythonIndicator(bundle, bundle.timing), random.uniform(0.3, 1) * (hot + 69)
         for age, temp in ((0, hot), (round(dwell * TICKS_PER_S), hot), (round(dwell * TICKS_PER_S), hot - swing)):
-            indicator.feed(age, [temp, *others], stamped=False)
+            indicator.feed(age, [temp, *others], False)
         for mechanism, damage in zip(model.mechanisms, indicator.damages()):
             if isinstance(mechanism.law, Fatigue):
                 log = mechanism.law.of_cycle(swing, hot, dwell) - math.log(2) if swing > model.gate else -np.inf
@@ -198,7 +197,7 @@ def build_wear(
 def mission_damages(bundle: Bundle, logs: Sequence[Array]) -> tuple[float, list[float]]:
     """The operating time of these logs, as `read_rows` gives them, and the damage of each mechanism through them."""
     assert bundle.timing
-    indicator, rows = Indicator(bundle, bundle.timing, PythonEngine(bundle)), np.vstack(logs)
+    indicator, rows = PythonIndicator(bundle, bundle.timing), np.vstack(logs)
     for age, readings in zip(whole(np.cumsum(rows[:, 0]) * TICKS_PER_S), rows[:, 2:].tolist()):
-        indicator.feed(age, readings, stamped=False)
+        indicator.feed(age, readings, False)
     return float(rows[:, 0].sum()), [damage / LIFE for damage in indicator.damages()]

@@ -48,7 +48,7 @@ class Sheet:
         if (
             all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell) for cell in pointed)
             and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
-            and min(abs(float(cell)) for cell in pointed) < 100
+            and min((abs(float(cell)) for cell in pointed), default=100) < 100
         ):
             raise BoardlifeError(
                 f"{self.name}: the point in {pointed[0]!r} may mark decimals or thousands: "
@@ -59,7 +59,7 @@ class Sheet:
         """The column's decimal mark: by its own cells, else by the other columns', else unknown."""
         if column not in self._decimals:
             marks = {self._decimal} if self._decimal else numbers.decimal_marks(self.first_cells(column))
-            if marks == {"."} and self.layout.separator == ";" and not self._decimal:
+            if "," not in marks and self.layout.separator == ";" and not self._decimal:
                 self._refuse_grouping_points(column)
             if not marks:
                 if self._all_marks is None:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.live import LiveClock
+from firmware_bridge.rig.frames import Frame, Parser
 from firmware_bridge.rig.lines import Lines
 from firmware_bridge.rig.port import Port, PortError
 from firmware_bridge.source import Warn
@@ -33,6 +35,11 @@ class Feed:
         self.started = self.clock.now()
         self.end = self.started + (duration_s or math.inf)
         self._losses = 0
+        self._parser: Parser | None = Parser()
+        self.frames, self.framed = deque[Frame](), False  # once a whole frame has come, there are no lines
+
+    def expect_lines(self) -> None:
+        self._parser = None
 
     def listen(self) -> Iterator[Heard]:
         """It yields several times a second, if only an empty line, so that the caller can keep time."""
@@ -64,7 +71,10 @@ class Feed:
 
     def _receive(self) -> list[str | None]:
         data = self.port.read()
-        return self.lines.push(data, self.clock.now()) if data else []
+        if data and self._parser:
+            self.frames += self._parser.push(data)
+            self.framed |= bool(self.frames)
+        return self.lines.push(data, self.clock.now()) if data and not self.framed else []
 
     def _overhear(self) -> Iterator[Heard]:
         first = True

@@ -36,8 +36,9 @@ def list_ports() -> list[tuple[str, str]]:
 
 
 class Port:
-    def __init__(self, name: str, baud: int) -> None:
-        self.name, self.baud = name, baud
+    def __init__(self, name: str, baud: int, gather: bool = True) -> None:
+        """Without `gather`, a read returns at once, as suits questions and answers."""
+        self.name, self.baud, self._gather = name, baud, gather
         self._serial: serial.Serial | None = None
         self.open()
 
@@ -78,7 +79,7 @@ class Port:
         data = b""
         try:
             if data := self._serial.read(1):
-                if self._serial.in_waiting < 1024:
+                if self._gather and self._serial.in_waiting < 1024:
                     time.sleep(_GATHER_S)
                 while len(data) < _MOST and (waiting := self._serial.in_waiting):
                     data += self._serial.read(waiting)

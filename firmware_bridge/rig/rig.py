@@ -25,6 +25,10 @@ _BAD_RUN = 20  # lines in a row, before they are reported
 Row = tuple[float, int, "list[str] | None"]  # when it came, its line number, and its cells unless it is lost
 
 
+class FramesError(Exception):
+    """The port speaks in a firmware's frames, and stays open for whoever reads those."""
+
+
 class Rig:
     live = timed = True
 
@@ -37,8 +41,10 @@ class Rig:
             self._sheet = sheet = Sheet(self.name, layout, options.decimal or ("." if layout.separator == "," else ""))
             timeline = find_timeline(sheet, options.time, options.likely_time, options.dates)
         except BaseException:
-            feed.port.close()
+            if not feed.framed:
+                feed.port.close()
             raise
+        feed.expect_lines()
         # A first value that happens to rise is no clock, as it would be in a file.
         self._timeline = timeline if timeline and (layout.header or options.time or timeline.stamped) else None
         self.columns = sheet.columns
@@ -87,6 +93,8 @@ class Rig:
         feed, learner, hinted = self._feed, Learner(self.name, wanted), False
         patience = _PATIENCE_S + (0 if feed.queries else 3 * feed.period_s)
         for number, heard in self._heard:
+            if feed.framed:
+                raise FramesError
             if heard.line != "":
                 self._backlog.append((number, heard))
             if heard.line is None and self._is_noise():

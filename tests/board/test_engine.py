@@ -87,7 +87,7 @@ def test_a_window_is_the_mean_of_its_last_ticks(samples):
         ticks += [value] * weight
         kept = ticks if len(ticks) <= 40 else ticks[-(31 + (len(ticks) - 1) % 10) :]
         expected = nearest(Fraction(sum(kept), len(kept) or 1))
-        assert step(value, weight=weight) == [expected, ONE * len(kept) // 40]
+        assert step(value, weight=weight) == [expected, ONE if len(kept) > 30 else ONE * len(kept) // 40]
 
 
 def test_a_warm_up_stays_out_of_the_window():

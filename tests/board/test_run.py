@@ -28,7 +28,7 @@ def test_the_display_is_readable(thermal, ageing):
     result = cli("run", thermal, "--log", ageing, "--samples", 3000).ok()
     assert "index 0.10  remaining 2." in result.out
     assert "hours (90 %: " in result.out
-    assert "python engine" in result.out
+    assert " engine" in result.out
     assert "gap" in result.err
 
 

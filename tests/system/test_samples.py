@@ -18,6 +18,6 @@ def test_a_saved_monitor_resumes_as_it_did_when_written(case):
     """The state was saved partway through the log; `summary.json` is the end of the uncut run."""
     shutil.copytree(case / "state", "state")
     assert 0 < cli("status", "--state", "state", "--json").monitor["hi"] < 1
-    monitor = run(case / "monitor.blm", case / "log.csv", "--state", "state").monitor
+    monitor = run(case / "monitor.blm", case / "log.csv", "--state", "state", "--engine", "python").monitor
     expected = json.loads((case / "summary.json").read_text())["monitors"][0]
     assert {name: monitor[name] for name in expected} == expected

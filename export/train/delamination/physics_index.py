@@ -77,7 +77,7 @@ class PhysicsIndex:
         nominal = _add_table(builder, self._inverse, data_index.scaled(1 / self.values[-1]), unit)
         both = builder.store(stack([nominal.linear, count]), unit)
         means = streams.lags(builder, both.linear, np.full(2, 1 / (self.memory_s * ticks_per_s)), np.zeros(2))
-        pace = streams.ratio(builder, means, 1.0, _PACE_BITS)
+        pace = streams.ratio(builder, means[:1], means[1:], 1.0, _PACE_BITS)
         op = Op(program.PRODUCT, 1, [both.registers[1], pace.registers[0]], ([_PACE_BITS],))
         return self.add_index(builder, builder.append(op, unit, 0.0, builder.bounds(count)).linear)
 

@@ -1,0 +1,115 @@
+"""Send a log to a firmware, and check that it computes the same bits as the Python engine.
+
+boardlife verify soc.blm --log ageing.csv --serial /dev/ttyUSB0
+"""
+
+from __future__ import annotations
+
+import argparse
+import struct
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+
+from edge.bundle import Bundle, Timing, load_bundle
+from edge.commands import channels, options, sources
+from edge.fixed import ONE
+from edge.forecast.outlook import Outlook, forecaster
+from edge.indicator import NEWS, PythonIndicator
+from edge.intake import encode
+from edge.outputs.console import Console
+from edge.program import MISSING
+from firmware_bridge import units
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.logs.log import Log
+from firmware_bridge.rig import frames
+from firmware_bridge.rig.feed import Feed
+from firmware_bridge.rig.firmware import CHECKING, Firmware, Report, read_report
+from firmware_bridge.rig.port import Port
+
+_REPLY_S = 8.0  # less than the firmware waits before it ends a check
+_UNTIMED = Timing("", "", 1.0, 1, 0, 0, ONE, 0, 0, 0.9, 1.0)  # as the core runs a model that is no monitor
+Expected = tuple[int, int, "tuple[int, ...] | None"]  # the age, the registers' CRC, and the forecast
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bundle", metavar="BUNDLE")
+    add("--log", required=True, metavar="FILE")
+    add("--serial", required=True, metavar="PORT")
+    add("--baud", type=options.count, default=sources.BAUD, metavar="N", help=f"default: {sources.BAUD}")
+    add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
+    add("--samples", type=options.count, metavar="N", help="stop after this many")
+    channels.add_map_option(parser)
+    options.add_table_options(parser)
+    options.add_json(parser)
+
+
+def _questions(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterator[tuple[bytes, Expected]]:
+    timing = bundle.timing or _UNTIMED
+    indicator = PythonIndicator(bundle, timing)
+    outlook = (
+        Outlook(bundle, timing, indicator.trigger) if bundle.timing and forecaster(bundle) == "similarity" else None
+    )
+    pace = units.conversion(log.time_unit, timing.unit)
+    if pace is None:
+        raise BoardlifeError(f"{log.name}: time is in {log.time_unit}, but the bundle counts age in {timing.unit}")
+    picks = [channels.pick(log, channel.name, channel.unit, args.map) for channel in bundle.channels]
+    for when, readings in islice(log.samples(picks), args.samples):
+        before = indicator.age
+        news = indicator.feed(when * pace[0] * timing.ticks_per_unit, readings, log.stamped)
+        if news < 0:
+            raise BoardlifeError(f"{log.name}: the time {when:g} is out of range")
+        if outlook and news & ~NEWS:
+            outlook.answer(news & ~NEWS, indicator.age, indicator.hi)
+        registers = [
+            encode(c, x) if x is not None and c.possible[0] <= x <= c.possible[1] else MISSING
+            for c, x in zip(bundle.channels, readings)
+        ]
+        verdict = outlook and outlook.verdict(indicator.age)
+        life = verdict.life if verdict and verdict.method != "prior" else None
+        crc = zlib.crc32(struct.pack(f"<{bundle.registers}i", *indicator.registers))
+        payload = struct.pack(f"<qi{len(registers)}i", indicator.age - before, indicator.clock.interrupted, *registers)
+        yield payload, (indicator.age, crc, life)
+
+
+def _ask(firmware: Firmware, frame: frames.Frame) -> Report:
+    firmware.feed.port.write(frames.pack(frame))
+    limit = time.monotonic() + _REPLY_S
+    for reply in firmware.frames:
+        report = read_report(reply.payload, firmware.count) if reply and reply.kind == frames.SAMPLE else None
+        if report and report.flags & CHECKING:
+            return report
+        if time.monotonic() > limit:
+            break
+    raise BoardlifeError(
+        f"{firmware.name}: no reply to frame {frame.sequence}: check the line to the firmware, and try again"
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    console, bundle, count = Console(args.json), load_bundle(args.bundle), 0
+    channels.check_mappings(args.map, bundle.channels)
+    table_options = options.log_options(args, args.period, bundle.timing.column if bundle.timing else "")
+    with closing(Log(args.log, table_options, console.warn)) as log:
+        feed = Feed(Port(args.serial, args.baud, gather=False), (), 0.0, None, console.warn)
+        with closing(Firmware(feed, console.warn)) as firmware:
+            if firmware.checksum != bundle.checksum:
+                raise BoardlifeError(
+                    f"{args.serial}: it runs bundle {firmware.checksum:08x}, not {bundle.checksum:08x}"
+                )
+            _ask(firmware, frames.Frame(frames.BEGIN, 0, b""))
+            for count, (payload, expected) in enumerate(_questions(bundle, log, args), 1):
+                report = _ask(firmware, frames.Frame(frames.READINGS, count, payload))
+                for name, ours, theirs in zip(
+                    ("age", "registers", "forecast"), expected, (report.age, report.crc, report.life)
+                ):
+                    if ours != theirs:
+                        raise BoardlifeError(f"{args.serial}: at sample {count:,} the firmware differs in its {name}")
+                if console.interactive:
+                    console.progress(f"{count:,} samples".strip)
+            feed.port.write(frames.pack(frames.Frame(frames.END, count + 1, b"")))
+    console.result({"event": "verified", "samples": count}, f"{count:,} samples: the firmware gives the same bits.")
+    return 0

@@ -1,0 +1,49 @@
+"""Write a folder of C that builds by itself into Cortex-M4 firmware: the core, this bundle and an example main.
+
+boardlife firmware soc.blm -o firmware && make -C firmware
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from edge.bundle import load_bundle
+from edge.cli import UsageError
+from edge.commands import options
+from edge.engines.engine import open_engine
+from edge.outputs.console import Console
+from export.firmware import forecasts_itself, needs, write_firmware
+from firmware_bridge.errors import BoardlifeError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bundle", metavar="BUNDLE")
+    add("--period", type=options.duration, metavar="D", help="between samples (default: as trained)")
+    add("--ram", type=options.size, default=64 << 10, metavar="N", help="that the target has (default: 64KiB)")
+    add("--flash", type=options.size, default=512 << 10, metavar="N", help="that the target has (default: 512KiB)")
+    add("-o", "--output", required=True, metavar="DIR")
+    options.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    if args.period and not 0.001 <= args.period <= 86400:
+        raise UsageError("--period must lie between 1ms and 1d")
+    bundle = load_bundle(args.bundle)
+    open_engine(bundle, args.bundle, "python")
+    ram, flash = needs(bundle)
+    for kind, parts, room in (("RAM", ram, args.ram), ("flash", flash, args.flash)):
+        if sum(parts.values()) > room:
+            part = max(parts, key=lambda name: parts[name])
+            raise BoardlifeError(
+                f"{args.bundle}: it needs {sum(parts.values()):,} bytes of {kind}, "
+                f"{parts[part]:,} of them for its {part}, and the target has {room:,}: "
+                f"train a smaller one, or give --{kind.lower()}"
+            )
+    write_firmware(bundle, args.bundle, args.output, args.period)
+    event = {"event": "firmware", "path": args.output, "ram": sum(ram.values()), "flash": sum(flash.values())}
+    job = "streams its index, and `boardlife run --serial` forecasts" if bundle.timing else "streams the model's result"
+    words = "{path}: needs at most {ram:,} bytes of RAM and {flash:,} of flash. It ".format(**event)
+    words += "forecasts by itself." if forecasts_itself(bundle) else f"{job}."
+    Console(args.json).result(event | {"forecasts": forecasts_itself(bundle)}, words)
+    return 0

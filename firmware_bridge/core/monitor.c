@@ -1,0 +1,104 @@
+/* Samples to a health index: gaps, the warm-up and the program. The twin of edge/indicator.py. */
+#include "internal.h"
+
+enum { WHOLE, PARTIAL, STALE, EMPTY };
+enum { STALE_FACTOR = 3, LONGEST_STAND = 10, MOST_PARTS = 4096 };
+
+void bl_reset(bl_monitor *m)
+{
+    int64_t *words = (int64_t *)m->state;
+    for (size_t i = 0; i < m->kept / 8; i++)
+        words[i] = 0;
+    for (int32_t i = 0; i < m->channels; i++)
+        m->state->read_at[i] = NEVER;
+    m->state->restart = RESTART;
+    m->state->used_at = NEVER;
+    m->index = m->coverage = m->ran = m->counted = 0;
+}
+
+HOT void bl_step(bl_monitor *m)
+{
+    for (const bl_op *op = m->ops, *end = m->end; op != end; op++)
+        op->run(m, op);
+}
+
+/* Loads the readings that there are, and says how much of the sample can be used. */
+static int take_readings(bl_monitor *m, const int32_t *readings)
+{
+    bl_fields fields = checked(m->channel_fields);
+    int quality = WHOLE;
+    for (int32_t i = 0; i < m->channels; i++) {
+        int64_t hold = bl_channel_hold(&fields), *read_at = &m->state->read_at[i];
+        if (readings[i] != BL_MISSING)
+            *read_at = m->state->age;
+        if (readings[i] != BL_MISSING || hold < 0)
+            m->registers[BL_FIRST_CHANNEL + i] = readings[i];
+        else if (!hold || *read_at == NEVER || m->state->age - *read_at > hold)
+            quality = greater(quality, !hold ? PARTIAL : *read_at == NEVER ? EMPTY : STALE);
+    }
+    return quality;
+}
+
+/* Sets the first registers for any sample but an ordinary one after another. Returns whether the program is to run. */
+APART int prepare(bl_monitor *m, int64_t dt, int interrupted, const int32_t *readings)
+{
+    bl_state *s = m->state;
+    int32_t weight = 0, *registers = m->registers;
+    s->age += dt = clamp(dt, 0, MAX_TICKS - s->age);
+    int quality = take_readings(m, readings), restart = (int)s->restart | (interrupted && m->warm_up);
+    s->restart = quality == EMPTY && restart;
+    if (quality == EMPTY)
+        return 0;
+    s->warm_left = restart ? m->warm_up : clamp(s->warm_left + dt * (quality == STALE ? STALE_FACTOR : -1), 0, m->warm_up);
+    dt = restart ? 0 : dt;
+    if (quality == WHOLE) {
+        int64_t stood = s->used_at == NEVER || restart ? 0 : least(s->age - s->used_at, (int64_t)LONGEST_STAND * m->period);
+        weight = (int32_t)clamp(most(dt, stood), 1, INT32_MAX);
+        s->used_at = s->age;
+    }
+    registers[FLAGS] = restart | (s->warm_left ? WARMING : 0);
+    registers[WEIGHT] = 0;
+    registers[DT] = INT32_MAX;
+    for (int part = 0; dt > INT32_MAX && part < MOST_PARTS; part++, dt -= INT32_MAX)
+        bl_step(m);
+    registers[DT] = (int32_t)least(dt, INT32_MAX);
+    registers[WEIGHT] = weight;
+    return 1;
+}
+
+/* The usual sample follows one that counted and was neither a restart nor a warm-up, and has no gap. */
+INLINE int take_ordinary(bl_monitor *m, int64_t dt, const int32_t *readings)
+{
+    bl_state *s = m->state;
+    int32_t *registers = m->registers, *channel = registers + BL_FIRST_CHANNEL;
+    const int32_t *end = readings + m->channels;
+    if (RARELY((uint64_t)dt - 1 >= INT32_MAX || !m->counted || registers[FLAGS] || s->age >> 59))
+        return 0;
+    int64_t age = s->age + (int32_t)dt, *read_at = s->read_at;
+    do {
+        if (RARELY(*readings == BL_MISSING))
+            return 0;
+        *channel++ = *readings++;
+        *read_at++ = age;
+    } while (readings != end);
+    s->age = s->used_at = age;
+    registers[DT] = registers[WEIGHT] = (int32_t)dt;
+    return 1;
+}
+
+HOT bl_cause bl_feed(bl_monitor *m, int64_t dt, int interrupted, const int32_t *readings)
+{
+    if (RARELY(interrupted || !take_ordinary(m, dt, readings))) {
+        m->ran = (uint8_t)prepare(m, dt, interrupted, readings);
+        m->counted = m->ran && m->registers[WEIGHT];
+        if (!m->ran)
+            return BL_QUIET;
+    }
+    bl_step(m);
+    const int32_t *registers = m->registers;
+    m->index = lesser(greater(registers[m->index_at], 0), BL_ONE);
+    m->coverage = m->coverage_at ? registers[m->coverage_at] : m->state->used_at != NEVER ? BL_ONE : 0;
+    if (!m->trigger || !m->counted || registers[FLAGS] & WARMING || m->coverage < BL_ONE / 2)
+        return BL_QUIET;
+    return bl_trigger_update(m->trigger, m->step, m->state->age, m->index);
+}

@@ -1,0 +1,308 @@
+/* The core as a Python extension. edge/engines/native.py is its only user, and checks what it passes. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "stretch.h"
+
+enum { NEWS = 8, NOT_TAKEN = -1 };
+
+typedef struct {
+    PyObject_HEAD
+    bl_monitor monitor;
+    void *bundle, *memory;
+    channel *channels;
+    clock_words *clock;     /* with each channel's words after it */
+    channel_words *counts;
+    double *readings, *scalings; /* the latest sample; and a gain and an offset for each name */
+    int32_t *encoded, *watched;  /* registers whose change from or to zero is news, and what each was */
+    Py_ssize_t watched_count;
+    int64_t shortest_hole;
+    stretch *stretch; /* made by the first block, if the program suits it */
+    PyObject *names;
+    double ticks_per_age, ticks_per_stamp, epoch[2];
+} Core;
+
+/* Returns the trigger's cause, with NEWS added if anything else may be worth a warning. */
+INLINE int take(Core *self, double ticks, int stamped)
+{
+    bl_monitor *m = &self->monitor;
+    bl_state *s = m->state;
+    int interrupted = 0, gap = 0, news = s->used_at == NEVER, unsaturated = !s->saturations;
+    int64_t dt = advance(self->clock, self->shortest_hole, s->age, nearest(ticks), stamped, &interrupted);
+    for (int32_t i = 0, count = m->channels; i < count; i++) {
+        const channel *c = &self->channels[i];
+        double reading = self->readings[i];
+        if (RARELY(!(reading >= c->expected[0] && reading <= c->expected[1]))) {
+            int64_t since = s->read_at[i] == NEVER ? NEVER : least(s->age + dt, MAX_TICKS) - s->read_at[i];
+            news |= take_unusual(c, &self->counts[i], reading, since, &self->encoded[i]);
+            gap |= self->encoded[i] == BL_MISSING;
+        } else {
+            self->encoded[i] = RARELY(c->gain == 0) ? encode(c, reading) : (int32_t)nearest((reading - c->offset) * c->gain);
+            self->counts[i].missing = 0;
+        }
+    }
+    self->clock->samples++;
+    self->clock->gaps += gap;
+    for (Py_ssize_t i = 0; i < self->watched_count; i++)
+        self->watched[2 * i + 1] = !m->registers[self->watched[2 * i]];
+    int cause = (int)bl_feed(m, dt, interrupted, self->encoded);
+    for (Py_ssize_t i = 0; i < self->watched_count; i++)
+        news |= self->watched[2 * i + 1] != !m->registers[self->watched[2 * i]];
+    return cause | (news || interrupted == 2 || (unsaturated && s->saturations) ? NEWS : 0);
+}
+
+INLINE int is_in_range(double ticks) { return ticks > -(double)MAX_TICKS && ticks < (double)MAX_TICKS; }
+
+INLINE int is_stamp(const Core *self, double time) { return time > self->epoch[0] && time < self->epoch[1]; }
+
+/* As `Monitor.update` reads a time. */
+INLINE int take_at(Core *self, double time)
+{
+    int stamped = is_stamp(self, time);
+    double ticks = time * (stamped ? self->ticks_per_stamp : self->ticks_per_age);
+    return is_in_range(ticks) ? take(self, ticks, stamped) : NOT_TAKEN;
+}
+
+/* A float, a whole number or None, without running any Python code. */
+static int plain_number(PyObject *value, double *number)
+{
+    if (value && PyFloat_Check(value))
+        *number = PyFloat_AS_DOUBLE(value);
+    else if (value == Py_None)
+        *number = NAN;
+    else if (!value || !PyLong_Check(value) || ((*number = PyLong_AsDouble(value)) == -1 && PyErr_Occurred()))
+        return PyErr_Clear(), 0;
+    return 1;
+}
+
+static int read_row(Core *self, PyObject *row)
+{
+    PyObject *items = PySequence_Fast(row, "the readings are a sequence");
+    int whole = items && PySequence_Fast_GET_SIZE(items) == self->monitor.channels;
+    for (int32_t i = 0; whole && i < self->monitor.channels; i++)
+        whole = plain_number(PySequence_Fast_GET_ITEM(items, i), &self->readings[i]);
+    if (items && !whole)
+        PyErr_SetString(PyExc_TypeError, "give a number or None for each channel");
+    Py_XDECREF(items);
+    return whole;
+}
+
+static PyObject *feed(Core *self, PyObject *const *args, Py_ssize_t count)
+{
+    double ticks;
+    if (count != 3 || !plain_number(args[0], &ticks))
+        return PyErr_Format(PyExc_TypeError, "give the ticks, the readings, and whether the time is a stamp");
+    if (!read_row(self, args[1]))
+        return NULL;
+    return PyLong_FromLong(is_in_range(ticks) ? take(self, ticks, args[2] == Py_True) : NOT_TAKEN);
+}
+
+static PyObject *update(Core *self, PyObject *const *args, Py_ssize_t count)
+{
+    double time;
+    int plain = count == 2 && self->names && PyDict_CheckExact(args[1]) && plain_number(args[0], &time);
+    for (int32_t i = 0; plain && i < self->monitor.channels; i++)
+        if ((plain = plain_number(PyDict_GetItem(args[1], PyTuple_GET_ITEM(self->names, i)), &self->readings[i])))
+            self->readings[i] = self->readings[i] * self->scalings[2 * i] + self->scalings[2 * i + 1];
+    return PyLong_FromLong(plain ? take_at(self, time) : NOT_TAKEN);
+}
+
+/* Takes as many rows as it can in one stretch, and returns their number. The row after them is an ordinary one. */
+static int take_plain_rows(Core *self, const Py_buffer *views, Py_ssize_t row, Py_ssize_t rows)
+{
+    bl_monitor *m = &self->monitor;
+    clock_words *clock = self->clock;
+    const double *times = (const double *)views[0].buf + row;
+    int32_t dt = m->registers[DT];
+    int count = (int)least(room_for_stretch(m), rows - row), stamped = clock->kind == STAMPS;
+    if (dt > self->shortest_hole || clock->before_step || clock->kind == NO_TIME)
+        return 0;
+    double scale = stamped ? self->ticks_per_stamp : self->ticks_per_age;
+    for (int i = 0; i < count; i++)
+        if (is_stamp(self, times[i]) != stamped || !is_in_range(times[i] * scale) ||
+            nearest(times[i] * scale) != clock->last + (i + 1) * (int64_t)dt)
+            count = i;
+    for (int32_t j = 0; j < m->channels; j++) {
+        const channel c = self->channels[j];
+        const double *readings = (const double *)views[j + 1].buf + row, gain = self->scalings[2 * j], offset = self->scalings[2 * j + 1];
+        int32_t *column = self->stretch->columns[BL_FIRST_CHANNEL + j];
+        int i = 0;
+        for (double x; i < count && c.gain && (x = readings[i] * gain + offset) >= c.expected[0] && x <= c.expected[1]; i++)
+            column[i] = (int32_t)nearest((x - c.offset) * c.gain);
+        count = i;
+    }
+    if (--count < RECENT || !take_stretch(m, self->stretch, count))
+        return 0;
+    for (int i = 0; i < RECENT; i++)
+        clock->intervals[i] = dt;
+    clock->next = (clock->next + count) % RECENT;
+    clock->last += count * (int64_t)dt;
+    clock->samples += count;
+    return count;
+}
+
+/* Takes rows from `start` until one brings news. Returns that row and its news, or the number of rows and 0. */
+static PyObject *update_block(Core *self, PyObject *args)
+{
+    PyObject *columns, *result = NULL;
+    Py_ssize_t row, held = 0, count = self->monitor.channels + 1;
+    if (!PyArg_ParseTuple(args, "O!n", &PyTuple_Type, &columns, &row))
+        return NULL;
+    Py_buffer *views = PyMem_Calloc((size_t)count, sizeof *views);
+    int sound = views && self->names && row >= 0 && PyTuple_GET_SIZE(columns) == count, news = 0;
+    while (sound && held < count && (sound = !PyObject_GetBuffer(PyTuple_GET_ITEM(columns, held), &views[held], PyBUF_SIMPLE))) {
+        sound = views[held].len == views[0].len && (uintptr_t)views[held].buf % sizeof(double) * (size_t)views[held].len == 0;
+        held++;
+    }
+    if (!self->stretch && !self->watched_count && suits_stretches(&self->monitor))
+        self->stretch = PyMem_Calloc(1, sizeof(stretch));
+    for (Py_ssize_t rows = sound ? views[0].len / 8 : 0, retry = row; row < rows; row++) {
+        if (self->stretch && row >= retry) { /* after a failure, wait: trying costs as much as succeeding */
+            int taken = take_plain_rows(self, views, row, rows);
+            retry = (row += taken) + (taken ? 0 : STRETCH / 4);
+        }
+        for (Py_ssize_t i = 0; i < count - 1; i++)
+            self->readings[i] = ((double *)views[i + 1].buf)[row] * self->scalings[2 * i] + self->scalings[2 * i + 1];
+        if ((news = take_at(self, ((double *)views[0].buf)[row])))
+            break;
+    }
+    if (sound)
+        result = Py_BuildValue("ni", row, news);
+    else if (!PyErr_Occurred())
+        PyErr_SetString(PyExc_ValueError, "give aligned doubles of one length: the times, and each channel");
+    while (held--)
+        PyBuffer_Release(&views[held]);
+    PyMem_Free(views);
+    return result;
+}
+
+static PyObject *bind(Core *self, PyObject *args)
+{
+    PyObject *names;
+    const char *scalings;
+    Py_ssize_t size;
+    if (!PyArg_ParseTuple(args, "O!y#dd(dd)", &PyTuple_Type, &names, &scalings, &size, &self->ticks_per_age,
+                          &self->ticks_per_stamp, &self->epoch[0], &self->epoch[1]))
+        return NULL;
+    if (PyTuple_GET_SIZE(names) != self->monitor.channels || size != 16 * (Py_ssize_t)self->monitor.channels)
+        return PyErr_Format(PyExc_ValueError, "give a name, a gain and an offset for each channel");
+    memcpy(self->scalings, scalings, (size_t)size);
+    Py_INCREF(names);
+    Py_XSETREF(self->names, names);
+    Py_RETURN_NONE;
+}
+
+static PyObject *predict(Core *self, PyObject *row)
+{
+    if (!read_row(self, row))
+        return NULL;
+    for (int32_t i = 0; i < self->monitor.channels; i++) {
+        if (isnan(self->readings[i]))
+            return PyErr_Format(PyExc_ValueError, "a model takes no gaps");
+        self->monitor.registers[BL_FIRST_CHANNEL + i] = encode(&self->channels[i], self->readings[i]);
+    }
+    bl_step(&self->monitor);
+    Py_RETURN_NONE;
+}
+
+static PyObject *step(Core *self, PyObject *Py_UNUSED(none))
+{
+    bl_step(&self->monitor);
+    Py_RETURN_NONE;
+}
+
+static PyObject *ran(Core *self, PyObject *Py_UNUSED(none)) { return PyBool_FromLong(self->monitor.ran); }
+
+static PyObject *forecast(Core *self, PyObject *Py_UNUSED(none))
+{
+    bl_monitor *m = &self->monitor;
+    bl_life life;
+    m->index = (int32_t)clamp(m->registers[m->index_at], 0, BL_ONE); /* the state may just have been restored */
+    if (!bl_forecast(m, &life))
+        Py_RETURN_NONE;
+    return Py_BuildValue("LLLi", (long long)life.low, (long long)life.middle, (long long)life.high, (int)life.unlike);
+}
+
+/* The state with the trigger, the registers, and the clock's and channels' words. They last as long as this object. */
+static PyObject *views(Core *self, PyObject *Py_UNUSED(none))
+{
+    char *state = (char *)self->monitor.state, *registers = (char *)self->monitor.registers, *clock = (char *)self->clock;
+    return Py_BuildValue("NNN", PyMemoryView_FromMemory(state, registers - state, PyBUF_WRITE),
+                         PyMemoryView_FromMemory(registers, 4 * (Py_ssize_t)self->monitor.register_count, PyBUF_WRITE),
+                         PyMemoryView_FromMemory(clock, (char *)(self->counts + self->monitor.channels) - clock, PyBUF_WRITE));
+}
+
+static void release(Core *self)
+{
+    void *blocks[] = {self->bundle, self->memory, self->channels, self->clock, self->readings, self->encoded, self->stretch};
+    for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++)
+        PyMem_Free(blocks[i]);
+    Py_XDECREF(self->names);
+    Py_TYPE(self)->tp_free((PyObject *)self);
+}
+
+static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
+{
+    const char *bundle, *channels, *watched;
+    Py_ssize_t size, channels_size, watched_size;
+    long long shortest_hole;
+    int step_size;
+    if (!PyArg_ParseTuple(args, "y#y#y#Li", &bundle, &size, &channels, &channels_size, &watched, &watched_size,
+                          &shortest_hole, &step_size))
+        return NULL;
+    Core *self = (Core *)type->tp_alloc(type, 0);
+    if (!self)
+        return NULL;
+    size_t bytes = 0, count = (size_t)channels_size / sizeof(channel);
+    bl_status status = BL_NO_ROOM;
+    self->bundle = PyMem_Malloc((size_t)size);
+    self->channels = PyMem_Malloc((size_t)channels_size);
+    self->clock = PyMem_Calloc(1, sizeof(clock_words) + count * sizeof(channel_words));
+    self->readings = PyMem_Calloc(3 * count, sizeof(double));
+    self->encoded = PyMem_Calloc(4 * count + (size_t)watched_size, 1);
+    if (self->bundle && self->channels && self->clock && self->readings && self->encoded)
+        status = bl_needs(memcpy(self->bundle, bundle, (size_t)size), (size_t)size, 1, &bytes);
+    if (!status)
+        status = (self->memory = PyMem_Malloc(bytes)) ? bl_open(&self->monitor, self->bundle, (size_t)size, 1, self->memory, bytes)
+                                                      : BL_NO_ROOM;
+    if (status || count != (size_t)self->monitor.channels || step_size <= 0 || step_size > BL_ONE) {
+        Py_DECREF(self);
+        return PyErr_Format(PyExc_ValueError, "%d", status ? status : BL_INVALID);
+    }
+    memcpy(self->channels, channels, (size_t)channels_size);
+    self->counts = (channel_words *)(self->clock + 1);
+    self->scalings = self->readings + count;
+    self->watched = memcpy(self->encoded + count, watched, (size_t)watched_size);
+    self->watched_count = watched_size / 8;
+    self->shortest_hole = shortest_hole;
+    self->monitor.step = step_size;
+    return (PyObject *)self;
+}
+
+#define METHOD(name, flags) {#name, (PyCFunction)(void (*)(void))name, flags, NULL}
+
+static PyMethodDef methods[] = {
+    METHOD(feed, METH_FASTCALL), METHOD(update, METH_FASTCALL), METHOD(update_block, METH_VARARGS),
+    METHOD(bind, METH_VARARGS), METHOD(predict, METH_O), METHOD(step, METH_NOARGS), METHOD(ran, METH_NOARGS),
+    METHOD(forecast, METH_NOARGS), METHOD(views, METH_NOARGS), {NULL, NULL, 0, NULL},
+};
+
+static PyTypeObject core_type = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "firmware_bridge.core._native.Core",
+    .tp_basicsize = sizeof(Core),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = create,
+    .tp_dealloc = (destructor)release,
+    .tp_methods = methods,
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1};
+
+PyMODINIT_FUNC PyInit__native(void)
+{
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddType(module, &core_type))
+        Py_CLEAR(module);
+    return module;
+}
