@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from edge.pipeline import Event, Pipeline
 from firmware_bridge.units import SECONDS
+
+if TYPE_CHECKING:
+    from edge.pipeline import Event, Pipeline
 
 
 def limiting(monitors: Sequence[Event]) -> str | None:
@@ -19,7 +22,10 @@ def limiting(monitors: Sequence[Event]) -> str | None:
 
 
 def summarise(pipelines: Sequence[Pipeline]) -> Event:
-    monitors = [pipeline.status() for pipeline in pipelines]
+    return summary_of([pipeline.status() for pipeline in pipelines])
+
+
+def summary_of(monitors: Sequence[Event]) -> Event:
     name = limiting(monitors)
     first = next((monitor for monitor in monitors if monitor["name"] == name), {})
     return {

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from edge import packed
 from edge.binary import Fields, FormatError, Ints, require
 from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
 from edge.forecast import tables
@@ -23,6 +24,7 @@ OPTIONAL = -1  # in place of a hold: the program is told of a gap, and the sampl
 # An output is for the trace alone; for the status too; says that a sensor has failed; counts what its name warns of;
 # or is a mechanism's damage, with the rest in the next register.
 TRACE, STATUS, FAULT, NOTICE, DAMAGE = range(5)
+THERMAL, DIRECT, MODEL, DELAMINATION, WEAR = "thermal", "direct", "model", "delamination", "wear"  # kinds of index
 _REQUIRED = {b"INFO", b"CHAN", b"PROG", b"OUTS", b"TEST"}
 # By tag: the bundle's field, and its reader. Each is a tuple of u32 fields and then of arrays.
 FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
@@ -71,6 +73,10 @@ class Timing(NamedTuple):
     coverage: int  # the register of its window's fill; 0 where it has no window
     level: float  # of the intervals
     z: float  # the normal deviate of that level
+    # What the index means, so that another bundle can take over its history: a quantity, and that at 0 and at 1.
+    kind: str = ""
+    start: float = 0.0
+    limit: float = 1.0
 
 
 class Wire(NamedTuple):
@@ -140,6 +146,8 @@ def _output(fields: Fields, registers: int) -> Output:
 def _timing(fields: Fields, registers: int) -> Timing:
     f = fields
     t = Timing(f.text(), f.text(), f.f64(), f.i64(), f.i64(), f.i64(), f.u32(), f.u32(), f.u32(), f.f64(), f.f64())
+    t = t._replace(kind=f.text(), start=f.f64(), limit=f.f64())
+    require(t.start != t.limit, "the index's limit")
     require(1e-30 < t.ticks_per_unit < 1e30 and 0 < t.period <= INT32_MAX, "the tick or the period")
     require(within((t.hole, t.warm_up), 0, MAX_TICKS) and 0 < t.step <= ONE, "the warm-up or the step")
     require(t.hi < registers and t.coverage < registers, "the index's register")
@@ -229,7 +237,9 @@ def load_bundle(path: str) -> Bundle:
             while data.startswith(MAGIC) and len(data) <= MAX_BYTES and (more := file.read(max(4096, len(data)))):
                 data += more
     except OSError as error:
-        raise file_error(path, "read the bundle", error) from None
+        data = packed.read(path) if isinstance(error, FileNotFoundError) else b""
+        if not data:
+            raise file_error(path, "read the bundle", error) from None
     if len(data) > MAX_BYTES:
         raise BoardlifeError(f"{path}: larger than any bundle ({MAX_BYTES >> 20} MB): is it the right file?")
     return parse_bundle(data, path)

@@ -29,6 +29,8 @@ BOARD_COMMANDS = {
     "predict": Command("edge.commands.predict", "apply a model to each row of a table"),
     "cycles": Command("edge.commands.cycles", "count thermal cycles by rainflow"),
     "status": Command("edge.commands.status", "report a saved state, as a monitoring check", "", 3, 3),
+    "reset": Command("edge.commands.reset", "record a repair or a replaced part"),
+    "service": Command("edge.commands.service", "print a systemd unit"),
     "simulate serial": Command("edge.commands.simulate_serial", "play a log onto a pseudo-terminal, as a rig would"),
     "verify": Command("edge.commands.verify", "check a firmware against this engine, on a log"),
     "inspect": Command("edge.commands.inspect", "describe a bundle"),
@@ -67,7 +69,13 @@ def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
     parser = _Parser(f"boardlife {name}", description=module.__doc__, formatter_class=_Formatter, allow_abbrev=False)
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # else it takes -1e-3 for an option
     module.configure(parser)
-    status: int = module.main(parser.parse_intermixed_args(arguments))
+    args = parser.parse_intermixed_args(arguments)
+    if vars(args).get("config"):  # what the command line says comes last, and wins
+        from edge.commands.config import config_words
+
+        args = parser.parse_intermixed_args([*config_words(args.config, parser), *arguments])
+    args.words = list(arguments)
+    status: int = module.main(args)
     sys.stdout.flush()
     return status
 

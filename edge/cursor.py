@@ -34,6 +34,10 @@ class Cursor:
         self.shift = 0.0  # to add to the times of a log that has none of its own
         self._last: Sample | None = None
 
+    @property
+    def counts_dates(self) -> bool:
+        return self._kind == _STAMPS
+
     def unread(self, source: Source, samples: Iterator[Sample], period: float, warn: Warn) -> Iterator[Sample]:
         """The samples that are new. The caller passes each to `consume` once it has taken effect."""
         kind = _STAMPS if source.stamped else _AGES if source.timed else _ROWS

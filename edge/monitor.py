@@ -62,10 +62,13 @@ class Monitor:
         )
         try:
             if self._state:
+                self._warnings += [event["message"] for event in self._state.news]
                 self._state.begin()
         except BoardlifeError:
             self.close()
             raise
+        if pipeline.baseline.left or pipeline.baseline.counts:  # a zero that `run --baseline` took is applied in Python
+            self._core, self._quick = None, _leave
 
     @classmethod
     def load(

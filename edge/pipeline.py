@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from operator import sub
 from typing import Any
 
+from edge import words
 from edge.alerts import Alerts
+from edge.baseline import KINDS, Baseline
 from edge.binary import Ints, require
 from edge.bundle import DAMAGE, FAULT, STATUS, Bundle, load_bundle
 from edge.engines.engine import is_native, open_engine
-from edge.fixed import ONE
+from edge.fixed import MAX_TICKS, ONE
 from edge.forecast.history import ALIKE, PACE, SHAPE
 from edge.forecast.outlook import Outlook, Similar
 from edge.forecast.rate import LIFE, RateOutlook
 from edge.forecast.trigger import END, REPAIRED
 from edge.indicator import NEWS, NOT_TAKEN, Indicator, PythonIndicator
+from edge.journal import Journal
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 
@@ -48,8 +52,10 @@ class Pipeline:
         else:
             self.indicator = PythonIndicator(bundle, self.timing, open_engine(bundle, path, engine), stride)
         self._alerts, trigger = Alerts(self.indicator, bundle.channels), self.indicator.trigger
-        self._wear = RateOutlook(bundle, self.timing, trigger, self.indicator.damages) if bundle.wear else None
-        self._outlook = self._wear or Outlook(bundle, self.timing, trigger, similar)
+        self.wear = RateOutlook(bundle, self.timing, trigger, self.indicator.damages) if bundle.wear else None
+        self._outlook = self.wear or Outlook(bundle, self.timing, trigger, similar)
+        self.baseline, self.journal = Baseline(bundle), Journal()
+        self._fresh = self.parts()
 
     @classmethod
     def load(cls, path: str, engine: str = "auto", step: float = 0.0) -> Pipeline:
@@ -67,18 +73,57 @@ class Pipeline:
 
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """Take one sample, with its readings in the order of the bundle's channels."""
-        news = self.indicator.feed(ticks, readings, stamped)
+        baseline = self.baseline
+        news = self.indicator.feed(ticks, baseline.corrected(readings) if baseline.counts else readings, stamped)
         if news == NOT_TAKEN:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.timing.ticks_per_unit:g} is out of range")
+        if baseline.left:  # until the zero is known, the index means nothing
+            return self.react(news & NEWS, readings, stamped) + self._learn_zero()
         return self.react(news, readings, stamped) if news else []
+
+    def _learn_zero(self) -> list[Event]:
+        if not self.baseline.learn(self.indicator):
+            return []
+        self.forget_index()
+        channel = self.bundle.channels[0]
+        offset = f"{self.baseline.offset:+.4g} {channel.unit}".rstrip()
+        return [self.warning(f"the baseline is set: {channel.name} reads {offset} on this board, which is taken off")]
+
+    def forget_index(self) -> None:
+        parts = self.parts()
+        words.forget_index(self.bundle, parts, self._fresh)
+        self.restore(parts)
+
+    def start(self, age: int = 0, baseline: int = 0) -> None:
+        """Of a monitor that has had no sample: the ticks that its board has lived, and those of its baseline."""
+        parts = self.parts()
+        parts[words.CLOCK][0] = age = min(age, MAX_TICKS)
+        parts[words.BASELINE][0] = min(baseline, MAX_TICKS) * (self.timing.kind in KINDS)
+        self.restore(parts)
+        if self.wear:
+            self.wear.unwatched = [age] * len(self.wear.unwatched)
+
+    def add_damages(self, added: Sequence[int]) -> None:
+        parts = self.parts()
+        words.add_damages(self.bundle, parts, added)
+        self.restore(parts)
+
+    def _charge_the_past(self, wear: RateOutlook) -> str:
+        added = list(map(sub, wear.with_the_past(self.indicator.age), self.indicator.damages()))
+        past = units.format_age(max(wear.unwatched) / self.timing.ticks_per_unit)
+        self.add_damages(added)
+        wear.charge(added)
+        return f"the {past} before it was watched are charged at the present rate of damage"
 
     def react(self, news: int, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """The events of the sample that the indicator has just taken, with this news."""
         indicator, outlook, said = self.indicator, self._outlook, news & ~NEWS
         degraded, unlike = bool(self._alerts.failed), outlook.unlike
         messages = self._alerts.messages(readings, stamped) if news & NEWS else []
-        if self._wear and indicator.has_index:
-            self._wear.begin(indicator.age)
+        if self.wear and indicator.has_index:
+            self.wear.begin(indicator.age)
+            if said and any(self.wear.unwatched):
+                messages.append(self._charge_the_past(self.wear))
         cause = outlook.answer(said, indicator.age, indicator.hi) if said else ""
         if cause and outlook.unlike not in (ALIKE, unlike):
             messages.append(f"unlike the library: {_UNLIKE[outlook.unlike]}, so the interval is widened")
@@ -91,7 +136,12 @@ class Pipeline:
             events.append(self.event("end_of_life", hi=1.0))
         elif cause:
             events.append(self.event("forecast", hi=self.hi, **self._forecast(), cause=cause))
+        self.journal.note(events)
         return events
+
+    def warning(self, message: str) -> Event:
+        self.journal.warn(self.age, message)
+        return self.event("warning", message=message)
 
     def event(self, kind: str, **fields: Any) -> Event:
         return {"event": kind, "monitor": self.name, "time": self.age, "unit": self.timing.unit, **fields}
@@ -107,7 +157,7 @@ class Pipeline:
     def hi(self) -> float | None:
         if not self.indicator.has_index:
             return None
-        return float(f"{self._wear.index():.9g}") if self._wear else self.indicator.hi / ONE
+        return float(f"{self.wear.index():.9g}") if self.wear else self.indicator.hi / ONE
 
     def _mechanisms(self, wear: RateOutlook) -> Event:
         names = [output.name for output in self.bundle.outputs if output.role == DAMAGE]
@@ -152,7 +202,7 @@ class Pipeline:
             "time": self.age,
             "unit": self.timing.unit,
             "hi": self.hi,
-            "provisional": indicator.provisional,
+            "provisional": indicator.provisional or bool(self.baseline.left),
             "coverage": indicator.coverage / ONE,
             **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.role == STATUS},
             **self._forecast(),
@@ -163,10 +213,15 @@ class Pipeline:
         }
 
     def save(self) -> list[Ints]:
-        return [*self.indicator.save(), self._outlook.save()]
+        return [*self.indicator.save(), self._outlook.save(), self.baseline.save()]
+
+    def parts(self) -> words.Parts:
+        """What `save` gives, to change."""
+        return list(map(list, self.save()))
 
     def restore(self, saved: Sequence[Ints]) -> None:
         require(list(map(len, saved)) == list(map(len, self.save())), "the state's size")
-        self.indicator.restore(saved[:-1])
-        self._outlook.restore(saved[-1])
+        self.indicator.restore(saved[: words.OUTLOOK])
+        self._outlook.restore(saved[words.OUTLOOK])
+        self.baseline.restore(saved[words.BASELINE])
         self._alerts = Alerts(self.indicator, self.bundle.channels)

@@ -25,6 +25,7 @@ CELL_BITS, MAX_AXES = 24, 8  # of tables
 SAMPLER_HEAD, SAMPLER_WORDS, SLOPE_BITS = 5, 12, 20  # its state is the head, and so many words a sensor
 # Of damage: a logarithm's fraction; the fraction of a law's exponent; a mantissa; the cells of an octave; a sum's rest.
 LOG_BITS, EXPONENT_BITS, POWER_BITS, OCTAVE_BITS, FINE_BITS = 20, 16, 29, 4, 30
+MOST_DAMAGE = (1 << 61) - 1  # where a sum stops: some 2,000 lives
 COUNTER_HEAD = 7  # words of the rainflow counter's state
 MAX_DIMENSIONS = 1024  # of kernel sums
 _MAX_WORK = 1 << 26  # products in one operator

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import errno
 import os
 import struct
+import time
 import zlib
 from typing import NamedTuple
 
@@ -14,6 +17,12 @@ MAGIC, VERSION = b"BLST", 1
 NAMES = ("slot-a", "slot-b")
 _HEADER = struct.Struct("<4sIQ")
 _MAX_BYTES = 16 << 20
+_MAY_PASS = (errno.EROFS, errno.ENOSPC, errno.EDQUOT)
+_TRIES = 10
+
+
+class UnwritableError(BoardlifeError):
+    """The disk will not take a save now."""
 
 
 class Slot(NamedTuple):
@@ -55,14 +64,38 @@ def read_latest(folder: str, warn: Warn) -> Slot | None:
     return max(whole, default=None)
 
 
-def replace_file(path: str, data: bytes) -> None:
+def replace_file(path: str, data: bytes, durable: bool = True) -> None:
     """Put new contents in place whole, or not at all."""
     fresh = f"{path}.new"
-    with open(fresh, "wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    os.replace(fresh, path)
+    try:
+        with open(fresh, "wb") as file:
+            file.write(data)
+            file.flush()
+            if durable:
+                os.fsync(file.fileno())
+        os.replace(fresh, path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            os.unlink(fresh)
+        raise
+
+
+def is_locked(path: str) -> bool:
+    import fcntl
+
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        fcntl.flock(fd, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    finally:
+        os.close(fd)
+    return False
+
+
+def _as_bytes(slot: Slot) -> bytes:
+    data = _HEADER.pack(MAGIC, VERSION, slot.sequence) + slot.payload
+    return data + zlib.crc32(data).to_bytes(4, "little")
 
 
 class Folder:
@@ -71,32 +104,59 @@ class Folder:
     def __init__(self, path: str, warn: Warn) -> None:
         if os.name != "posix":
             raise BoardlifeError("--state needs Linux or another POSIX system")
-        import fcntl
-
-        self.path = path
+        self.path, self._fd = path, -1
+        self.latest: Slot | None = None
         try:
-            os.makedirs(path, exist_ok=True)
-            self._fd = os.open(path, os.O_RDONLY)
-        except OSError as error:
-            raise file_error(path, "use it as a state folder", error) from None
-        try:
-            try:
-                fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise BoardlifeError(f"{path}: in use by another process: stop it, or use another folder") from None
-            except OSError as error:
-                raise file_error(path, "lock it", error) from None
+            self._lock()
             self.latest = read_latest(path, warn)
+        except OSError as error:
+            self.close()
+            if error.errno not in _MAY_PASS:  # else it is made when the disk allows
+                raise file_error(path, "use it as a state folder", error) from None
         except BaseException:
             self.close()
             raise
 
+    def _lock(self) -> None:
+        import fcntl
+
+        os.makedirs(self.path, exist_ok=True)
+        self._fd = os.open(self.path, os.O_RDONLY)
+        for _ in range(_TRIES):  # `status` holds it for an instant
+            with contextlib.suppress(BlockingIOError):
+                return fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            time.sleep(0.02)
+        raise BoardlifeError(f"{self.path}: in use by another process: stop it, or use another folder")
+
     def write(self, payload: bytes) -> None:
-        sequence = self.latest.sequence + 1 if self.latest else 0
-        data = _HEADER.pack(MAGIC, VERSION, sequence) + payload
-        replace_file(os.path.join(self.path, NAMES[sequence % 2]), data + zlib.crc32(data).to_bytes(4, "little"))
-        os.fsync(self._fd)
-        self.latest = Slot(sequence, payload)
+        slot = Slot(self.latest.sequence + 1 if self.latest else 0, payload)
+        try:
+            if self._fd < 0:
+                self._lock()
+                if any(os.path.lexists(os.path.join(self.path, name)) for name in NAMES):
+                    self.close()
+                    raise BoardlifeError(
+                        f"{self.path}: a saved state has appeared in it: start again, to resume from that"
+                    )
+            replace_file(os.path.join(self.path, NAMES[slot.sequence % 2]), _as_bytes(slot))
+            os.fsync(self._fd)
+        except OSError as error:
+            raise UnwritableError(*file_error(self.path, "save the state", error).args) from None
+        self.latest = slot
+
+    def archive(self) -> str:
+        """Keep the latest save for good, as a state folder of its own. Returns that."""
+        assert self.latest
+        folder = os.path.join(self.path, "archive", str(self.latest.sequence))
+        try:
+            os.makedirs(folder, exist_ok=True)
+            replace_file(os.path.join(folder, NAMES[0]), _as_bytes(Slot(0, self.latest.payload)))
+            for path in (folder, os.path.dirname(folder), self.path):
+                os.fsync(fd := os.open(path, os.O_RDONLY))
+                os.close(fd)
+        except OSError as error:
+            raise UnwritableError(*file_error(folder, "keep the old state", error).args) from None
+        return folder
 
     def close(self) -> None:
         if self._fd >= 0:

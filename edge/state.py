@@ -1,123 +1,133 @@
-"""What is saved of a board's monitors, and when."""
+"""Keeps a board's monitors in a state folder: what is restored, and when it is saved."""
 
 from __future__ import annotations
 
-import json
 import time
 from collections.abc import Sequence
 
-from edge.binary import Fields, FormatError, Packer, require
+from edge import checkpoint
+from edge.binary import FormatError
 from edge.board import summarise
+from edge.checkpoint import Checkpoint, Entry
 from edge.cursor import Cursor
+from edge.journal import Journal
+from edge.meaning import meaning
 from edge.pipeline import Event, Pipeline
-from edge.slots import Folder, read_latest
-from firmware_bridge.errors import BoardlifeError, file_error
+from edge.slots import Folder, UnwritableError
+from edge.vigil import life_signs
+from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
 
 # The wait between saves doubles from the first to the last: flash wears, but a board that is
-# unplugged after every short trip must still age.
+# unplugged after every short trip must still age. A large state waits longer still.
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 60.0, 900.0
-
-
-def _invalid(folder: str, error: Exception) -> BoardlifeError:
-    return BoardlifeError(f"{folder}: invalid saved state ({error}): restore it from a backup, or use another folder")
-
-
-def read_summary(folder: str, warn: Warn) -> Event:
-    """The summary as last saved. It takes no lock, so it works beside a running monitor."""
-    slot = read_latest(folder, warn)
-    if slot is None:
-        raise BoardlifeError(f"{folder}: no saved state: start a monitor with `run --state {folder}`")
-    try:
-        summary: Event = json.loads(Fields(slot.payload).text())
-    except (FormatError, ValueError) as error:
-        raise _invalid(folder, error) from None
-    return summary
+_BYTES_A_DAY, _BLOCK = 800_000, 4096
 
 
 class SavedState:
     """Restores the monitors from a folder, and keeps it up to date."""
 
-    def __init__(self, folder: Folder, pipelines: Sequence[Pipeline], warn: Warn) -> None:
-        self._pipelines, self._warn = pipelines, warn
-        self.cursor = Cursor()
-        self._folder = folder
+    def __init__(self, folder: Folder, pipelines: Sequence[Pipeline], warn: Warn, live: bool = False) -> None:
+        self._folder, self._pipelines, self._warn, self._live = folder, pipelines, warn, live
+        self.cursor, self.resumed = Cursor(), folder.latest is not None
+        self.news: list[Event] = []  # of the restoring, for the caller to report
+        self._meanings = [meaning(pipeline.bundle, pipeline.timing) for pipeline in pipelines]
+        self._dormant: list[Entry] = []  # monitors that are not running now
         self._wait_s = _FIRST_WAIT_S
         self._due = time.monotonic() + self._wait_s
-        self._failing = False
-        self.resumed = self._folder.latest is not None
-        self._begun = False
+        self._failing = self._begun = self._handed_over = False
         try:
-            if self._folder.latest:
-                self._restore(Fields(self._folder.latest.payload))
+            if folder.latest:
+                self._restore(checkpoint.unpack(folder.latest.payload, folder.path))
+        except (FormatError, LookupError, TypeError, ValueError, ArithmeticError) as error:
+            folder.close()
+            raise checkpoint.invalid(folder.path, error) from None
         except BaseException:
-            self._folder.close()
+            folder.close()
             raise
 
-    def _restore(self, fields: Fields) -> None:
-        try:
-            fields.text()
-            self.cursor.unpack(fields)
-            saved = [
-                (fields.u32(), fields.text(), [fields.ints() for _ in range(fields.u32())]) for _ in range(fields.u32())
-            ]
-            fields.end()
-            require(saved, "no monitor")
-            ours = sorted(self._pipelines, key=lambda pipeline: (pipeline.bundle.checksum, pipeline.name))
-            saved.sort(key=lambda entry: entry[:2])
-            if [entry[0] for entry in saved] != [pipeline.bundle.checksum for pipeline in ours]:
-                owners = ", ".join(f"{name} ({checksum:08x})" for checksum, name, _ in saved)
-                raise BoardlifeError(
-                    f"{self._folder.path}: this state belongs to another bundle or set of bundles, {owners}: "
-                    "run those, or use another folder"
-                )
-            for pipeline, (_, _, parts) in zip(ours, saved):
-                pipeline.restore(parts)
-        except FormatError as error:
-            raise _invalid(self._folder.path, error) from None
-
-    def _write(self) -> None:
-        packer = Packer()
-        packer.text(json.dumps(summarise(self._pipelines), separators=(",", ":")))
-        self.cursor.pack(packer)
-        packer.u32(len(self._pipelines))
+    def _restore(self, saved: Checkpoint) -> None:
+        self.cursor, entries = saved.cursor, {entry[:2]: entry for entry in saved.entries if "reset" not in entry.notes}
+        running = {(pipeline.bundle.checksum, pipeline.name) for pipeline in self._pipelines}
+        if entries.keys() != running or len(entries) < len(saved.entries):
+            self._hand_over(saved.entries)
+            return
         for pipeline in self._pipelines:
-            parts = pipeline.save()
-            packer.u32(pipeline.bundle.checksum)
-            packer.text(pipeline.name)
-            packer.u32(len(parts))
-            for words in parts:
-                packer.ints(words, 8)
-        if not self._folder.latest or self._folder.latest.payload != packer.data:
-            try:
-                self._folder.write(bytes(packer.data))
-            except OSError as error:
-                raise file_error(self._folder.path, "save the state", error) from None
+            entry = entries[pipeline.bundle.checksum, pipeline.name]
+            pipeline.restore(entry.parts)
+            pipeline.journal = Journal(entry.notes["journal"])
+
+    def _hand_over(self, entries: Sequence[Entry]) -> None:
+        from edge import handover
+
+        path, partners = self._folder.path, handover.pair(self._pipelines, entries)
+        self._dormant = [e for e in entries if e not in partners and e.notes.get("reset") != handover.REPLACEMENT]
+        if self._dormant and not any(partners):
+            owners = ", ".join(f"{entry.name} ({entry.checksum:08x})" for entry in entries)
+            raise BoardlifeError(
+                f"{path}: this state belongs to another bundle, of another part: {owners}: "
+                "run that, or use another folder"
+            )
+        for pipeline, entry in zip(self._pipelines, partners):
+            if entry:
+                said = handover.take_over(entry, pipeline, path)
+                self._handed_over |= bool(said)
+            else:
+                pipeline.start(handover.board_age(entries, pipeline))
+                said = "it is new to this state, and starts at the board's age"
+            self.news += [pipeline.warning(said)] if said else []
+        if self._dormant:
+            self._warn(
+                f"{path}: not running, and kept as they were: {', '.join(entry.name for entry in self._dormant)}"
+            )
+
+    def _write(self, running: bool) -> None:
+        if self._handed_over:
+            self._folder.archive()
+            self._handed_over = False
+        entries = [
+            Entry(p.bundle.checksum, p.name, {"meaning": own, "journal": p.journal.save()}, p.save())
+            for p, own in zip(self._pipelines, self._meanings)
+        ]
+        signs = life_signs(running, self._longest_wait_s()) if self._live else {}
+        payload = checkpoint.pack(Checkpoint(summarise(self._pipelines), signs, self.cursor, entries + self._dormant))
+        if not self._folder.latest or self._folder.latest.payload != payload:
+            self._folder.write(payload)
+
+    def _longest_wait_s(self) -> float:
+        blocks = len(self._folder.latest.payload) // _BLOCK + 1 if self._folder.latest else 1
+        return max(_LONGEST_WAIT_S, blocks * _BLOCK * 86400 / _BYTES_A_DAY)
+
+    def _try_to_write(self) -> None:
+        try:
+            self._write(running=True)
+        except UnwritableError as error:
+            if not self._failing:
+                self._warn(f"{error}; monitoring goes on, and saving will be tried again")
+            self._failing, self._due = True, time.monotonic() + _FIRST_WAIT_S
+            return
+        if self._failing:
+            self._warn(f"{self._folder.path}: the state is being saved again")
+        self._failing = False
 
     def begin(self) -> None:
-        """Claim a new folder. Until then nothing is written, so a run that cannot start leaves no trace."""
-        if not self.resumed:
-            self._write()
+        """Claim the folder. Until then nothing is written, so a run that cannot start leaves no trace."""
         self._begun = True
+        if self._live or not self.resumed:
+            self._try_to_write()
 
     def after_sample(self, events: Sequence[Event]) -> None:
         """Save if the sample brought a forecast or an end, or if it is time. A failure only warns."""
         now = time.monotonic()
         if now < self._due and not (events and any(event["event"] != "warning" for event in events)):
             return
-        self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
+        self._wait_s = min(2 * self._wait_s, self._longest_wait_s())
         self._due = now + self._wait_s
-        try:
-            self._write()
-            self._failing = False
-        except BoardlifeError as error:
-            if not self._failing:
-                self._warn(f"{error}; monitoring goes on, and saving will be tried again")
-            self._failing = True
+        self._try_to_write()
 
     def close(self) -> None:
         try:
             if self._begun:
-                self._write()
+                self._write(running=False)
         finally:
             self._folder.close()

@@ -67,6 +67,8 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out.i64(t.period, t.hole, t.warm_up)
         out.u32(t.step, t.hi, t.coverage)
         out.f64(t.level, t.z)
+        out.text(t.kind)
+        out.f64(t.start, t.limit)
     for tag, (name, _) in FORECAST_TABLES.items():
         for field in getattr(bundle, name) or ():
             (section(tag).u32 if isinstance(field, int) else section(tag).ints)(field)

@@ -113,4 +113,4 @@ def format_age(value: float, unit: str = "s") -> str:
         size, unit = next(((SECONDS[u], n) for u, n, k in names if value >= k * SECONDS[u]), (1e-3, "ms"))
         value /= size
     number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return f"{number} {unit}".rstrip()
+    return f"{number} {unit.removesuffix('s') if number == '1' and unit in ('years', 'cycles') else unit}".rstrip()

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
@@ -8,7 +9,7 @@ import hypothesis
 import numpy as np
 import pytest
 from harness import DATA
-from support import board_log, cli, need, write_csv
+from support import ROOT, board_log, call, cli, need, write_csv
 
 # A shell's background job, or nohup, leaves these ignored, and the monitors that the tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -68,3 +69,16 @@ def qfn_runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
     cli("simulate", "qfn", "--runs", 12, "--seed", 7, "-o", folder).ok()
     return sorted(folder.iterdir())
+
+
+@pytest.fixture(params=["ARMv7 under QEMU", "Python 3.9"])
+def board_python(request):
+    if request.param == "Python 3.9":
+        python = shutil.which(os.environ.get("BOARDLIFE_PYTHON39", "python3.9"))
+        need(python and call(python, "-V").out.startswith("Python 3.9"), "Python 3.9 (set BOARDLIFE_PYTHON39)")
+        return [python]
+    root = ROOT / "build" / "arm-root"
+    need(shutil.which("qemu-arm-static") and (root / "complete").exists(), "qemu-user-static, and `.ci/arm-root` run")
+    python = ["qemu-arm-static", "-cpu", "cortex-a9", "-L", root, root / "usr/bin/python3"]
+    assert call(*python, "-c", "import os, sys; print(os.uname().machine, sys.maxsize)").out == "armv7l 2147483647\n"
+    return python

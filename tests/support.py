@@ -18,6 +18,7 @@ from export.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = ROOT / "tests" / "samples"
+AWKWARD = '<script>"=1+1'
 
 
 def need(present, what):
@@ -66,6 +67,11 @@ def cli(*arguments):
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         status = main(list(map(str, arguments)))
     return Result(status, out.getvalue(), err.getvalue())
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, encoding="utf-8", check=False, **options)
+    return Result(done.returncode, done.stdout, done.stderr)
 
 
 def run(bundle, log, *options):

@@ -7,9 +7,10 @@ import math
 import os
 from collections.abc import Callable, Iterable
 
+from edge.cli import UsageError
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import LogOptions
-from firmware_bridge.units import parse_duration
+from firmware_bridge.units import SECONDS, parse_duration
 
 
 def duration(text: str) -> float:
@@ -17,6 +18,15 @@ def duration(text: str) -> float:
         return parse_duration(text)
     except BoardlifeError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def age_in(text: str, unit: str, option: str) -> float:
+    """A duration, or a bare number in the unit at hand."""
+    if text[-1:].isdigit():
+        return parse_duration(text)
+    if unit not in SECONDS:
+        raise UsageError(f"{option} {text}: age here is not in a unit of time, so give a bare number")
+    return parse_duration(text) / SECONDS[unit]
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:

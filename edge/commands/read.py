@@ -2,15 +2,16 @@
 
 boardlife read --log export.txt --value temperature
 boardlife read --serial /dev/ttyUSB0 --poll 'MEAS:TEMP?' --period 10s
-boardlife read --sysfs --duration 2h > healthy.csv
+boardlife read --sysfs --exercise --duration 2h > healthy.csv
 """
 
 from __future__ import annotations
 
 import argparse
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 
+from edge.cli import UsageError
 from edge.commands import channels, sources
 from edge.outputs.console import Console
 from edge.outputs.table import header_line, number_line
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     words = "a column to print, by name or position (default: all that hold numbers)"
     parser.add_argument("--value", action="append", default=[], metavar="COL", help=words)
     parser.add_argument("--list", action="store_true", help="show the serial ports and the sysfs channels")
+    parser.add_argument("--exercise", action="store_true", help="with --sysfs: step the CPU load while recording")
     sources.add_source_options(parser)
 
 
@@ -62,8 +64,14 @@ def main(args: argparse.Namespace) -> int:
     if args.list:
         return _list(args.sysfs or "/")
     wanted = [channels.origin(name, args.map) for name in args.value or [channel for channel, _ in args.map]]
-    with closing(sources.open_source(args, 0.0, Console().warn, wanted)) as source:
-        chosen = _chosen(source, args)
+    if args.exercise and args.sysfs is None:
+        raise UsageError("--exercise loads this board: give --sysfs")
+    with closing(sources.open_source(args, 0.0, Console().warn, wanted)) as source, ExitStack() as stack:
+        chosen, exercise = _chosen(source, args), None
+        if args.exercise:
+            from firmware_bridge.exercise import Exercise
+
+            exercise = stack.enter_context(closing(Exercise(args.sysfs, args.duration, Console().warn)))
         picks = [pick for _, pick in chosen]
         seconds = SECONDS.get(source.time_unit, 1.0)
         sys.stdout.write(header_line(["time", *(name for name, _ in chosen)]))
@@ -79,6 +87,8 @@ def main(args: argparse.Namespace) -> int:
             sys.stdout.write(number_line([time * seconds, *values]))
             if flush:
                 sys.stdout.flush()
+            if exercise:
+                exercise.look()
 
         sources.pump(source, source.samples(picks), args, take)
     return 0

@@ -9,11 +9,14 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
+from typing import Protocol
 
+from edge import packed
+from edge.baseline import KINDS
 from edge.board import summarise
-from edge.bundle import Channel
+from edge.bundle import Channel, load_bundle
 from edge.cli import UsageError
 from edge.commands import channels, options, sources
 from edge.cursor import Cursor
@@ -22,9 +25,8 @@ from edge.engines.functions import gather
 from edge.outputs import text
 from edge.outputs.console import Console
 from edge.outputs.recording import RESTART, Recorder
-from edge.outputs.trace import Trace
-from edge.pipeline import Pipeline
-from edge.slots import Folder
+from edge.pipeline import Event, Pipeline
+from edge.slots import Folder, UnwritableError
 from edge.state import SavedState
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
@@ -32,20 +34,45 @@ from firmware_bridge.logs.log import Log
 from firmware_bridge.source import Pick, Sample, Source
 from firmware_bridge.units import SECONDS
 
+_STALL_S = 120.0  # beyond three periods, before the watchdog is let to bark
+
+
+class _Output(Protocol):
+    def after_sample(self, events: Sequence[Event]) -> None: ...
+
+    def close(self) -> None: ...
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundles", nargs="+", metavar="BUNDLE")
+    parser.add_argument("bundles", nargs="*", metavar="BUNDLE", help="default: those packed with this program")
+    parser.add_argument("--config", metavar="FILE", help="read options from this file, one a line: period = 10s")
     parser.add_argument("--state", metavar="DIR", help="resume from this folder, and keep it up to date")
     parser.add_argument("--engine", choices=ENGINES, default="auto")
     parser.add_argument("--trace", metavar="CSV", help="write a row a sample")
     parser.add_argument("--record", metavar="FILE", help="keep the readings, so that --log FILE repeats this run")
+    parser.add_argument("--prom", metavar="FILE", help="keep a node_exporter textfile up to date")
+    parser.add_argument("--on-event", metavar="COMMAND", help="run this shell command with each event on its stdin")
+    parser.add_argument("--baseline", metavar="D", help="of a new monitor: take this first stretch as the board's zero")
+    parser.add_argument("--age", metavar="D", help="of a new monitor: how long the board has already worked")
     options.add_step(parser, 0.0)
     options.add_json(parser)
     sources.add_source_options(parser)
 
 
-def _load(args: argparse.Namespace) -> list[Pipeline]:
-    pipelines = [Pipeline.load(path, args.engine, args.step) for path in args.bundles]
+def load(args: argparse.Namespace) -> list[Pipeline]:
+    """The monitors, once the options are known to fit together."""
+    if not args.bundles and not packed.NAMES:
+        raise UsageError("name a bundle to run")
+    sources.check_source(args)
+    outputs = [os.path.realpath(path) for path in (args.trace, args.record, args.prom) if path]
+    if len(set(outputs)) < len(outputs):
+        raise UsageError("--trace, --record and --prom need a file each")
+    for output in outputs:
+        options.refuse_overwrite(output, [args.log, args.config, *args.bundles])
+    if args.prom and not os.path.basename(args.prom).endswith(".prom"):
+        raise UsageError(f"--prom {args.prom}: node_exporter reads only files whose names end in .prom")
+    paths = args.bundles or [name for name in packed.NAMES if load_bundle(name).timing] or packed.NAMES
+    pipelines = [Pipeline.load(path, args.engine, args.step) for path in paths]
     names = [pipeline.name for pipeline in pipelines]
     if len(set(names)) < len(names):
         raise UsageError("two bundles have the same file name, which names the monitor: rename one")
@@ -95,13 +122,53 @@ def _open(args: argparse.Namespace, pipelines: list[Pipeline], console: Console,
     return source
 
 
+def _start_new(args: argparse.Namespace, pipelines: Sequence[Pipeline], console: Console) -> None:
+    """The options may stay in a service's file for good: they touch only a monitor that has had no sample."""
+    for pipeline in pipelines if args.age or args.baseline else ():
+        age, baseline = (
+            max(round(options.age_in(text, pipeline.timing.unit, name) * pipeline.timing.ticks_per_unit), 1)
+            if text
+            else 0
+            for text, name in ((args.age, "--age"), (args.baseline, "--baseline"))
+        )
+        if not pipeline.indicator.counts()[0]:
+            pipeline.start(age or pipeline.indicator.age, baseline)
+        elif baseline and pipeline.timing.kind in KINDS and not any(pipeline.baseline.save()):
+            console.warn(
+                f"{pipeline.name}: --baseline is passed over, since it would hide the wear so far: `reset` first"
+            )
+    if args.baseline and not any(pipeline.timing.kind in KINDS for pipeline in pipelines):
+        console.warn("--baseline is passed over: only thermal and curve monitors take one")
+
+
+def _outputs(
+    args: argparse.Namespace, pipelines: Sequence[Pipeline], source: Source, resumed: bool, console: Console
+) -> Iterator[_Output]:
+    if args.trace:
+        from edge.outputs.trace import Trace
+
+        yield Trace(args.trace, pipelines, resumed, console.warn if source.live else None)
+    if args.prom:
+        from edge.outputs.prometheus import Textfile
+
+        yield Textfile(args.prom, pipelines, console.warn)
+    if os.environ.get("NOTIFY_SOCKET"):
+        from edge.outputs.systemd import Notifier
+
+        # A silent rig or pipe is no fault of ours, and a restart would not mend it.
+        yield Notifier(3 * (args.period or _period_s(pipelines)) + _STALL_S if args.sysfs else float("inf"))
+    if args.on_event:
+        from edge.outputs.hook import Hook
+
+        yield Hook(args.on_event, console.warn)
+
+
 def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console, stack: ExitStack) -> Source:
     """Open the state, the source and the outputs, and take samples until told to stop."""
     folder = stack.enter_context(closing(Folder(args.state, console.warn))) if args.state else None
     source = _open(args, pipelines, console, stack)
-    state = SavedState(folder, pipelines, console.warn) if folder else None
-    if state:
-        stack.callback(state.close)
+    state = SavedState(folder, pipelines, console.warn, source.live) if folder else None
+    _start_new(args, pipelines, console)
     bound, resumed = _bind(source, pipelines, args), bool(state and state.resumed)
     recorded = _recorded(source, bound) if args.record else {}
     marks = [Pick(i) for i, column in enumerate(source.columns) if column.header == RESTART]
@@ -111,10 +178,16 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         for p in pipelines
     ]
     _warn_of_unit(source, pipelines, console)
-    record = stack.enter_context(closing(Recorder(args.record, source, recorded, picks, resumed))) if recorded else None
-    trace = stack.enter_context(closing(Trace(args.trace, pipelines, resumed))) if args.trace else None
+    record = None
+    if recorded:
+        recorder = Recorder(args.record, source, recorded, picks, resumed, console.warn if source.live else None)
+        record = stack.enter_context(closing(recorder))
+    outputs = [stack.enter_context(closing(output)) for output in _outputs(args, pipelines, source, resumed, console)]
     if state:
+        outputs.append(stack.enter_context(closing(state)))  # so that it is the first to close
         state.begin()
+        for event in state.news:
+            console.event(event)
     samples, cursor, stamped, restart = source.samples(picks), Cursor(), source.stamped, source.live
     if state and isinstance(source, Log):
         cursor = state.cursor
@@ -135,10 +208,8 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         restart = False
         for event in events:
             console.event(event)
-        if trace:
-            trace.write(flush=source.live or bool(events))
-        if state:
-            state.after_sample(events)
+        for output in outputs:
+            output.after_sample(events)
         if console.interactive:
             console.progress(lambda: " | ".join(text.describe_monitor(p.status()) for p in pipelines))
 
@@ -148,16 +219,16 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
 
 def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
-    sources.check_source(args)
-    pipelines = _load(args)
-    if args.trace and args.record and os.path.realpath(args.trace) == os.path.realpath(args.record):
-        raise UsageError("--trace and --record need a file each")
-    for output in (args.trace, args.record):
-        options.refuse_overwrite(output, [args.log, *args.bundles])
-    with ExitStack() as stack:
-        source = _watch(args, pipelines, console, stack)
+    pipelines, unsaved = load(args), None
+    try:
+        with ExitStack() as stack:
+            source = _watch(args, pipelines, console, stack)
+    except UnwritableError as error:  # the results stand, though the last save failed
+        unsaved = error
     summary = summarise(pipelines)
     console.result(summary, text.describe_summary(summary))
+    if unsaved:
+        raise unsaved
     for monitor in summary["monitors"]:
         if monitor["samples"] and monitor["hi"] is None and not source.live:
             raise BoardlifeError(f"{source.name}: no row was usable by {monitor['name']}: check columns and units")

@@ -1,41 +1,76 @@
-"""Report the state last saved. The exit status is 0 (ok), 1 (warning: an index of 0.8, or a failed sensor),
-2 (critical: end of life) or 3 (unknown).
+"""Report the state last saved, as a Nagios plugin does. The exit status is 0 (ok), 1 (warning), 2 (critical) or
+3 (unknown, as when the monitor has stopped).
 
-  boardlife status --state /var/lib/boardlife
+  boardlife status --state /var/lib/boardlife --warning-life 1y --critical-life 90d
 """
 
 from __future__ import annotations
 
 import argparse
+import re
 
+from edge.checkpoint import Json, read_checkpoint
+from edge.cli import UsageError
 from edge.commands import options
+from edge.grades import WORDS, Thresholds, worst
 from edge.outputs import text
 from edge.outputs.console import Console
-from edge.pipeline import Event
-from edge.state import read_summary
+from edge.vigil import stopped
+from firmware_bridge.units import SECONDS
 
-_WORDS = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
-_BY_URGENCY = (0, 3, 1, 2)
-_WARNING_HI = 0.8
+
+def life(words: str) -> tuple[float, bool]:
+    """A number, and whether it is seconds and not the monitor's own unit."""
+    return options.duration(words), not words[-1:].isdigit()
+
+
+def add_thresholds(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    for name, usual in zip(("warning", "critical"), Thresholds().hi):
+        words = f"from this index (default: {usual:g})"
+        add(f"-{name[0]}", f"--{name}", type=options.number(0, 1), metavar="X", help=words)
+        add(f"--{name}-life", type=life, metavar="D", help="below this remaining life")
+    words = "stopped, with no save for this long (default: an hour, for a live source)"
+    add("--stale", type=options.duration, metavar="D", help=words)
+
+
+def thresholds(args: argparse.Namespace) -> Thresholds:
+    warning, critical = Thresholds().hi
+    critical = critical if args.critical is None else args.critical
+    warning = min(warning, critical) if args.warning is None else args.warning
+    lives = args.warning_life, args.critical_life
+    if warning > critical or (all(lives) and lives[0][1] == lives[1][1] and lives[0] < lives[1]):
+        raise UsageError("a warning must come before the critical state: swap the thresholds")
+    return Thresholds((warning, critical), lives)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--state", required=True, metavar="DIR")
+    add_thresholds(parser)
     options.add_json(parser)
 
 
-def _grade(monitor: Event) -> int:
-    if monitor["method"] == "observed":
-        return 2
-    if monitor["hi"] is None:
-        return 3
-    return int(monitor["degraded"] or (monitor["hi"] >= _WARNING_HI and not monitor["provisional"]))
+def _plain(value: float | None) -> str:
+    """With no exponent."""
+    return "" if value is None else f"{value:.{9 if value < 1000 else 3}f}".rstrip("0").rstrip(".")
+
+
+def _performance(monitor: Json, limits: Thresholds) -> str:
+    name, seconds = re.sub(r"['=|\s]", "_", monitor["name"]), SECONDS.get(monitor["unit"])
+    left, *lives = (own and own * (seconds or 1) for own in (monitor["rul"], *limits.lives(monitor["unit"])))
+    ranges = ";".join(_plain(own) + ":" * bool(own) for own in lives)
+    rul = _plain(left) + "s" * bool(seconds) if left is not None else "U"
+    hi = ";".join([_plain(monitor["hi"]) or "U", *map(_plain, limits.hi)])
+    return f"'{name}_hi'={hi};0;1 '{name}_rul'={rul};{ranges};0"
 
 
 def main(args: argparse.Namespace) -> int:
-    console = Console(args.json)
-    summary = read_summary(args.state, console.warn)
-    worst = max(summary["monitors"], key=lambda m: (_BY_URGENCY.index(_grade(m)), m["name"] == summary["limiting"]))
-    verdict = f"{_WORDS[_grade(worst)]}: {text.describe_monitor(worst)}"
-    console.result(summary, f"{verdict}\n{text.describe_summary(summary)}")
-    return _grade(worst)
+    console, limits = Console(args.json), thresholds(args)
+    summary, signs, *_ = read_checkpoint(args.state, console.warn, whole=False)
+    cause = stopped(args.state, signs, args.stale)
+    level, monitor = worst(summary, limits, bool(cause))
+    verdict = f"{WORDS[level]}: " + f"the monitor has stopped: {cause}; " * bool(cause) + text.describe_monitor(monitor)
+    first, details = (own.replace("|", "/") for own in (" ".join(verdict.splitlines()), text.describe_summary(summary)))
+    performance = " ".join(_performance(own, limits) for own in summary["monitors"])
+    console.result(summary | ({"stopped": cause} if cause else {}), f"{first} | {performance}\n{details}")
+    return level

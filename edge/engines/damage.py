@@ -11,9 +11,8 @@ from edge.engines import rainflow
 from edge.engines.functions import Compute, gather
 from edge.engines.tables import look_up
 from edge.fixed import shift
-from edge.program import DT, EXPONENT_BITS, FINE_BITS, LOG_BITS, OCTAVE_BITS, POWER_BITS, Op
+from edge.program import DT, EXPONENT_BITS, FINE_BITS, LOG_BITS, MOST_DAMAGE, OCTAVE_BITS, POWER_BITS, Op
 
-MOST = (1 << 61) - 1  # where a sum stops: some 2,000 lives
 _MOST_A_CYCLE = 53 << LOG_BITS  # nine lives
 _FRACTION_BITS = 32
 _FINE = (1 << FINE_BITS) - 1
@@ -47,9 +46,9 @@ def fatigue(op: Op, state: list[int]) -> Compute:
         counter, closed, greatest = state[:-2], state[-2], state[-1]
         top = counter[rainflow.HEAD + counter[rainflow.POINTS] - 1]
         for cycle in rainflow.count(counter, [(registers[source], registers[DT])], gate):
-            closed = min(closed + damage(cycle), MOST)
+            closed = min(closed + damage(cycle), MOST_DAMAGE)
         if top != counter[rainflow.HEAD + counter[rainflow.POINTS] - 1]:
-            greatest = min(max(greatest, closed + sum(map(damage, rainflow.residue(counter)))), MOST)
+            greatest = min(max(greatest, closed + sum(map(damage, rainflow.residue(counter)))), MOST_DAMAGE)
         state[:] = *counter, closed, greatest
         return [greatest >> FINE_BITS, greatest & _FINE, min(counter[rainflow.OVERFLOWS], _FINE)]
 
@@ -59,7 +58,7 @@ def fatigue(op: Op, state: list[int]) -> Compute:
 def exposure(op: Op, state: list[int]) -> Compute:
     """Each source is the logarithm of a damage a tick. State: each sum, and a further 32 bits below it."""
     inputs, (powers,) = gather(op.sources), op.arrays
-    most = ((MOST + 1) << _FRACTION_BITS) - 1
+    most = ((MOST_DAMAGE + 1) << _FRACTION_BITS) - 1
 
     def compute(registers: list[int]) -> list[int]:
         results: list[int] = []
@@ -81,8 +80,8 @@ def greatest(op: Op, state: list[int]) -> Compute:
 
 
 def is_sound_fatigue(state: list[int]) -> bool:
-    return rainflow.is_sound(state[:-2]) and all(0 <= total <= MOST for total in state[-2:])
+    return rainflow.is_sound(state[:-2]) and all(0 <= total <= MOST_DAMAGE for total in state[-2:])
 
 
 def is_sound_exposure(state: list[int]) -> bool:
-    return min(state) >= 0 and max(state[::2]) <= MOST and max(state[1::2]) < 1 << _FRACTION_BITS
+    return min(state) >= 0 and max(state[::2]) <= MOST_DAMAGE and max(state[1::2]) < 1 << _FRACTION_BITS

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from math import log
+from operator import add
 
 from edge.binary import Ints, require
 from edge.bundle import Bundle, Timing
@@ -46,6 +47,17 @@ class RateOutlook:
         self.trigger = trigger
         self._marks: list[list[int]] = []  # an age, and each damage then
         self._announced = self._ended = 0  # ages: of the end of life as last forecast, and as it came
+        self.unwatched = [0] * len(bundle.wear.parts)  # ticks of age before each sum began
+
+    def with_the_past(self, age: int) -> list[int]:
+        """The damages, with the time that each mechanism was not watched charged at its present rate."""
+        rates = self._rates(age) or [0.0] * len(self.unwatched)
+        return [damage + round(rate * ticks) for damage, rate, ticks in zip(self._damages(), rates, self.unwatched)]
+
+    def charge(self, added: Sequence[int]) -> None:
+        """The past has been added to the sums, which says nothing of the rate."""
+        self._marks = [[age, *map(add, damages, added)] for age, *damages in self._marks]
+        self.unwatched = [0] * len(added)
 
     def begin(self, age: int) -> None:
         """With the first sample that counts."""
@@ -76,7 +88,7 @@ class RateOutlook:
 
     def _parts(self, age: int) -> dict[int, tuple[float, float, float, float]]:
         parts: dict[int, tuple[float, float, float, float]] = {}
-        for part, shape, scale, damage, rate in zip(*self._wear[1:], self._damages(), self._rates(age)):
+        for part, shape, scale, damage, rate in zip(*self._wear[1:4], self.with_the_past(age), self._rates(age)):
             before = parts.get(part, (0.0, 0.0))
             parts[part] = before[0] + damage / LIFE, before[1] + rate / LIFE, shape / ONE, scale / ONE
         return parts
@@ -117,10 +129,11 @@ class RateOutlook:
     def save(self) -> list[int]:
         words = [word for mark in self._marks for word in mark]
         room = (_MARKS + 1) * (len(self._wear.parts) + 1)
-        return [self._announced, self._ended, len(self._marks), *words, *[0] * (room - len(words))]
+        return [self._announced, self._ended, len(self._marks), *words, *[0] * (room - len(words)), *self.unwatched]
 
     def restore(self, words: Ints) -> None:
         self._announced, self._ended, count = words[:3]
         require(count <= _MARKS + 1 and min(words) >= 0, "the marks of damage")
         width = len(self._wear.parts) + 1
         self._marks = [list(words[3 + i * width :][:width]) for i in range(count)]
+        self.unwatched = list(words[1 - width :])

@@ -50,6 +50,8 @@ class Wear(NamedTuple):
     parts: Ints
     shapes: Ints  # of ONE
     scales: Ints
+    laws: Ints  # a checksum of each law, and the logarithm of its constant, so that a new anchor can rescale damage
+    levels: Ints
 
 
 class Prior(NamedTuple):
@@ -94,8 +96,8 @@ def read_blend(fields: Fields) -> Blend:
 
 
 def read_wear(fields: Fields) -> Wear:
-    wear = Wear(fields.u32(), fields.ints(), fields.ints(), fields.ints())
-    require(wear.window and 0 < len(wear.parts) == len(wear.shapes) == len(wear.scales) <= 16, "the mechanisms")
+    wear = Wear(fields.u32(), *(fields.ints() for _ in range(5)))
+    require(wear.window and 0 < len(wear.parts) <= 16 and len(set(map(len, wear[1:]))) == 1, "the mechanisms")
     require(within(wear.shapes, ONE // 10, 50 * ONE) and within(wear.scales, 1, MAX_TICKS), "the scatter of wear")
     return wear
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from edge.outputs.table import CsvFile
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Pick, Source, Values
+from firmware_bridge.source import Pick, Source, Values, Warn
 
 RESTART = "boardlife_restart"  # a column that marks where a live run began: the time before it is no age
 
@@ -31,17 +31,23 @@ def sample_cells(source: Source, time: float, values: Values, gap: str = "") -> 
 
 class Recorder:
     def __init__(
-        self, path: str, source: Source, columns: Mapping[Column, Pick], picks: Sequence[Pick], resumed: bool
+        self,
+        path: str,
+        source: Source,
+        columns: Mapping[Column, Pick],
+        picks: Sequence[Pick],
+        resumed: bool,
+        warn: Warn | None,
     ) -> None:
         """A run that resumes adds to its recording. No other touches one that exists."""
         if not resumed and os.path.isfile(path) and os.path.getsize(path):
             raise BoardlifeError(f"{path}: it exists, and a recording cannot be made again: name another file")
         self._source, self._places = source, [picks.index(pick) for pick in columns.values()]
-        self._file = CsvFile(path, [*header_cells(source, columns), RESTART], "the recording", resumed)
+        self._file = CsvFile(path, [*header_cells(source, columns), RESTART], "the recording", resumed, warn)
 
     def write(self, time: float, values: Values, restart: bool) -> None:
         cells = sample_cells(self._source, time, [values[i] for i in self._places])
-        self._file.write(f"{','.join(cells)},{restart:d}\n", self._source.live)
+        self._file.write(f"{','.join(cells)},{restart:d}\n", False)
 
     def close(self) -> None:
         self._file.close()

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Iterable
 
 from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.source import Warn
 
 
 def text_cell(text: str) -> str:
@@ -24,13 +26,17 @@ def number_line(values: Iterable[float | None]) -> str:
 
 
 class CsvFile:
-    def __init__(self, path: str, names: Iterable[str], what: str, append: bool) -> None:
-        """With `append`, a file that has this header is added to; else it is started anew."""
+    def __init__(self, path: str, names: Iterable[str], what: str, append: bool, warn: Warn | None = None) -> None:
+        """With `append`, a file that has this header is added to; else it is started anew.
+
+        With `warn`, as for a live source, each row is written at once, and a full disk only loses rows.
+        """
+        self._warn, self._failing = warn, False
         self._path, self._action = path, f"write {what}"
         header = header_line(names).encode(errors="replace")
         try:
             append = append and os.path.isfile(path) and os.path.getsize(path) > 0
-            self._file = open(path, "r+b" if append else "wb")  # noqa: SIM115
+            self._file = open(path, "r+b" if append else "wb", 0 if warn else -1)  # noqa: SIM115
             if not append:
                 self._file.write(header)
             elif self._file.read(len(header)) == header:
@@ -49,11 +55,27 @@ class CsvFile:
 
     def write(self, line: str, flush: bool) -> None:
         try:
-            self._file.write(line.encode())
-            if flush:
-                self._file.flush()
+            if self._warn:
+                self._write_live(line.encode())
+            else:
+                self._file.write(line.encode())
+                if flush:
+                    self._file.flush()
         except OSError as error:
-            raise file_error(self._path, self._action, error) from None
+            problem = file_error(self._path, self._action, error)
+            if not self._warn:
+                raise problem from None
+            if not self._failing:
+                self._warn(f"{problem}; monitoring goes on, and rows are left out until it can be")
+            self._failing = True
+
+    def _write_live(self, row: bytes) -> None:
+        """Whole or not at all."""
+        written = self._file.write(row)
+        if written < len(row):
+            self._file.truncate(self._file.seek(-written, os.SEEK_CUR))
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        self._failing = False
 
     def close(self) -> None:
         try:

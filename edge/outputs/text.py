@@ -11,7 +11,7 @@ def _hundredths(hi: float) -> str:
     return f"{round(hi * 1e6) // 10_000 / 100:.2f}"
 
 
-def _life(fields: Event) -> str:
+def describe_life(fields: Event) -> str:
     if fields["rul"] is None:
         return f"unknown: {fields['reason']}"
     if fields["method"] == "observed":
@@ -24,7 +24,7 @@ def _life(fields: Event) -> str:
     return f"{middle} ({100 * fields['interval']:g} %: {low} to {high}; {fields['method']}){degraded}"
 
 
-def _index(monitor: Event) -> str:
+def describe_index(monitor: Event) -> str:
     if monitor["hi"] is None:
         return "unknown: no usable reading yet"
     text = f"{_hundredths(monitor['hi'])}"
@@ -41,12 +41,12 @@ def describe_event(event: Event) -> str:
     if event["event"] == "end_of_life":
         return f"{start}  index 1.00  END OF LIFE"
     cause = "" if event["cause"] == "step" else f"  [{event['cause']}]"
-    return f"{start}  index {_hundredths(event['hi'])}  remaining {_life(event)}{cause}"
+    return f"{start}  index {_hundredths(event['hi'])}  remaining {describe_life(event)}{cause}"
 
 
 def describe_monitor(monitor: Event) -> str:
     """One line."""
-    return f"{monitor['name']}: index {_index(monitor)}; remaining {_life(monitor)}"
+    return f"{monitor['name']}: index {describe_index(monitor)}; remaining {describe_life(monitor)}"
 
 
 def describe_summary(summary: Event) -> str:
@@ -55,8 +55,8 @@ def describe_summary(summary: Event) -> str:
         lines += [
             monitor["name"],
             f"  age             {format_age(monitor['time'], monitor['unit'])}",
-            f"  health index    {_index(monitor)}",
-            f"  remaining life  {_life(monitor)}",
+            f"  health index    {describe_index(monitor)}",
+            f"  remaining life  {describe_life(monitor)}",
         ]
         lines += [
             f"    {own['name']:<22}{100 * own['damage']:>9.3g} % of a life, {own['share']:>4.0%} of all damage"
@@ -64,7 +64,9 @@ def describe_summary(summary: Event) -> str:
         ]
     if len(summary["monitors"]) > 1:
         lines += [
-            f"board: {_life(m)}, set by {m['name']}" for m in summary["monitors"] if m["name"] == summary["limiting"]
+            f"board: {describe_life(m)}, set by {m['name']}"
+            for m in summary["monitors"]
+            if m["name"] == summary["limiting"]
         ]
     lines.append(f"{summary['samples']:,} samples, {summary['gaps']:,} with gaps; {summary['engine']} engine")
     return "\n".join(lines)

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 from edge.bundle import DAMAGE, FAULT, NOTICE
 from edge.outputs.table import CsvFile, number_line
-from edge.pipeline import Pipeline
+from edge.pipeline import Event, Pipeline
+from firmware_bridge.source import Warn
 
 
 class Trace:
-    def __init__(self, path: str, pipelines: Sequence[Pipeline], resumed: bool) -> None:
+    def __init__(self, path: str, pipelines: Sequence[Pipeline], resumed: bool, warn: Warn | None) -> None:
         """A run that resumes adds to its trace; any other starts it anew."""
         self._pipelines = pipelines
         self._digits = [
@@ -29,9 +30,9 @@ class Trace:
                 "provisional",
             )
             names += [f"{pipeline.name}.{name}" if len(pipelines) > 1 else name for name in own]
-        self._file = CsvFile(path, names, "the trace", resumed)
+        self._file = CsvFile(path, names, "the trace", resumed, warn)
 
-    def write(self, flush: bool) -> None:
+    def after_sample(self, events: Sequence[Event]) -> None:
         row: list[float | None] = [self._pipelines[0].age]
         for pipeline, digits in zip(self._pipelines, self._digits):
             indicator = pipeline.indicator
@@ -41,8 +42,8 @@ class Trace:
                 for v, n, output in zip(indicator.values(), digits, pipeline.bundle.outputs)
                 if output.role != NOTICE
             ]
-            row.append(indicator.provisional)
-        self._file.write(number_line(row), flush)
+            row.append(indicator.provisional or bool(pipeline.baseline.left))
+        self._file.write(number_line(row), bool(events))
 
     def close(self) -> None:
         self._file.close()

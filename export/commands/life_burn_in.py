@@ -39,8 +39,8 @@ def _after(life: Lifetime, age: float) -> Lifetime:
 
 def main(args: argparse.Namespace) -> int:
     console, system = Console(args.json), load_system(args.population)
-    life, service = system.whole.lifetime, training.age_in(args.service, system.unit, "--service")
-    times = [training.age_in(text, system.unit, "--time") for text in args.time]
+    life, service = system.whole.lifetime, options.age_in(args.service, system.unit, "--service")
+    times = [options.age_in(text, system.unit, "--time") for text in args.time]
     if (
         not math.isfinite(life.cumulative_hazard(max(times) * args.acceleration))
         or life.failed(max(times) * args.acceleration) == 1

@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     console, system = Console(args.json), load_system(args.system)
-    ages = [training.age_in(text, system.unit, "--at") for text in args.at]
+    ages = [options.age_in(text, system.unit, "--at") for text in args.at]
     for name, block in system.blocks.items():
         lives, up = life_figures.lives_of(block.lifetime, args), block.log_availability
         reliability = [{"time": age, "reliability": float(block.lifetime.survival(age))} for age in ages]

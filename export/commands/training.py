@@ -19,7 +19,6 @@ from export.bundle_writer import serialise
 from export.life.saved import load_fit
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError, file_error
-from firmware_bridge.units import SECONDS, parse_duration
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -66,19 +65,10 @@ def add_plot_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=_plot_path, metavar="FILE", help="draw the figures, as .png, .svg or .pdf")
 
 
-def age_in(text: str, unit: str, option: str) -> float:
-    """A duration, or a bare number in the unit at hand."""
-    if text[-1:].isdigit():
-        return parse_duration(text)
-    if unit not in SECONDS:
-        raise UsageError(f"{option} {text}: the file names no unit of time, so give a bare number")
-    return parse_duration(text) / SECONDS[unit]
-
-
 def forecasting(args: argparse.Namespace, unit: str = "s") -> Forecasting:
     """From whichever of these options the command has."""
     given = {name: value for name in ("quantile", "max_bytes") if (value := vars(args).get(name))}
-    mttf = age_in(args.mttf, unit, "--mttf") if args.mttf else None
+    mttf = options.age_in(args.mttf, unit, "--mttf") if args.mttf else None
     return Forecasting(args.step, args.interval, mttf=mttf, prior=load_fit(args.prior) if args.prior else None, **given)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 from scipy import optimize, stats
 
-from edge.bundle import Bundle, Channel
+from edge.bundle import DIRECT, Bundle, Channel
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import ONE
@@ -104,7 +104,7 @@ def _indicator(table: CurveTable, start: float, threshold: float, averaged: floa
     builder = Builder([channel], [channel.clamp], _FULL_SCALE)
     index, origin = Graph(model, "the scaling", np.array([start])).lower(builder, builder.channels, 1 / ONE)
     info = {"indicator": f"direct: {table.value.name} from {start:g} to {threshold:g} {table.value.unit}".rstrip()}
-    timing = timing._replace(hi=index.registers[0])
+    timing = timing._replace(hi=index.registers[0], kind=DIRECT, start=start, limit=threshold)
     max_error = _max_error(model, assemble(builder, info, (), origin, timing), table)
     if averaged:
         length = 3 if averaged < 8 else 5

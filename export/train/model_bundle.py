@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import onnx
 
+from edge.bundle import MODEL
 from edge.fixed import INT32_MAX, ONE
 from edge.predictor import PREDICTION
 from export.arrays import Array
@@ -71,7 +72,7 @@ def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], d
             ticks_per_unit /= 10
         index = builder.store(lowered.result.linear.scaled(1, -start).scaled(1 / (watch.threshold - start)), 1 / ONE)
         timing = make_timing(watch.pace.unit, watch.pace.column, ticks_per_unit, watch.pace.period, watch.forecasting)
-        timing = timing._replace(hi=index.registers[0])
+        timing = timing._replace(hi=index.registers[0], kind=MODEL, start=start, limit=watch.threshold)
         if watch.window_s:
             hi, coverage = streams.window(builder, index.linear, _window_ticks(watch, ticks_per_unit)).registers
             timing = timing._replace(hi=hi, coverage=coverage)

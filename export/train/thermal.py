@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 from scipy import optimize
 
-from edge.bundle import STATUS, Bundle, Channel
+from edge.bundle import STATUS, THERMAL, Bundle, Channel
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import INT32_MAX, ONE
@@ -180,7 +180,11 @@ def train_thermal(
     means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s))
 
     timing = make_timing("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
-        warm_up=math.ceil(warm_up * ticks_per_s), hi=means.registers[0], coverage=means.registers[2]
+        warm_up=math.ceil(warm_up * ticks_per_s),
+        hi=means.registers[0],
+        coverage=means.registers[2],
+        kind=THERMAL,
+        limit=limit,
     )
     outputs = (
         builder.channels.output(0, "measured", CELSIUS),

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from edge import program
-from edge.bundle import DAMAGE, NOTICE, TRACE, Bundle, Channel, Output
+from edge.bundle import DAMAGE, NOTICE, TRACE, WEAR, Bundle, Channel, Output
 from edge.fixed import INT32_MAX, ONE
 from edge.forecast.rate import LIFE
 from edge.forecast.tables import Wear
@@ -153,6 +154,13 @@ def _describe(mechanism: Mechanism, model: Model) -> str:
     return share * (shared and mechanism is not model.mechanisms[0]) + life
 
 
+def _signature(mechanism: Mechanism, model: Model, supplies: Sequence[Supply]) -> int:
+    """Of all that damage depends on, but for its level."""
+    supplied = [round(float(supply.law(mechanism)(np.array(1.0))), 9) for supply in supplies]
+    gate = [model.gate] * isinstance(mechanism.law, Fatigue)
+    return zlib.crc32(repr([*map(float, astuple(mechanism.law)), *filter(None, supplied), *gate]).encode())
+
+
 def build_wear(
     model: Model, temp: str, supplies: Sequence[Supply], time: tuple[str, float], window_s: float, settings: Forecasting
 ) -> Bundle:
@@ -181,6 +189,8 @@ def build_wear(
     scatters = [mechanism.scatter for mechanism in model.mechanisms]
     scales = [min((-math.log1p(-s.failed)) ** (-1 / s.shape), 1e9) for s in scatters]
     shapes = whole(np.array([s.shape for s in scatters]) * ONE)
+    laws = [_signature(mechanism, model, supplies) for mechanism in model.mechanisms]
+    levels = whole(np.array([mechanism.level for mechanism in model.mechanisms]) / math.log(2) * 2**LOG_BITS)
     bundle = Bundle(
         {"indicator": f"wear, from {temp}"} | {m.name: _describe(m, model) for m in model.mechanisms},
         tuple(built.channels),
@@ -188,8 +198,10 @@ def build_wear(
         built.registers,
         tuple(outputs),
         0.0,
-        make_timing("s", time[0], TICKS_PER_S, time[1], settings)._replace(hi=hi),
-        wear=Wear(min(math.ceil(window_s), INT32_MAX), parts, shapes, [max(round(s * ONE), 1) for s in scales]),
+        make_timing("s", time[0], TICKS_PER_S, time[1], settings)._replace(hi=hi, kind=WEAR),
+        wear=Wear(
+            min(math.ceil(window_s), INT32_MAX), parts, shapes, [max(round(s * ONE), 1) for s in scales], laws, levels
+        ),
     )
     return seal(with_prior(bundle._replace(max_error=_max_error(bundle, model, supplies)), [], settings))
 

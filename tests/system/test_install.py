@@ -2,19 +2,13 @@
 
 import os
 import shutil
-import subprocess
 import sys
 import venv
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, SAMPLES, Result, cli, need, run, sysfs_tree, write_csv
-
-
-def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, encoding="utf-8", check=False, **options)
-    return Result(done.returncode, done.stdout, done.stderr)
+from support import ROOT, SAMPLES, call, cli, need, run, sysfs_tree, write_csv
 
 
 @pytest.fixture(scope="module")
@@ -50,19 +44,6 @@ def test_a_plain_install_runs_and_says_what_training_needs(origin, repository, w
     assert {"Makefile", "mps2.ld", "boardlife.h", "loader.c"} <= {path.name for path in Path("firmware").rglob("*")}
     call("board/bin/boardlife", "run", thermal, "--log", ageing, "--engine", "onnx").refused("pip install '.[onnx]'")
     call("board/bin/boardlife", "train", "thermal", ageing, "-o", "x.blm").refused("pip install '.[export]'")
-
-
-@pytest.fixture(params=["ARMv7 under QEMU", "Python 3.9"])
-def board_python(request):
-    if request.param == "Python 3.9":
-        python = shutil.which(os.environ.get("BOARDLIFE_PYTHON39", "python3.9"))
-        need(python and call(python, "-V").out.startswith("Python 3.9"), "Python 3.9 (set BOARDLIFE_PYTHON39)")
-        return [python]
-    root = ROOT / "build" / "arm-root"
-    need(shutil.which("qemu-arm-static") and (root / "complete").exists(), "qemu-user-static, and `.ci/arm-root` run")
-    python = ["qemu-arm-static", "-cpu", "cortex-a9", "-L", root, root / "usr/bin/python3"]
-    assert call(*python, "-c", "import os, sys; print(os.uname().machine, sys.maxsize)").out == "armv7l 2147483647\n"
-    return python
 
 
 def test_a_board_gives_the_same_bytes_as_the_workstation(board_python, wheel, thermal, parabolas, ageing):

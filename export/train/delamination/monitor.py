@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edge.bundle import Timing
+from edge.bundle import DELAMINATION, Timing
 from export.arrays import Array
 from export.parallel import run_all
 from export.physics.qfn.package import Package
@@ -110,7 +110,7 @@ def _timing(prepared: Prepared, plan: Plan) -> Timing:
     period = float(np.median(np.concatenate([np.diff(np.unique(run.ages)) for run in prepared.runs])))
     return make_timing(
         "s", prepared.time_column, 10.0 ** math.ceil(math.log10(1000 / period)), period, plan.forecasting
-    )
+    )._replace(kind=DELAMINATION, limit=100.0 if plan.paper_index else plan.threshold)
 
 
 def _notes(

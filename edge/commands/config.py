@@ -1,0 +1,60 @@
+"""`--config FILE`: a command's options, one a line, in a plain subset of TOML."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from collections.abc import Iterator
+from contextlib import closing
+
+from edge.cli import UsageError
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.logs.text import TextFile
+
+PATHS = ("bundles", "state", "log", "trace", "record", "prom", "sysfs")
+_LINE = re.compile(r"(?:--)?([A-Za-z][\w-]*)\s*(?:=\s*(.*))?")
+_ITEM = r"""\s*(?:"((?:[^"\\]|\\.)*)"|'([^']*)'|([^"'\s{0}][^{0}]*?))\s*"""
+_END = r"(?:\s#.*)?$"
+_MOST_LINES = 1000
+
+
+def _values(text: str) -> list[str] | None:
+    listed = re.fullmatch(r"\[(.*?),?\s*\]\s*(?:#.*)?", text)
+    pattern, rest, values = _ITEM.format(",") + "(?:,|$)" if listed else _ITEM.format("\\n") + _END, text, []
+    rest = listed[1] if listed else rest
+    while rest.strip():
+        if not (found := re.match(pattern, rest)):
+            return None
+        values.append(re.sub(r'\\(["\\])', r"\1", found[1]) if found[1] is not None else found[2] or found[3] or "")
+        rest = rest[found.end() :]
+    return values
+
+
+def _words(name: str, values: list[str], folder: str) -> Iterator[str]:
+    for value in values:
+        if value.lower() in ("true", "false"):
+            yield from ["--sysfs=/" if name == "sysfs" else f"--{name}"] if value.lower() == "true" else []
+            continue
+        if name in PATHS and value != "-":
+            value = os.path.join(folder, os.path.expanduser(value))
+        yield value if name == "bundles" else f"--{name}={value}"
+
+
+def config_words(path: str, parser: argparse.ArgumentParser) -> Iterator[str]:
+    """As they would stand on the command line. A relative path starts from the file's folder."""
+    with closing(TextFile(path)) as lines:
+        for number, line in enumerate(map(str.strip, lines), 1):
+            if not line or line[0] in "#;" or line == "[run]":
+                continue
+            found, place = _LINE.fullmatch(line), f"{path}: line {number}"
+            values = _values(found[2]) if found and found[2] is not None else ["true"]
+            name = found[1].lower().replace("_", "-") if found else ""
+            if name in ("", "config", "help") or not values or number > _MOST_LINES:
+                raise BoardlifeError(f'{place}: write an option as period = "10s", or a list in [brackets]')
+            words = list(_words("bundles" if name == "bundle" else name, values, os.path.abspath(f"{path}/..")))
+            try:
+                parser.parse_args(words)
+            except UsageError as error:
+                raise UsageError(f"{place}: {error}") from None
+            yield from words

@@ -1,0 +1,78 @@
+"""Record that a part was replaced, or repaired. The old state is kept, in the folder's archive.
+
+boardlife reset --state /var/lib/boardlife
+boardlife reset --state /var/lib/boardlife --repair --monitor soc --note "fan cleaned"
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+from contextlib import closing
+
+from edge import checkpoint
+from edge.board import summary_of
+from edge.bundle import WEAR
+from edge.checkpoint import Entry, Json
+from edge.commands import options
+from edge.cursor import Cursor
+from edge.handover import REPAIR, REPLACEMENT
+from edge.journal import Journal
+from edge.outputs.console import Console
+from edge.slots import Folder
+from firmware_bridge.errors import BoardlifeError
+
+_CARRIED = ("name", "unit", "interval", "engine", "time", "samples", "gaps", "saturations")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--state", required=True, metavar="DIR")
+    add("--repair", action="store_true", help="keep the age and the baseline, and start only the index anew")
+    add("--monitor", action="append", default=[], metavar="NAME", help="default: all; for a repair, all but wear")
+    add("--note", default="", metavar="TEXT", help="for the report")
+    options.add_json(parser)
+
+
+def _status(old: Json, kind: str) -> Json:
+    """Until the monitor runs again."""
+    kept = {name: old[name] * (kind == REPAIR or name in _CARRIED[:4]) for name in _CARRIED}
+    unknown = dict.fromkeys(("hi", "rul", "rul_low", "rul_high", "eol", *old.keys() & {"drift"}))
+    flags = dict.fromkeys(("calibrated", "unlike_library", "degraded"), False)
+    rest = {
+        "provisional": True,
+        "coverage": 0.0,
+        "method": "none",
+        "failed_sensors": [],
+        "reason": f"no sample since a {kind}",
+    }
+    return kept | unknown | flags | rest
+
+
+def _reset(entry: Entry, kind: str, age: float, note: str) -> Entry:
+    kind = REPLACEMENT if entry.notes.get("reset") == REPLACEMENT else kind
+    journal = Journal({"warnings": entry.notes["journal"]["warnings"]} if kind == REPAIR else None)
+    journal.warn(age * (kind == REPAIR), f"a {kind} was recorded" + f": {note}" * bool(note))
+    return entry._replace(notes=entry.notes | {"reset": kind, "journal": journal.save()})
+
+
+def main(args: argparse.Namespace) -> int:
+    console, kind = Console(args.json), REPAIR if args.repair else REPLACEMENT
+    if not os.path.isdir(args.state):
+        raise BoardlifeError(f"{args.state}: no saved state: there is nothing to reset")
+    with closing(Folder(args.state, console.warn)) as folder:
+        saved = checkpoint.read_checkpoint(args.state, lambda _: None)
+        known = [entry.name for entry in saved.entries]
+        names = args.monitor or [e.name for e in saved.entries if not args.repair or e.notes["meaning"]["kind"] != WEAR]
+        if not names or not set(names) <= set(known):
+            raise BoardlifeError(f"{args.state}: name the monitors with --monitor; it has {', '.join(known)}")
+        ages = {monitor["name"]: monitor["time"] for monitor in saved.summary["monitors"]}
+        entries = [_reset(e, kind, ages.get(e.name, 0), args.note) if e.name in names else e for e in saved.entries]
+        summary = summary_of([_status(m, kind) if m["name"] in names else m for m in saved.summary["monitors"]])
+        # A new part's log starts again from age 0.
+        anew = kind == REPLACEMENT and set(names) == set(known) and not saved.cursor.counts_dates
+        archive = folder.archive()
+        folder.write(checkpoint.pack(checkpoint.Checkpoint(summary, {}, Cursor() if anew else saved.cursor, entries)))
+    event = {"event": "reset", "kind": kind, "monitors": names, "archive": archive}
+    console.result(event, f"A {kind} is recorded for {', '.join(names)}. The old state is in {archive}")
+    return 0

@@ -1,0 +1,46 @@
+"""A board's grade, by the monitoring convention."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from firmware_bridge.units import SECONDS
+
+OK, WARNING, CRITICAL, UNKNOWN = range(4)
+WORDS = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
+BY_URGENCY = (OK, UNKNOWN, WARNING, CRITICAL)
+
+
+class Thresholds(NamedTuple):
+    """For a warning, and for a critical state. A life is a number, and whether that is seconds."""
+
+    hi: tuple[float, float] = (0.8, 1.0)
+    life: tuple[tuple[float, bool] | None, ...] = (None, None)
+
+    def lives(self, unit: str) -> list[float | None]:
+        """In a monitor's unit. A duration says nothing of one that counts cycles."""
+        return [
+            None if not life or (life[1] and unit not in SECONDS) else life[0] / (SECONDS[unit] if life[1] else 1)
+            for life in self.life
+        ]
+
+
+def grade(monitor: dict[str, Any], thresholds: Thresholds) -> int:
+    if monitor["method"] == "observed":
+        return CRITICAL
+    lives = thresholds.lives(monitor["unit"])
+    for level, hi, life in zip((CRITICAL, WARNING), thresholds.hi[::-1], lives[::-1]):
+        worn = monitor["hi"] is not None and not monitor["provisional"] and monitor["hi"] >= hi
+        if worn or (life is not None and monitor["rul"] is not None and monitor["rul"] < life):
+            return level
+    return WARNING if monitor["degraded"] else UNKNOWN if monitor["hi"] is None else OK
+
+
+def worst(summary: dict[str, Any], thresholds: Thresholds, stopped: bool) -> tuple[int, dict[str, Any]]:
+    """The board's grade, and the monitor that sets it. A stopped monitor's word is stale, but bad news stands."""
+    monitor = max(
+        summary["monitors"],
+        key=lambda own: (BY_URGENCY.index(grade(own, thresholds)), own["name"] == summary["limiting"]),
+    )
+    level = grade(monitor, thresholds)
+    return UNKNOWN if stopped and level == OK else level, monitor

@@ -1,0 +1,44 @@
+"""Tells systemd that the monitor is ready, and that it is alive (sd_notify)."""
+
+from __future__ import annotations
+
+import _socket
+import _thread
+import contextlib
+import os
+import time
+from collections.abc import Sequence
+
+from edge.pipeline import Event
+
+
+class Notifier:
+    def __init__(self, patience_s: float) -> None:
+        """The watchdog is fed for as long as a sample comes within `patience_s`."""
+        address = os.environ.pop("NOTIFY_SOCKET")  # it is not for the programs that we start
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._patience_s, self._sampled, self._open = patience_s, time.monotonic(), True
+        self._send("READY=1")
+        micros, owner = os.environ.get("WATCHDOG_USEC", ""), os.environ.get("WATCHDOG_PID", "")
+        if micros.isdecimal() and int(micros) and owner in ("", str(os.getpid())):
+            _thread.start_new_thread(self._feed_watchdog, (int(micros) / 3e6,))
+
+    def _send(self, message: str) -> None:
+        with (
+            contextlib.suppress(OSError),
+            contextlib.closing(_socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)) as line,
+        ):
+            line.sendto(message.encode(), _socket.MSG_DONTWAIT, self._address)
+
+    def _feed_watchdog(self, interval_s: float) -> None:
+        while self._open:
+            if time.monotonic() - self._sampled < self._patience_s:
+                self._send("WATCHDOG=1")
+            time.sleep(interval_s)
+
+    def after_sample(self, events: Sequence[Event]) -> None:
+        self._sampled = time.monotonic()
+
+    def close(self) -> None:
+        self._open = False
+        self._send("STOPPING=1")

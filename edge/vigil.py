@@ -1,0 +1,46 @@
+"""Tells whether a live monitor is still running, on a board whose wall clock may be wrong or may step."""
+
+from __future__ import annotations
+
+import os
+import time
+from typing import Any
+
+from edge.slots import NAMES, is_locked
+from firmware_bridge.units import format_age
+
+_MISSED_SAVES = 4
+
+
+def _boot() -> str:
+    try:
+        with open("/proc/sys/kernel/random/boot_id", "rb") as file:
+            return file.read().decode().strip()
+    except OSError:
+        return ""
+
+
+def life_signs(running: bool, wait_s: float) -> dict[str, Any]:
+    return {
+        "running": running,
+        "wait": wait_s,
+        "boot": _boot(),
+        "uptime": round(time.monotonic(), 3),
+        "date": round(time.time()),
+    }
+
+
+def stopped(folder: str, signs: dict[str, Any], stale_s: float | None) -> str:
+    """Why the monitor seems to have stopped, if it does. One that reads logs is only judged by `stale_s`."""
+    if not signs and not stale_s:
+        return ""
+    same_boot = bool(signs.get("boot")) and signs["boot"] == _boot()
+    if same_boot and is_locked(folder):
+        silent = time.monotonic() - signs["uptime"]
+    elif same_boot and signs["running"]:
+        return "it was killed, or crashed"
+    else:
+        paths = (os.path.join(folder, name) for name in NAMES)
+        written = max(os.path.getmtime(path) for path in paths if os.path.exists(path))
+        silent = time.time() - min(written, signs.get("date", written))
+    return f"its last save was {format_age(silent)} ago" if silent > (stale_s or _MISSED_SAVES * signs["wait"]) else ""
