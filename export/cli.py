@@ -27,14 +27,17 @@ _WORKSTATION = {
     "simulate solder": "simulate solder joints' lives in thermal cycling",
     "simulate wlp": "simulate the lives of wafer-level packages",
 }
-COMMANDS = (
-    {
-        name: cli.Command(f"export.commands.{name.replace(' ', '_').replace('-', '_')}", summary, "export")
-        for name, summary in _WORKSTATION.items()
-    }
-    | {"firmware": cli.Command("export.commands.firmware", "write a bundle out as Cortex-M4 firmware")}
-    | cli.BOARD_COMMANDS
-)
+_NEEDING_NO_EXTRA = {
+    "pack": "make one file that runs on a board with no pip",
+    "firmware": "write a bundle out as Cortex-M4 firmware",
+    "report": "write an HTML page on a board's health",
+    "fleet": "rank many boards, and give the failures to expect",
+}
+COMMANDS = {
+    name: cli.Command(f"export.commands.{name.replace(' ', '_').replace('-', '_')}", summary, extra)
+    for group, extra in ((_WORKSTATION, "export"), (_NEEDING_NO_EXTRA, ""))
+    for name, summary in group.items()
+} | cli.BOARD_COMMANDS
 
 
 def _read_workbook(path: str, sheet: str) -> Iterator[bytes]:

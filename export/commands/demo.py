@@ -1,4 +1,4 @@
-"""Simulate a board that ages and packages that delaminate, train a monitor for each, and watch its forecasts converge.
+"""Simulate a board that ages and packages that delaminate, train a monitor for each, watch its forecasts, and report.
 
 boardlife demo --out boardlife-demo
 """
@@ -6,15 +6,22 @@ boardlife demo --out boardlife-demo
 from __future__ import annotations
 
 import argparse
+import contextlib
+import io
 import os
+import shutil
+import tempfile
 
 import numpy as np
 
 from edge import Monitor
+from edge.grades import Thresholds
 from edge.outputs.console import Console
 from edge.outputs.contents import describe_bundle
 from edge.outputs.text import describe_event
+from export import cli
 from export.commands import training
+from export.commands.report import write_report
 from export.commands.simulate_soc import write_log
 from export.physics.qfn.package import Package
 from export.physics.qfn.runs import write_runs
@@ -25,6 +32,7 @@ from export.train.delamination.runs import RunColumns, read_runs
 from export.train.settings import Forecasting, Trained
 from export.train.thermal import Limits, train_thermal
 from export.train.thermal_logs import Roles, read_healthy
+from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import LogOptions
 from firmware_bridge.units import format_age
 
@@ -93,8 +101,27 @@ def _delamination(folder: str, console: Console) -> None:
     _show(bundle, log, life, plot, "A simulated package's delamination", console)
 
 
+def _report(folder: str, console: Console) -> None:
+    names = "ageing.csv", "soc.blm", "wear.blm", "report.html"
+    log, drift, wear, page = (os.path.join(folder, name) for name in names)
+    with tempfile.TemporaryDirectory() as scratch:
+        state = os.path.join(scratch, "state")
+        for command in (
+            ["train", "wear", "--temp", "temp", "--window", "180d", "-o", wear],
+            ["run", drift, wear, "--log", log, "--duration", "2.5y", "--state", state],
+        ):
+            with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors:
+                if cli.main(command):
+                    raise BoardlifeError(errors.getvalue())
+        kept = shutil.copytree(state, os.path.join(folder, "state"), dirs_exist_ok=True)
+    console.say("\n7. With a wear monitor beside the first, after two and a half years:")
+    console.say(f"   boardlife report {kept} -o {page}\n")
+    write_report([kept], page, Thresholds(), None, console.warn)
+    console.say(f"The report is {page}")
+
+
 def main(args: argparse.Namespace) -> int:
     os.makedirs(args.out, exist_ok=True)
-    for show in (_thermal, _delamination):
+    for show in (_thermal, _delamination, _report):
         show(args.out, Console())
     return 0

@@ -1,0 +1,68 @@
+"""Write one HTML page from a state folder, a trace or a bundle.
+
+boardlife report /var/lib/boardlife -o report.html
+boardlife report trace.csv soc.blm -o report.html
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Sequence
+
+from edge.bundle import MAGIC
+from edge.checkpoint import read_checkpoint
+from edge.cli import UsageError
+from edge.commands import options, status
+from edge.grades import Thresholds
+from edge.outputs.console import Console
+from edge.slots import replace_file
+from edge.vigil import stopped
+from export.report import stories
+from export.report.page import render
+from firmware_bridge.errors import file_error
+from firmware_bridge.source import Warn
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    words = "a state folder; or a trace, best with its bundles; or bundles"
+    parser.add_argument("sources", nargs="*", metavar="SOURCE", help=words)
+    parser.add_argument("--state", action="append", default=[], metavar="DIR", help="as a SOURCE")
+    parser.add_argument("-o", "--output", default="report.html", metavar="FILE", help="default: report.html")
+    status.add_thresholds(parser)
+    options.add_json(parser)
+
+
+def _is_bundle(path: str) -> bool:
+    if os.path.isdir(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(MAGIC)) == MAGIC or path.endswith(".blm")
+
+
+def write_report(
+    sources: Sequence[str], output: str, thresholds: Thresholds, stale_s: float | None, warn: Warn
+) -> None:
+    bundles, cause = list(filter(_is_bundle, sources)), ""
+    others = [path for path in sources if path not in bundles]
+    if len(others) > 1 or not sources:
+        raise UsageError("give one state folder, or one trace, or bundles; for many boards, use `fleet`")
+    if not others:
+        told = list(map(stories.from_bundle, bundles))
+    elif os.path.isdir(others[0]):
+        saved = read_checkpoint(others[0], warn)
+        told, cause = stories.from_state(saved, others[0]), stopped(others[0], saved.life_signs, stale_s)
+    else:
+        told = stories.from_trace(others[0], bundles, warn)
+    try:
+        replace_file(output, render(told, ", ".join(sources), thresholds, cause).encode(errors="replace"))
+    except OSError as error:
+        raise file_error(output, "write it", error) from None
+
+
+def main(args: argparse.Namespace) -> int:
+    console, sources = Console(args.json), args.state + args.sources
+    options.refuse_overwrite(args.output, sources)
+    write_report(sources, args.output, status.thresholds(args), args.stale, console.warn)
+    console.result({"event": "report", "path": args.output}, f"The report is {args.output}")
+    return 0

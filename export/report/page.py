@@ -1,0 +1,133 @@
+"""The report: one HTML page that needs no other file, no script and no connection."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from pathlib import Path
+
+from edge.board import limiting
+from edge.checkpoint import Json
+from edge.grades import WORDS, Thresholds, grade, worst
+from edge.outputs import text
+from export.report.charts import Chart, time_axis
+from export.report.stories import Story
+from firmware_bridge.units import format_age
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_FURTHEST = 2.0  # times the forecast end, that a chart shows of an interval
+
+
+def _graded(tag: str, level: int, inner: str) -> str:
+    return f'<{tag} style="--grade:var(--{WORDS[level].lower()})">{inner}</{tag}>'
+
+
+def _index_chart(story: Story) -> str:
+    status, (age, hi) = story.status, story.course[-1]
+    ends = [age + status[name] for name in ("rul_low", "rul", "rul_high")] if status["rul"] else []
+    right = 1.04 * (min(ends[2], _FURTHEST * ends[1]) if ends else age)
+    factor, unit = time_axis(right, status["unit"])
+    chart = Chart(right, 1.05, factor)
+    chart.line([(0, 1), (right, 1)], "limit")
+    chart.line(story.course, "")
+    if ends:
+        chart.area([(age, hi), (ends[0], 1), (ends[2], 1)])
+        chart.line([(age, hi), (ends[1], 1)], "ahead")
+    chart.dots([(age, hi)])
+    fan = f" The fan runs to the forecast's {100 * status['interval']:g} % interval." * bool(ends)
+    return chart.html("Health index", f"age ({unit})" if unit else "age", f"Life ends at the red line.{fan}")
+
+
+def _forecast_chart(story: Story) -> str:
+    status = story.status
+    rows = [
+        (age, age + low, age + left, age + high) for age, _, low, left, high in map(_numbers, story.journal.forecasts)
+    ]
+    top = 1.08 * min(max(row[3] for row in rows), _FURTHEST * max(row[2] for row in rows))
+    right = 1.04 * max(status["time"], rows[-1][0])
+    (x_factor, x_unit), (y_factor, y_unit) = (time_axis(end, status["unit"]) for end in (right, top))
+    chart = Chart(right, top, x_factor, y_factor)
+    chart.area([(row[0], row[1]) for row in rows] + [(row[0], row[3]) for row in reversed(rows)])
+    for age, low, _, high in rows:
+        chart.line([(age, low), (age, high)], "span")
+    if status["method"] == "observed":
+        chart.line([(0, status["eol"]), (right, status["eol"])], "limit")
+    chart.line([(row[0], row[2]) for row in rows], "")
+    chart.dots((row[0], row[2]) for row in rows)
+    caption = f"The end of life{f' in {y_unit}' * bool(y_unit)}, as each forecast had it, with its interval."
+    return chart.html("How the forecasts moved", "age when made" + f" ({x_unit})" * bool(x_unit), caption)
+
+
+def _numbers(row: Sequence[float | None]) -> list[float]:
+    return [value or 0.0 for value in row]
+
+
+def _table(rows: Mapping[str, str]) -> str:
+    return (
+        "<table>" + "".join(f"<tr><th>{escape(name)}<td>{escape(words)}" for name, words in rows.items()) + "</table>"
+    )
+
+
+def _damage(mechanisms: Sequence[Json]) -> str:
+    most = max(own["damage"] for own in mechanisms) or 1.0
+    rows = "".join(
+        f"<tr><th>{escape(own['name'].replace('_', ' '))}"
+        f'<td><div class="bar" style="width:{100 * own["damage"] / most:.1f}%"></div>'
+        f'<td class="number">{100 * own["damage"]:.3g} %'
+        for own in sorted(mechanisms, key=lambda own: -own["damage"])
+    )
+    return f"<div><h3>Damage by mechanism, as a share of life</h3><table>{rows}</table></div>"
+
+
+def _troubles(story: Story) -> str:
+    status = story.status
+    counts = f"{status['gaps']:,} of {status['samples']:,} samples had a gap."
+    items = "".join(
+        f"<li>{escape(message)} <time>at {escape(format_age(age, status['unit']))}</time>"
+        for age, message in reversed(story.journal.warnings)
+    )
+    return f"<div><h3>Gaps and warnings</h3>{counts}<ul>{items}</ul></div>"
+
+
+def _section(story: Story, thresholds: Thresholds) -> str:
+    status, name = story.status, escape(story.status["name"])
+    panels = [_index_chart(story)] if story.course else []
+    panels += [_forecast_chart(story)] if story.journal.forecasts else []
+    panels += [_damage(status["mechanisms"])] if status.get("mechanisms") and status["samples"] else []
+    panels += [_troubles(story)] if status.get("samples") or story.journal.warnings else []
+    panels.append(f"<div><h3>The model and its error</h3>{_table(story.model)}</div>")
+    head = f"<h2>{name}</h2>"
+    if status.get("samples"):
+        level, age = grade(status, thresholds), format_age(status["time"], status["unit"])
+        facts = {"age": age, "health index": text.describe_index(status), "remaining life": text.describe_life(status)}
+        head = _graded("h2", level, f"{name}: <b>{WORDS[level].lower()}</b>") + _table(facts)
+    return f'<section>{head}<div class="panels">{"".join(panels)}</div></section>'
+
+
+def _verdict(stories: Sequence[Story], thresholds: Thresholds, stopped: str) -> tuple[int, str, list[str]]:
+    """The grade, the headline, and what qualifies it."""
+    monitors = [story.status for story in stories if "method" in story.status]
+    if not monitors:
+        return 3, "a model, with no limit to forecast", []
+    first = limiting(monitors)
+    level, cause = worst({"monitors": monitors, "limiting": first}, thresholds, bool(stopped))
+    lead = next((monitor for monitor in monitors if monitor["name"] == first), cause)
+    headline = "remaining life is not yet known"
+    if lead["rul"] is not None:
+        headline = f"{format_age(lead['rul'], lead['unit'])} of life remain" if lead["rul"] else "life has ended"
+    notes = [text.describe_monitor(own) for own in (lead, cause)[: 1 + (cause is not lead)]]
+    return level, headline, [f"The monitor has stopped: {stopped}."] * bool(stopped) + notes
+
+
+def render(stories: Sequence[Story], source: str, thresholds: Thresholds, stopped: str = "") -> str:
+    level, headline, notes = _verdict(stories, thresholds, stopped)
+    word = WORDS[level].capitalize().replace("Ok", "OK") if any(s.status.get("samples") for s in stories) else "As new"
+    header = f"<h1><b>{word}:</b> {escape(headline)}</h1>" + "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>{word}: {escape(source)}</title>'
+        f"<style>{Path(__file__).with_suffix('.css').read_text()}</style>"
+        + _graded("header", level, f'{header}<p class="source">boardlife, from {escape(source)}</p>')
+        + "".join(_section(story, thresholds) for story in stories)
+        + "</html>\n"
+    )

@@ -1,0 +1,150 @@
+"""What a report tells of each monitor, from a state folder, a trace or a bundle."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from edge import words
+from edge.binary import FormatError
+from edge.bundle import DAMAGE, Bundle, Timing, load_bundle
+from edge.checkpoint import Checkpoint, Json, invalid
+from edge.fixed import ONE
+from edge.forecast.outlook import Outlook
+from edge.forecast.trigger import Trigger
+from edge.journal import Journal
+from edge.pipeline import Pipeline
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.logs.log import Log, LogOptions
+from firmware_bridge.source import Pick, Warn
+
+_POINTS = 600
+_UNTRAINED = Timing("", "", 1e3, 1, 0, 0, ONE // 10, 0, 0, 0.9, 1.645)
+_OWN = ("hi", "provisional", "measured", "reference", "drift", "value", "prediction")
+
+
+@dataclass
+class Story:
+    status: Json  # as in a summary
+    course: list[tuple[float, float]] = field(default_factory=list)  # age and index
+    journal: Journal = field(default_factory=Journal)
+    model: dict[str, str] = field(default_factory=dict)
+
+
+def _errors(max_error: float, notes: dict[str, str], wear: bool) -> dict[str, str]:
+    against = "of the damage" if wear else "in the output's unit"
+    return notes | {"fixed-point error": f"at most {max_error:.2g} {against}"}
+
+
+def from_state(saved: Checkpoint, folder: str) -> list[Story]:
+    stories, entries = [], {entry.name: entry for entry in saved.entries}
+    try:
+        for status in saved.summary["monitors"]:
+            entry, trigger = entries[status["name"]], Trigger(ONE)
+            meaning = entry.notes["meaning"]
+            trigger.restore(entry.parts[words.TRIGGER])
+            points = [] if "reset" in entry.notes else trigger.history.up_to(entry.parts[words.CLOCK][0], 0)[:-1]
+            course = [(age / meaning["ticks"], hi / ONE) for age, hi in points]
+            course += [(status["time"], status["hi"])] * (status["hi"] is not None and not status["provisional"])
+            model = _errors(meaning["max_error"], meaning["error"], bool(meaning["laws"]))
+            stories.append(Story(status, course, Journal(entry.notes["journal"]), model))
+    except (FormatError, LookupError, TypeError) as error:
+        raise invalid(folder, error) from None
+    return stories
+
+
+def from_bundle(path: str) -> Story:
+    """A part that is new."""
+    bundle, name = load_bundle(path), Path(path).stem
+    status = Pipeline(bundle, path, "python").status() if bundle.timing else {"name": name}
+    channels = {
+        "trained on": "; ".join(f"{c.name} {c.trained[0]:g} to {c.trained[1]:g} {c.unit}" for c in bundle.channels)
+    }
+    return Story(status, model=_errors(bundle.max_error, bundle.info | channels, bool(bundle.wear)))
+
+
+class _Replay:
+    """One monitor's columns of a trace. A trace holds no forecasts, so they are made again."""
+
+    def __init__(self, name: str, columns: dict[str, int], bundle: Bundle | None) -> None:
+        self._name, self._columns, self._bundle = name, columns, bundle
+        self._wear = (
+            [own for own in columns if own not in _OWN] if "measured" in columns and "reference" not in columns else []
+        )
+        self._timing = (
+            bundle.timing if bundle and bundle.timing else _UNTRAINED._replace(unit="s" * ("measured" in columns))
+        )
+        untrained = Bundle({}, (), (), 0, (), 0.0)
+        self._outlook = Outlook(bundle or untrained, self._timing, Trigger(self._timing.step))
+        self._story, self._stride = Story({}), 1
+        self._last: dict[str, float | None] = {}
+        self._age = self._rows = self._gaps = 0
+
+    def take(self, time: float, cells: Sequence[float | None]) -> None:
+        self._last = own = {name: cells[i] for name, i in self._columns.items()}
+        self._age, self._rows = max(self._age, round(time * self._timing.ticks_per_unit)), self._rows + 1
+        self._gaps += own.get("measured", own.get("value", 0)) is None
+        if own["hi"] is None or own["provisional"]:
+            return
+        if self._rows % self._stride == 0:
+            self._story.course.append((time, own["hi"]))
+            if len(self._story.course) > _POINTS:
+                del self._story.course[1::2]
+                self._stride *= 2
+        hi = min(max(round(own["hi"] * ONE), 0), ONE)
+        said = self._outlook.trigger.update(self._age, hi)
+        if said and self._outlook.answer(said, self._age, hi) not in ("", "end"):
+            self._story.journal.note([{"event": "forecast", **self._status()}])
+
+    def _status(self) -> Json:
+        life, eol, method, reason, _ = self._outlook.verdict(self._age)
+        ticks, own = self._timing.ticks_per_unit, self._last
+        ends = dict(zip(("rul_low", "rul", "rul_high"), [end / ticks for end in life] if life else [None] * 3))
+        damages = {name: own.get(name) or 0.0 for name in self._wear}
+        status: dict[str, Any] = {"name": self._name, "time": self._age / ticks, "unit": self._timing.unit, **ends}
+        status |= {
+            "hi": own.get("hi"),
+            "drift": own.get("drift"),
+            "provisional": bool(own.get("provisional")),
+            "coverage": 0,
+        }
+        status |= {"eol": eol and eol / ticks, "method": method, "reason": reason, "interval": self._timing.level}
+        mechanisms = [
+            {"name": name, "damage": own, "share": own / (sum(damages.values()) or 1)} for name, own in damages.items()
+        ]
+        return status | {"degraded": False, "samples": self._rows, "gaps": self._gaps, "mechanisms": mechanisms}
+
+    def finish(self) -> Story:
+        story, bundle = self._story, self._bundle
+        story.status = self._status()
+        if story.course and story.course[-1][0] < story.status["time"] and story.status["hi"] is not None:
+            story.course.append((story.status["time"], story.status["hi"]))
+        own = bundle and not any(output.role == DAMAGE for output in bundle.outputs)
+        story.model = _errors(bundle.max_error, bundle.info, bool(bundle.wear)) if bundle else {}
+        story.model["forecasts"] = "made again from the trace, by " + (
+            "the bundle's forecaster" if own else "the trend alone"
+        )
+        return story
+
+
+def from_trace(path: str, bundles: Sequence[str], warn: Warn) -> list[Story]:
+    """With their bundles, the monitors have their own units and forecasters."""
+    known = {Path(own).stem: load_bundle(own) for own in bundles}
+    with closing(Log(path, LogOptions(likely_time="time"), warn)) as log:
+        monitors: dict[str, dict[str, int]] = {}
+        values = [i for i in range(len(log.columns)) if log.timeline and i not in log.timeline.columns]
+        for i, column in enumerate(log.columns):
+            name, _, own = column.header.removeprefix("'").rpartition(".")
+            if i in values:
+                monitors.setdefault(name or next(iter(known), Path(path).stem), {})[own.lower()] = values.index(i)
+        monitors = {name: own for name, own in monitors.items() if {"hi", "provisional"} <= own.keys()}
+        if not monitors:
+            raise BoardlifeError(f"{path}: not a trace: give a state folder, a bundle, or a file of `run --trace`")
+        replays = [_Replay(name, columns, known.get(name)) for name, columns in monitors.items()]
+        for time, cells in log.samples([Pick(i) for i in values]):
+            for replay in replays:
+                replay.take(time, cells)
+    return [replay.finish() for replay in replays]

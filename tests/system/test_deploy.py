@@ -1,0 +1,105 @@
+"""The deployment page, followed on a board's own Python."""
+
+import contextlib
+import json
+import os
+import random
+import shlex
+import signal
+import subprocess
+import sys
+import threading
+import time
+import zipfile
+from pathlib import Path
+
+import pytest
+from manual import blocks, commands
+from support import call, cli, run, sysfs_tree, wait_for
+
+
+@contextlib.contextmanager
+def simulated_board(root):
+    """A sysfs tree whose temperature follows its load within a third of a second."""
+    stop, loads = threading.Event(), random.Random(0)
+
+    def live():
+        temp, busy, idle, load, last = 40.0, 0.0, 0.0, 0.0, time.monotonic()
+        with (
+            open(root / "sys/class/thermal/thermal_zone1/temp", "r+b") as zone,
+            open(root / "proc/stat", "r+b") as stat,
+        ):
+            while not stop.wait(0.004):
+                dt, last = time.monotonic() - last, time.monotonic()
+                temp += (40 + 30 * load - temp) * min(dt / 0.3, 1)
+                busy, idle = busy + 1e4 * dt * load, idle + 1e4 * dt * (1 - load)
+                load = loads.choice([0, 0.3, 0.7, 1]) if loads.random() < 3 * dt else load
+                os.pwrite(zone.fileno(), b"%5d\n" % (1000 * temp), 0)
+                os.pwrite(stat.fileno(), b"cpu  %9d 0 0 %9d 0 0 0 0 0 0\n" % (busy, idle), 0)
+
+    thread = threading.Thread(target=live)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def test_pack_record_train_run_kill_resume_status(board_python):
+    def as_here(line):
+        """The board's Python sees no installed package, and an hour takes eight seconds."""
+        line = line.replace("python3 ", f"{shlex.join(map(str, board_python))} -I -S ").replace(" 1h", " 8s")
+        line = line.replace("--sysfs", "--sysfs root --period 20ms")
+        return f"exec {Path(sys.executable).parent}/{line}" if line.startswith("boardlife") else f"exec {line}"
+
+    def monitor_until(number, condition):
+        with subprocess.Popen(as_here(monitor), shell=True, stdout=subprocess.PIPE, text=True) as process:
+            wait_for(condition)
+            time.sleep(1)
+            process.send_signal(number)
+            return process.communicate()[0]
+
+    def saves():
+        return [path.read_bytes() for path in sorted(Path("state").glob("slot-?"))]
+
+    page = blocks("docs/deploy.md")
+    *preparations, monitor, status = commands(page[0])
+    with simulated_board(sysfs_tree("root")):
+        for line in preparations:
+            call("sh", "-c", as_here(line)).ok()
+        assert "python engine" in monitor_until(signal.SIGINT, saves)
+        first, before = cli("status", "--state", "state", "--json").summary, saves()
+        monitor_until(signal.SIGKILL, lambda: saves() != before)
+        killed, before = call("sh", "-c", as_here(status)), saves()
+        monitor_until(signal.SIGTERM, lambda: saves() != before)
+    assert (killed.status, "it was killed" in killed.out) == (3, True)
+    assert call("sh", "-c", as_here(status)).ok().out.startswith("OK: ")
+    last = json.loads(call("sh", "-c", as_here(status.replace("status", "status --json"))).out)
+    assert [own["name"] for own in last["monitors"]] == ["soc", "wear"]
+    assert 0 < first["samples"] < last["samples"]
+    assert 0 < first["monitors"][1]["hi"] < last["monitors"][1]["hi"]
+    call("sh", "-c", as_here(commands(page[1])[0])).ok()
+    assert f"{Path('boardlife.pyz').resolve()} run --sysfs" in Path("boardlife.service").read_text()
+    for line in commands(page[2]):
+        assert "is recorded" in call("sh", "-c", as_here(line)).ok().out
+
+
+def test_a_packed_file_is_small_reproducible_and_whole(thermal, parabolas, ageing):
+    cli("pack", thermal, parabolas, "-o", "a.pyz").ok()
+    os.utime(thermal, (1e9, 1e9))
+    cli("pack", parabolas, thermal, "-o", "b.pyz").ok()
+    assert Path("a.pyz").read_bytes() == Path("b.pyz").read_bytes()
+    assert os.path.getsize("a.pyz") < 300_000
+    with zipfile.ZipFile("a.pyz") as archive:
+        assert b"Chris Liechti" in archive.read("serial/LICENSE.txt")
+    packed = sys.executable, "-I", "-S", "a.pyz"
+    result = call(*packed, "run", "soc.blm", "--log", ageing, "--json")
+    assert result.ok().out == run(thermal, ageing, "--engine", "python").out
+    assert "serial ports" in call(*packed, "read", "--list").ok().out
+
+
+@pytest.mark.parametrize("given", ["absent.blm", "log"])
+def test_only_bundles_are_packed(given, ageing):
+    cli("pack", ageing if given == "log" else given, "-o", "a.pyz").refused(ageing if given == "log" else given)
+    assert not os.path.exists("a.pyz")
