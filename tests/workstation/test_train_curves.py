@@ -75,10 +75,11 @@ def test_units_that_never_failed_are_named_and_lengthen_the_prior():
     assert Monitor.load("a.blm").status()["rul"] > 1.1 * without
 
 
-def test_a_large_library_is_clustered_to_its_budget_and_keeps_rare_shapes():
+@pytest.mark.parametrize("budget", [4000, 5000, 6000])
+def test_a_large_library_is_clustered_to_its_budget_and_keeps_rare_shapes(budget):
     powers = [*np.linspace(1, 1.2, 95), *np.linspace(2.9, 3.1, 5)]
     path = table([(SHARE * 1000, SHARE**power) for power in powers])
-    assert 5000 < train(path, 1, "--max-bytes", "6kB").ok().summary["bytes"] <= 6000
+    assert budget - 1000 < train(path, 1, "--max-bytes", budget).ok().summary["bytes"] <= budget
     assert watch(SHARE * 700, SHARE**3).events("forecast")[2]["eol"] == pytest.approx(700, rel=0.1)
     train(path, 1, "--max-bytes", 500).refused("--max-bytes 500")
 

@@ -62,18 +62,32 @@ def completed(shapes: Sequence[Shape]) -> list[Shape | None]:
     return results
 
 
-def representatives(shapes: Sequence[Shape], count: int, by_life: bool) -> list[int]:
-    """One real curve from each cluster. Where forecasts only rescale time, curves are clustered by shape alone."""
-    if len(shapes) <= count:
-        return list(range(len(shapes)))
+def _distances(features: Array, count: int) -> Array:
+    """From each row to each of so many clusters."""
     from sklearn.cluster import KMeans
 
-    lives = np.array([[shape.ages[-1]] for shape in shapes])
-    features = np.log([shape.time_to(np.arange(1, 10) / 10) for shape in shapes] / lives + 1e-3)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # identical curves make fewer clusters, which is as good
-        distances = KMeans(count, n_init=4, random_state=0).fit_transform(np.c_[features, by_life * np.log(lives)])
-    return sorted(set(distances.argmin(axis=0).tolist()))
+        return np.asarray(KMeans(count, n_init=4, random_state=0).fit_transform(features))
+
+
+def representatives(shapes: Sequence[Shape], count: int, by_life: bool) -> list[int]:
+    """Real curves from each family. Where forecasts only rescale time, curves are clustered by shape alone.
+
+    A rare family keeps enough of its own to outvote the others among the nearest.
+    """
+    if len(shapes) <= count:
+        return list(range(len(shapes)))
+    lives = np.array([[shape.ages[-1]] for shape in shapes])
+    features = np.log([shape.time_to(np.arange(1, 10) / 10) for shape in shapes] / lives + 1e-3)
+    features, majority = np.c_[features, by_life * np.log(lives)], min(NEAREST // 2 + 1, count)
+    labels = _distances(features, count // majority).argmin(axis=1)
+    sizes = np.bincount(labels)
+    places = np.minimum(sizes, majority)
+    for _ in range(count - places.sum()):
+        places[np.argmax(sizes / np.maximum(places, 1))] += 1
+    families = ((np.flatnonzero(labels == i), room) for i, room in enumerate(places) if room)
+    return sorted({int(own[i]) for own, room in families for i in _distances(features[own], room).argmin(axis=0)})
 
 
 def make_library(shapes: Sequence[Shape], quantile: float) -> Library:
