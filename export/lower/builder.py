@@ -153,7 +153,7 @@ class Builder:
             if not alike or (np.ptp(plain.scale) == 0 and np.ptp(plain.offset) == 0):
                 return plain
         grouping, (low, high) = affine.group(value), self.bounds(value)
-        alike = alike or grouping.is_sliding
+        alike, bits = alike or grouping.is_sliding, self.choose(WEIGHT_BITS)
         if rectify:
             low, high = np.maximum(low, 0), np.maximum(high, 0)
         offset = np.zeros(len(value)) if scale is not None or rectify or alike else (low + high) / 2
@@ -162,15 +162,15 @@ class Builder:
             reach = np.maximum(
                 reach, np.maximum(abs(value.matrix).sum(axis=1) / 2**29, abs(value.offset - offset) / 2**58)
             )
+            # A unit that hardly moves must not get so fine a scale that its weights widen all the others'.
+            reach = np.maximum(reach, abs(value.matrix).max(axis=1).toarray().ravel() / (2**bits - 1))
             scale = np.where(reach > 0, reach, 1.0) if not alike else reach.max() or 1.0
             scale = np.maximum(scale, self.least_scale(value) * self.quick)
         elif self.quick and 1 < self.least_scale(value) / np.min(np.asarray(scale)) < _COARSEST:
             scale = np.maximum(scale, self.least_scale(value))
         scales = np.broadcast_to(np.asarray(scale, float), len(value))
         typical = self.samples.mean(axis=0) if len(self.samples) else self.counts.mean(axis=1)
-        op = affine.pack(
-            value.scaled(1 / scales, -offset / scales), grouping, self.choose(WEIGHT_BITS), typical, rectify, self.quick
-        )
+        op = affine.pack(value.scaled(1 / scales, -offset / scales), grouping, bits, typical, rectify, self.quick)
         order = grouping.order
         stored = self.append(op, scales[order], offset[order], (low[order], high[order]))
         return Stored(np.array(stored.registers)[np.argsort(order)].tolist(), scales, offset)
