@@ -6,7 +6,15 @@ from setuptools import Extension, setup
 
 CORE = "firmware_bridge/core"
 # No fused multiply-add: a reading must round to the same register as in Python.
-FLAGS = ["-std=c99", "-O3", "-fno-strict-aliasing", "-ffp-contract=off", "-fvisibility=hidden", "-g0"]
+FLAGS = [
+    "-std=c99",
+    "-O3",
+    "-fno-strict-aliasing",
+    "-ffp-contract=off",
+    "-fno-trapping-math",
+    "-fvisibility=hidden",
+    "-g0",
+]
 
 setup(
     ext_modules=[

@@ -15,7 +15,7 @@ _OUTSIDE = {"take", "obey", "firmware_poll", "sample_sensors"}  # the core's cal
 _INTERRUPTS = {"tick", "wake"}
 
 
-def _output(*command: object) -> str:
+def output(*command: object) -> str:
     return subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
 
 
@@ -37,17 +37,21 @@ def running(folder: Path, *options: object) -> Iterator[tuple[str, subprocess.Po
             qemu.terminate()
 
 
+def compiler_flags(folder: Path) -> list[str]:
+    return re.findall(r" (-[Of]\S+)", output("make", "-nB", "-C", folder, "core/loader.o"))
+
+
 def sizes(folder: Path) -> dict[str, int]:
     """The core is counted whole, with every operator and the library routines that it calls."""
     flags = "-mcpu=cortex-m4", "-mthumb", "--specs=nano.specs", "-nostartfiles", "-Wl,-e,bl_open"
-    _output("arm-none-eabi-gcc", *flags, *folder.glob("core/*.o"), "-o", folder / "core.elf")
-    core, whole = (_output("arm-none-eabi-size", folder / name).split()[6:9] for name in ("core.elf", "firmware.elf"))
+    output("arm-none-eabi-gcc", *flags, *compiler_flags(folder), *folder.glob("core/*.c"), "-o", folder / "core.elf")
+    core, whole = (output("arm-none-eabi-size", folder / name).split()[6:9] for name in ("core.elf", "firmware.elf"))
     (core_text, core_data, _), (text, data, bss) = map(int, core), map(int, whole)
     return {"core": core_text + core_data, "flash": text + data, "ram": data + bss}
 
 
 def symbols(elf: Path) -> set[str]:
-    return {line.split()[-1] for line in _output("arm-none-eabi-nm", elf).splitlines()}
+    return {line.split()[-1] for line in output("arm-none-eabi-nm", elf).splitlines()}
 
 
 def instructions(bundle: Path, log: Path, folder: Path, samples: int) -> list[int]:

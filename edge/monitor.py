@@ -92,8 +92,7 @@ class Monitor:
         """Report on a sample that the core has taken, or take one that it has left."""
         pipeline, events = self._pipeline, []
         if news:
-            if not self._picks or not all(name in readings for name, _, _ in self._picks):
-                self._find(list(readings))
+            self._bind(readings)
             values = [
                 None if (value := _as_reading(readings[name])) is None else value * gain + offset
                 for name, gain, offset in self._picks
@@ -125,7 +124,7 @@ class Monitor:
 
         The native engine reads arrays of doubles (`array("d")`, numpy's float64) in place.
         """
-        self._find(list(readings))
+        self._bind(readings)
         names = [name for name, _, _ in self._picks]
         columns = tuple(map(_as_doubles, [times, *(readings[name] for name in names)]))
         if len(set(map(len, columns))) > 1:
@@ -138,8 +137,11 @@ class Monitor:
             row += 1
         return events + self._finish(0, 0, {})
 
-    def _find(self, names: list[str]) -> None:
+    def _bind(self, readings: Mapping[str, object]) -> None:
         """Names match as a log's columns do, so a reading may be called what its training column was."""
+        if self._picks and all(name in readings for name, _, _ in self._picks):
+            return
+        names = list(readings)
         columns, picks = [parse_header(str(name)) for name in names], []
         for channel in self._pipeline.bundle.channels:
             found = match_column(columns, channel.name)

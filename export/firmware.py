@@ -19,7 +19,12 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.rig.frames import MOST_PAYLOAD, PROTOCOL
 from firmware_bridge.units import SECONDS
 
-_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 17_000, 2_700, 300  # with the firmware, at the most
+_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 8_400, 2_800, 300  # with the firmware, at the most
+_OPERATOR_BYTES = {
+    program.AFFINE: 1100, program.TABLE: 1200, program.KERNEL: 1400, program.TREES: 950, program.SAMPLER: 1400,
+    program.FATIGUE: 2200, program.EXPOSURE: 900, program.WINDOW: 750,
+}  # fmt: skip
+_SMALL_OPERATOR_BYTES = 350
 _PLAIN_STACK, _DEEP_STACK = 608, 1344
 _OP_BYTES, _ARRAY_BYTES, _TRIGGER_BYTES = 36, 8, 8 * (11 + 2 * POINTS)
 _MARK = "/* Written by `boardlife firmware`. */"
@@ -102,6 +107,7 @@ def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
     ram = {"stack": _stack(bundle), "firmware": _OWN_RAM, "channels": 16 * count}
     ram["history"] = _TRIGGER_BYTES * forecasts_itself(bundle)
     code = _CODE_BYTES + _FORECASTER_BYTES * forecasts_itself(bundle)
+    code += sum(_OPERATOR_BYTES.get(own, _SMALL_OPERATOR_BYTES) for own in {op.code for op in bundle.program})
     flash = {"code": code, "library": 4 * len(bundle.library.times) if bundle.library else 0}
     for op in bundle.program:
         name = KINDS[op.code].name
@@ -119,6 +125,15 @@ def _comment(text: str) -> str:
 def _array(declaration: str, items: list[str], each: int) -> str:
     rows = "".join(f"    {', '.join(items[i : i + each])},\n" for i in range(0, len(items), each))
     return f"const {declaration} = {{\n{rows}}};\n"
+
+
+def _fitting(bundle: Bundle) -> list[str]:
+    """The core leaves out the other operators, and has a quick walk for the largest forest."""
+    lines = [f"#define BL_OPERATORS {sum({1 << op.code for op in bundle.program}):#x}"]
+    if forests := [op.arrays for op in bundle.program if op.code == program.TREES]:
+        widths = (width_of(values) if values else 0 for values in max(forests, key=lambda arrays: len(arrays[2])))
+        lines.append(f"#define BL_TREE_WIDTHS 0x{''.join(map(str, widths))}u")
+    return lines
 
 
 def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str]:
@@ -165,6 +180,7 @@ def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str
         "#ifndef BUNDLE_H\n#define BUNDLE_H\n",
     ]
     header += ["#include <stdint.h>\n", *(f"#define BUNDLE_{key} {value}" for key, value in defines.items()), ""]
+    header += [*_fitting(bundle), ""]
     header += [*(f"extern const {declaration};" for declaration in arrays), "\n#endif\n"]
     scalings = _array(
         "firmware_scaling bundle_scalings[BUNDLE_CHANNELS]", [_scaling(c, name) for c in bundle.channels], 1

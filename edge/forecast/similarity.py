@@ -72,17 +72,22 @@ def warp(target: Ints, levels: Ints) -> int:
 
     A diagonal step counts twice (Sakoe and Chiba 1978). Were it cheaper, a target that has stood
     still would be spread along the rest of the curve, and seem to be at its end.
+
+    Both curves rise, so a cheapest path never strays from where they cross. A row needs only the
+    knots from the last level that the target had reached to the first that it has not passed.
     """
-    costs, total = [], 0
-    for level in levels:
-        total += (target[0] - level) ** 2
-        costs.append(total)
-    entry = 0
-    for value in target[1:]:
-        diagonal = costs[0]
-        left = costs[0] = diagonal + (value - levels[0]) ** 2
-        entry = 0
-        for j in range(1, len(levels)):
+    costs, last = [(target[0] - levels[0]) ** 2], len(levels) - 1
+    entry = start = passed = end = 0
+    for before, value in zip(target, target[1:]):
+        while end < last and levels[end] < value:
+            end += 1
+            costs.append(costs[-1] + (before - levels[end]) ** 2)
+        while passed < end and levels[passed + 1] <= before:
+            passed += 1
+            start = passed if levels[passed] > levels[start] else start
+        diagonal, entry = costs[start], start
+        left = costs[start] = diagonal + (value - levels[start]) ** 2
+        for j in range(start + 1, end + 1):
             above, cost = costs[j], (value - levels[j]) ** 2
             best = min(diagonal + cost, above)
             if best < left:

@@ -3,6 +3,7 @@
  * It reads the bundle in place, and keeps all else in memory that the caller gives. It uses no heap, floats, stdio or
  * recursion, and gives the same bits as the Python engine. docs/format.md specifies the arithmetic.
  * It needs a little-endian machine whose >> keeps the sign. Compile it with -fno-strict-aliasing.
+ * Compiled with a generated bundle.h included first, it holds only what that bundle needs.
  */
 #ifndef BOARDLIFE_H
 #define BOARDLIFE_H
@@ -52,7 +53,8 @@ struct bl_monitor {
     int64_t warm_up;
     bl_trigger *trigger;
     const bl_op *ops, *end;
-    const uint8_t *channel_fields, *library, *calibration;
+    const uint8_t *channel_fields, *library, *calibration, *questions;
+    size_t question_bytes;
 };
 
 /* The bytes of memory for a bundle. `boardlife firmware` writes out its figures; `bl_needs` measures them. */

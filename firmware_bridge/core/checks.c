@@ -3,6 +3,11 @@
 
 #define REQUIRE(condition) do { if (!(condition)) return -1; } while (0)
 #define MAX_WORK (1 << 26)
+#ifndef BL_OPERATORS
+#define BL_OPERATORS 0xFFFF /* a bit for each code */
+#endif
+#define HAS(code) (BL_OPERATORS >> (code) & 1)
+#define IF_BUILT(code, function) [code] = HAS(code) ? function : NULL
 
 const uint8_t bl_array_counts[GREATEST + 1] = {0, 4, 3, 1, 1, 1, 1, 3, 4, 8, 3, 1, 5, 1, 0};
 
@@ -30,6 +35,14 @@ static int two_settings(bl_op *op, const bl_ints *settings)
     return 1;
 }
 
+static int reads_a_row(const bl_op *op)
+{
+    for (int32_t i = 0; i < op->count; i++)
+        if (op->sources[i] != op->sources[0] + i)
+            return 0;
+    return 1;
+}
+
 static int32_t affine(bl_op *op, const bl_ints *a, const int32_t *n)
 {
     int32_t rows = n[1];
@@ -40,7 +53,7 @@ static int32_t affine(bl_op *op, const bl_ints *a, const int32_t *n)
     REQUIRE(op->results <= MAX_WORK / op->first && sums_within(&a[0], op->first, INT32_MAX));
     REQUIRE(width(&a[0]) <= 4 && width(&a[1]) == 8 && width(&a[2]) == 1);
     REQUIRE(bl_within_wide(&a[1], -BIT(61), BIT(61)) && bl_within(&a[2], 0, 61));
-    op->run = width(&a[0]) == 4 ? bl_affine32 : width(&a[0]) == 2 ? bl_affine16 : bl_affine8;
+    op->second |= width(&a[0]) == 2 && op->first % 4 == 0 && reads_a_row(op) ? DENSE : 0;
     if (width(&a[0]) == 4 && rows == op->results && bl_within(&a[2], 32, 32) && (groups == 1 || groups == rows))
         op->run = bl_affine_high;
     op->count = op->results / groups; /* from here on, the results of a group */
@@ -84,7 +97,7 @@ static int32_t kernel(const bl_op *op, const bl_ints *a, const int32_t *n)
     return 0;
 }
 
-static int32_t trees(const bl_op *op, const bl_ints *a, const int32_t *n)
+static int32_t trees(bl_op *op, const bl_ints *a, const int32_t *n)
 {
     int32_t count = n[2], roots = n[0], leaves = n[7];
     REQUIRE(op->results == 1 && roots && n[1] == roots && at(&a[0], 0) == 0);
@@ -99,6 +112,13 @@ static int32_t trees(const bl_op *op, const bl_ints *a, const int32_t *n)
             for (int side = 5; side <= 6; side++)
                 REQUIRE(small(&a[1], tree) - leaves < small(&a[side], i) && small(&a[side], i) < end - i);
     }
+#ifdef BL_TREE_WIDTHS
+    uint32_t widths = 0;
+    for (int i = 0; i < 8; i++)
+        widths = widths << 4 | (n[i] ? (uint32_t)width(&a[i]) : 0);
+    if (widths == BL_TREE_WIDTHS && reads_a_row(op))
+        op->run = bl_known_trees;
+#endif
     return 0;
 }
 
@@ -128,18 +148,20 @@ static int32_t fatigue(bl_op *op, const bl_ints *a, const int32_t *n)
 int32_t bl_check(bl_op *op, uint32_t code)
 {
     static bl_operator *const functions[] = {
-        NULL, NULL, bl_lags, bl_ratio, bl_window, bl_median, bl_product, bl_table, bl_kernel, bl_trees, bl_sampler,
-        bl_total, bl_fatigue, bl_exposure, bl_greatest,
+        IF_BUILT(AFFINE, bl_affine), IF_BUILT(LAGS, bl_lags), IF_BUILT(RATIO, bl_ratio), IF_BUILT(WINDOW, bl_window),
+        IF_BUILT(MEDIAN, bl_median), IF_BUILT(PRODUCT, bl_product), IF_BUILT(TABLE, bl_table), IF_BUILT(KERNEL, bl_kernel),
+        IF_BUILT(TREES, bl_trees), IF_BUILT(SAMPLER, bl_sampler), IF_BUILT(TOTAL, bl_total), IF_BUILT(FATIGUE, bl_fatigue),
+        IF_BUILT(EXPOSURE, bl_exposure), IF_BUILT(GREATEST, bl_greatest),
     };
     const bl_ints *a = op->arrays;
     int32_t count = op->count, results = op->results;
     int32_t n[8] = {0}; /* the arrays' lengths */
     for (int i = 0; i < bl_array_counts[code]; i++)
         n[i] = length(&a[i]);
-    op->run = functions[code];
+    REQUIRE(op->run = functions[code]);
     switch (code) {
     case AFFINE:
-        return affine(op, a, n);
+        return HAS(AFFINE) ? affine(op, a, n) : -1;
     case LAGS:
         REQUIRE(count == results && n[1] == count && n[2] == count && width(&a[0]) == 4);
         REQUIRE(n[0] == count * LAG_POWERS && bl_within(&a[0], 0, BIT(LAG_BITS)));
@@ -160,15 +182,15 @@ int32_t bl_check(bl_op *op, uint32_t code)
         REQUIRE(count == 2 * results && n[0] == results && bl_within(a, 0, 61));
         return code == TOTAL ? results : 0;
     case TABLE:
-        return table(op, a, n);
+        return HAS(TABLE) ? table(op, a, n) : -1;
     case KERNEL:
-        return kernel(op, a, n);
+        return HAS(KERNEL) ? kernel(op, a, n) : -1;
     case TREES:
-        return trees(op, a, n);
+        return HAS(TREES) ? trees(op, a, n) : -1;
     case SAMPLER:
-        return sampler(op, a, n);
+        return HAS(SAMPLER) ? sampler(op, a, n) : -1;
     case FATIGUE:
-        return fatigue(op, a, n);
+        return HAS(FATIGUE) ? fatigue(op, a, n) : -1;
     case EXPOSURE:
         REQUIRE(results == 2 * count && is_octave(a, BIT(POWER_BITS), BIT(POWER_BITS + 1)));
         return results;

@@ -4,8 +4,6 @@
 #define MOST (BIT(61) - 1)
 #define FINE (BIT(FINE_BITS) - 1)
 
-typedef struct { int64_t points, sign, anchor, own, kept, level, overflows, values[]; } counter;
-
 APART uint32_t apart(int32_t a, int32_t b) { return a > b ? (uint32_t)a - (uint32_t)b : (uint32_t)b - (uint32_t)a; }
 
 static int32_t log_of(const bl_ints *logs, uint32_t value)
@@ -21,7 +19,7 @@ static uint32_t mantissa_of(const bl_ints *powers, int32_t log)
 }
 
 /* The damage of the half cycle from the residue's point i to the next. */
-static int64_t half_cycle(const bl_op *op, const int64_t *values, const int64_t *dwells, int32_t i)
+int64_t bl_half_cycle(const bl_op *op, const int64_t *values, const int64_t *dwells, int32_t i)
 {
     const bl_ints *a = op->arrays;
     int32_t from = (int32_t)values[i], to = (int32_t)values[i + 1];
@@ -33,14 +31,14 @@ static int64_t half_cycle(const bl_op *op, const int64_t *values, const int64_t 
 }
 
 /* Closes the cycles that the running extreme has passed, and returns their damage. */
-static int64_t close_cycles(const bl_op *op, counter *c, int64_t *dwells, int32_t top, int32_t x)
+static int64_t close_cycles(const bl_op *op, bl_counter *c, int64_t *dwells, int32_t top, int32_t x)
 {
     int64_t *values = c->values, closed = 0;
     for (values[top] = x; top >= 2; values[top] = x) {
         int32_t from = (int32_t)values[top - 2], to = (int32_t)values[top - 1];
         if ((int32_t)c->sign > 0 ? x < from : x > from)
             break;
-        int64_t damage = half_cycle(op, values, dwells, top - 2), time = dwells[top - 2] + dwells[top - 1];
+        int64_t damage = bl_half_cycle(op, values, dwells, top - 2), time = dwells[top - 2] + dwells[top - 1];
         closed += damage;
         if (top == 2) {
             values[0] = to, dwells[0] = dwells[1], top = 1;
@@ -59,7 +57,7 @@ static int64_t close_cycles(const bl_op *op, counter *c, int64_t *dwells, int32_
 }
 
 /* One sample of edge/engines/rainflow.py. Returns the damage of the cycles that it closes. */
-static int64_t count(const bl_op *op, counter *c, int32_t depth, int32_t x, int32_t dt)
+static int64_t count(const bl_op *op, bl_counter *c, int32_t depth, int32_t x, int32_t dt)
 {
     int64_t *values = c->values, *dwells = values + depth, closed = 0;
     int32_t top = (int32_t)c->points - 1, sign = (int32_t)c->sign, extreme = top < 0 ? x : (int32_t)values[top];
@@ -77,7 +75,7 @@ static int64_t count(const bl_op *op, counter *c, int32_t depth, int32_t x, int3
         }
         if (top == depth - 1) { /* full: count the least two now */
             top -= 2;
-            closed = half_cycle(op, values, dwells, top) + half_cycle(op, values, dwells, top + 1);
+            closed = bl_half_cycle(op, values, dwells, top) + bl_half_cycle(op, values, dwells, top + 1);
             c->overflows++;
         }
         top++;
@@ -96,9 +94,9 @@ static void give(int32_t *out, int64_t sum)
     out[1] = (int32_t)(sum & FINE);
 }
 
-void bl_fatigue(bl_monitor *m, const bl_op *op)
+void bl_fatigue_by(bl_monitor *m, const bl_op *op, bl_weigher *weigh)
 {
-    counter *c = (counter *)op->state;
+    bl_counter *c = (bl_counter *)op->state;
     int32_t depth = small(op->arrays, 1), top = (int32_t)c->points - 1, was = top < 0 ? 0 : (int32_t)c->values[top];
     int64_t *dwells = c->values + depth, *closed = dwells + depth, *greatest = closed + 1;
     *closed = least(*closed + count(op, c, depth, m->registers[op->sources[0]], m->registers[DT]), MOST);
@@ -107,13 +105,15 @@ void bl_fatigue(bl_monitor *m, const bl_op *op)
         int64_t total = *closed, unused = dwells[top];
         dwells[top] = most(c->own, c->kept);
         while (top--)
-            total += half_cycle(op, c->values, dwells, top);
+            total += weigh(op, c->values, dwells, top);
         dwells[c->points - 1] = unused;
         *greatest = least(most(*greatest, total), MOST);
     }
     give(op->out, *greatest);
     op->out[2] = (int32_t)least(c->overflows, FINE);
 }
+
+void bl_fatigue(bl_monitor *m, const bl_op *op) { bl_fatigue_by(m, op, bl_half_cycle); }
 
 void bl_exposure(bl_monitor *m, const bl_op *op)
 {

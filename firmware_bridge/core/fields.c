@@ -61,10 +61,7 @@ HOT int64_t bl_quotient(int64_t value, int64_t by)
 
 int bl_bit_length(uint64_t value)
 {
-    int bits = 0;
-    for (; value; value >>= 1)
-        bits++;
-    return bits;
+    return value ? 64 - __builtin_clzll(value) : 0;
 }
 
 const void *bl_take(bl_fields *fields, uint64_t size, size_t align)

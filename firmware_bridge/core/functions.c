@@ -1,41 +1,56 @@
 /* The operators that keep no state and need no table. */
 #include "internal.h"
 
-static inline int32_t finish(bl_monitor *m, int64_t sum, int bits, int32_t rectify)
-{
-    sum = bits ? ((sum >> (bits - 1)) + 1) >> 1 : sum;
-    return rectify && sum < 0 ? 0 : sum == (int32_t)sum ? (int32_t)sum : keep(m, sum);
-}
+#define GATHER(type) \
+    do { \
+        const type *weight = (const type *)weights->data + first; \
+        do \
+            sum += (int64_t)*weight++ * x[*source++]; \
+        while (source != end); \
+    } while (0)
 
 /* One loop for each width of weights, so that none is told apart inside it. */
-#define AFFINE_OF(name, type) \
-    void name(bl_monitor *m, const bl_op *op) \
-    { \
-        const int32_t *x = m->registers; \
-        const type *weights = op->arrays[0].data, *weight = weights; \
-        const int64_t *biases = op->arrays[1].data; \
-        const int8_t *shifts = op->arrays[2].data; \
-        const int16_t *group = op->sources, *end = group + op->first; \
-        int32_t rows = length(&op->arrays[1]), row = 0, in_group = 0, *out = op->out, *last = out + op->results; \
-        for (;;) { \
-            int64_t sum = biases[row]; \
-            const int16_t *source = group; \
-            do \
-                sum += (int64_t)*weight++ * x[*source++]; \
-            while (source != end); \
-            *out = finish(m, sum, shifts[row], op->second); \
-            if (++out == last) \
-                return; \
-            if (++row == rows) \
-                row = 0, weight = weights; \
-            if (++in_group == op->count) \
-                in_group = 0, group = end, end += op->first; \
-        } \
-    }
+INLINE int64_t add_row(int64_t sum, const bl_ints *weights, int32_t first, const int32_t *x, const int16_t *source, const int16_t *end)
+{
+    if (width(weights) == 4)
+        GATHER(int32_t);
+    else if (width(weights) == 2)
+        GATHER(int16_t);
+    else
+        GATHER(int8_t);
+    return sum;
+}
 
-AFFINE_OF(bl_affine8, int8_t)
-AFFINE_OF(bl_affine16, int16_t)
-AFFINE_OF(bl_affine32, int32_t)
+/* A network's usual layer: weights of 16 bits, on registers that lie in a row, in fours. */
+APART int64_t add_dense_row(int64_t sum, const int16_t *weight, const int32_t *x, const int32_t *end)
+{
+    do {
+        sum += (int64_t)weight[0] * x[0], sum += (int64_t)weight[1] * x[1];
+        sum += (int64_t)weight[2] * x[2], sum += (int64_t)weight[3] * x[3];
+        weight += 4;
+    } while ((x += 4) != end);
+    return sum;
+}
+
+void bl_affine(bl_monitor *m, const bl_op *op)
+{
+    const bl_ints *a = op->arrays;
+    const int32_t *x = m->registers, terms = op->first;
+    const int16_t *group = op->sources;
+    for (int32_t i = 0, row = 0, in_group = 0; i < op->results; i++) {
+        int64_t sum = ((const int64_t *)a[1].data)[row];
+        if (op->second & DENSE)
+            sum = add_dense_row(sum, (const int16_t *)a->data + row * terms, x + *group, x + *group + terms);
+        else
+            sum = add_row(sum, a, row * terms, x, group, group + terms);
+        sum = shift(sum, ((const int8_t *)a[2].data)[row]);
+        op->out[i] = op->second & RECTIFY && sum < 0 ? 0 : keep(m, sum);
+        if (++row == length(&a[1]))
+            row = 0;
+        if (++in_group == op->count)
+            in_group = 0, group += terms;
+    }
+}
 
 /* With shifts of 32 a result is its sum's high word, and cannot overflow. There is one group, or one a result. */
 HOT void bl_affine_high(bl_monitor *m, const bl_op *op)
@@ -78,21 +93,43 @@ void bl_greatest(bl_monitor *m, const bl_op *op)
     op->out[0] = greatest;
 }
 
-/* A child above zero is a split that far ahead; any other is a leaf. */
-void bl_trees(bl_monitor *m, const bl_op *op)
+/* Array `which` of a forest. Where `widths` is not zero, its hex digits give each array's bytes, from the first. */
+INLINE int64_t item(const bl_ints *a, int which, int32_t i, uint32_t widths)
 {
-    const bl_ints *a = op->arrays;
-    int64_t total = 0;
-    for (int32_t tree = 0; tree < length(&a[0]); tree++) {
-        int32_t split = 0, child = small(&a[0], tree);
-        do {
-            int64_t threshold = at(&a[3], split += child);
-            if (length(&a[4]))
-                threshold = at(&a[4], (int32_t)threshold);
-            int32_t left = small(&a[5], split), right = small(&a[6], split);
-            child = m->registers[op->sources[at(&a[2], split)]] <= threshold ? left : right;
-        } while (child > 0);
-        total += at(&a[7], small(&a[1], tree) - child);
-    }
-    op->out[0] = keep(m, total);
+    const void *data = a[which].data;
+    uint32_t bytes = widths >> 4 * (7 - which) & 15;
+    return bytes == 4 ? ((const int32_t *)data)[i] : bytes == 2 ? ((const int16_t *)data)[i] : bytes == 1 ? ((const int8_t *)data)[i] : at(&a[which], i);
 }
+
+/* A child above zero is a split that far ahead; any other is a leaf. Known widths also mean sources in a row. */
+INLINE int64_t walk(const bl_monitor *m, const bl_op *op, uint32_t widths)
+{
+    const bl_ints *own = op->arrays;
+    const int32_t *x = m->registers + (widths ? op->sources[0] : 0);
+    const bl_ints at_hand[8] = {own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7]}, *a = widths ? at_hand : own;
+    int64_t total = 0;
+    AS_IT_IS(x);
+    for (int32_t tree = length(&a[0]); tree--;) {
+        int32_t split = 0, child = (int32_t)item(a, 0, tree, widths);
+        for (;;) {
+            int32_t feature = (int32_t)item(a, 2, split += child, widths);
+            int64_t threshold = item(a, 3, split, widths);
+            if (widths ? widths >> 12 & 15 : (uint32_t)length(&a[4]))
+                threshold = item(a, 4, (int32_t)threshold, widths);
+            if (x[widths ? feature : op->sources[feature]] <= threshold) {
+                if ((child = (int32_t)item(a, 5, split, widths)) <= 0)
+                    break;
+            } else if ((child = (int32_t)item(a, 6, split, widths)) <= 0) {
+                break;
+            }
+        }
+        total += item(a, 7, (int32_t)item(a, 1, tree, widths) - child, widths);
+    }
+    return total;
+}
+
+void bl_trees(bl_monitor *m, const bl_op *op) { op->out[0] = keep(m, walk(m, op, 0)); }
+
+#ifdef BL_TREE_WIDTHS
+HOT void bl_known_trees(bl_monitor *m, const bl_op *op) { op->out[0] = keep(m, walk(m, op, BL_TREE_WIDTHS)); }
+#endif

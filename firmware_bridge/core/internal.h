@@ -11,16 +11,21 @@
 #define INLINE static inline __attribute__((always_inline))
 #define APART static __attribute__((noinline)) /* to keep its stack and its code off the usual path */
 #define RARELY(condition) __builtin_expect(!!(condition), 0)
+#define AS_IT_IS(pointer) __asm("" : "+r"(pointer)) /* and not taken apart again within a loop */
 #else
 #define INLINE static inline
 #define APART static
 #define RARELY(condition) (condition)
+#define AS_IT_IS(pointer)
 #endif
 
 #if defined(__OPTIMIZE_SIZE__) && !defined(__clang__)
-#define HOT __attribute__((optimize("O2", "no-strict-aliasing"))) /* a thermal sample's path is worth its bytes */
+#define HOT __attribute__((optimize("O2", "no-strict-aliasing", "no-crossjumping"))) /* a thermal sample's path is worth its bytes */
 #define SHARED inline __attribute__((noinline))
 #pragma GCC diagnostic ignored "-Wattributes"
+#elif defined(__GNUC__) && !defined(__clang__)
+#define HOT __attribute__((optimize("no-tree-vectorize", "no-strict-aliasing"))) /* its loops are too short to gain */
+#define SHARED inline
 #else
 #define HOT
 #define SHARED inline
@@ -34,6 +39,7 @@ enum { DT, WEIGHT, FLAGS };
 enum { RESTART = 1, WARMING = 2 };
 enum { AFFINE = 1, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES, SAMPLER, TOTAL, FATIGUE, EXPOSURE, GREATEST };
 enum { LAG_BITS = 30, LAG_POWERS = 31, CELL_BITS = 24, MAX_AXES = 8, SAMPLER_HEAD = 5, SAMPLER_WORDS = 12 };
+enum { RECTIFY = 1, DENSE = 2 };                      /* an affine operator's second setting */
 enum { CURRENT, FILL, WHOLE_BLOCKS, WARMED, RINGS }; /* a window's state */
 enum { LOG_BITS = 20, EXPONENT_BITS = 16, POWER_BITS = 29, OCTAVE_BITS = 4, FINE_BITS = 30, COUNTER_HEAD = 7 };
 enum { LEVEL_ONE = 10000, TIME_ONE = 32767, FACTOR_BITS = 12, BANDS = 11, MAX_KNOTS = 64, MAX_NEAREST = 16 };
@@ -132,9 +138,16 @@ extern const uint8_t bl_array_counts[GREATEST + 1];
 int32_t bl_check(bl_op *op, uint32_t code);
 
 typedef void bl_operator(bl_monitor *m, const bl_op *op);
-bl_operator bl_affine_high, bl_affine8, bl_affine16, bl_affine32, bl_ratio, bl_product, bl_trees, bl_greatest, bl_lags, bl_window,
+bl_operator bl_affine_high, bl_affine, bl_ratio, bl_product, bl_trees, bl_known_trees, bl_greatest, bl_lags, bl_window,
     bl_median, bl_table, bl_kernel, bl_sampler, bl_total, bl_fatigue, bl_exposure;
 
+/* A rainflow counter's state. After the residue's values come their dwells, and two sums of damage. */
+typedef struct { int64_t points, sign, anchor, own, kept, level, overflows, values[]; } bl_counter;
+typedef int64_t bl_weigher(const bl_op *op, const int64_t *values, const int64_t *dwells, int32_t i);
+bl_weigher bl_half_cycle;
+void bl_fatigue_by(bl_monitor *m, const bl_op *op, bl_weigher *weigh);
+
+bl_status bl_answer_questions(bl_monitor *m);
 int64_t bl_look_up(const bl_ints *values, int64_t position, int bits);
 bl_cause bl_trigger_update(bl_trigger *t, int32_t step, int64_t age, int32_t hi);
 

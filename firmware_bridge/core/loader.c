@@ -124,9 +124,9 @@ APART bl_status check_library(const bl_fields *sections)
     return BL_OK;
 }
 
-APART bl_status answer_questions(const bl_fields *section, bl_monitor *m)
+bl_status bl_answer_questions(bl_monitor *m)
 {
-    bl_fields fields = *section;
+    bl_fields fields = {m->questions, m->question_bytes, !m->questions};
     bl_ints questions = bl_array(&fields), answers = bl_array(&fields);
     int32_t row = BL_FIRST_CHANNEL + m->channels;
     REQUIRE(length(&answers) && length(&answers) <= 256 && length(&questions) == length(&answers) * row);
@@ -206,5 +206,7 @@ bl_status bl_open(bl_monitor *m, const void *bundle, size_t size, int triggered,
         return BL_INVALID;
     m->library = sections[LIBR].next;
     m->calibration = sections[CALI].next;
-    return answer_questions(&sections[TEST], m);
+    m->questions = sections[TEST].next;
+    m->question_bytes = sections[TEST].left;
+    return bl_answer_questions(m);
 }

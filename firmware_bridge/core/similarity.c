@@ -50,18 +50,24 @@ APART int32_t own_curve(const bl_monitor *m, int64_t shortest, int16_t target[SA
     return lived ? level : 0;
 }
 
-/* Dynamic time warping: the first knot of a curve that the target's last point maps to. A diagonal counts twice. */
+INLINE int32_t square(int32_t difference) { return difference * difference; }
+
+/* Dynamic time warping: the first knot of a curve that the target's last point maps to. A diagonal counts twice.
+ * Both rise, so a row needs only the knots from `start` to `end`. */
 APART int warp(const int16_t *target, const int16_t *levels, int knots)
 {
-    int64_t costs[MAX_KNOTS], total = 0;
-    int entry = 0;
-    for (int j = 0; j < knots; j++)
-        costs[j] = total += (target[0] - levels[j]) * (target[0] - levels[j]);
+    int64_t costs[MAX_KNOTS];
+    int entry = 0, start = 0, passed = 0, end = 0;
+    costs[0] = square(target[0] - levels[0]);
     for (int i = 1; i < SAMPLES; i++) {
-        int64_t diagonal = costs[0], left = costs[0] = diagonal + (target[i] - levels[0]) * (target[i] - levels[0]);
-        entry = 0;
-        for (int j = 1; j < knots; j++) {
-            int64_t above = costs[j], cost = (target[i] - levels[j]) * (target[i] - levels[j]);
+        for (; end < knots - 1 && levels[end] < target[i]; end++)
+            costs[end + 1] = costs[end] + square(target[i - 1] - levels[end + 1]);
+        for (; passed < end && levels[passed + 1] <= target[i - 1]; passed++)
+            start = levels[passed + 1] > levels[passed] ? passed + 1 : start;
+        int64_t diagonal = costs[start], left = costs[start] = diagonal + square(target[i] - levels[start]);
+        entry = start;
+        for (int j = start + 1; j <= end; j++) {
+            int64_t above = costs[j], cost = square(target[i] - levels[j]);
             int64_t best = diagonal + cost < above ? diagonal + cost : above;
             entry = best < left ? j : entry;
             costs[j] = left = (best < left ? best : left) + cost;

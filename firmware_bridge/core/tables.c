@@ -32,6 +32,12 @@ static int64_t along(const bl_ints *values, int32_t first, const place *p)
 int64_t bl_look_up(const bl_ints *values, int64_t position, int bits)
 {
     place p = locate(position, length(values), bits);
+#ifndef __OPTIMIZE_SIZE__
+    if (width(values) == 4 && p.points == 4) {
+        const int32_t *y = (const int32_t *)values->data + p.start;
+        return through((int64_t[]){y[0], y[1], y[2], y[3]}, &p);
+    }
+#endif
     return along(values, 0, &p);
 }
 

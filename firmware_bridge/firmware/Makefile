@@ -3,10 +3,12 @@ PORT ?= port_mps2.c
 LINK ?= mps2.ld
 CPU ?= -mcpu=cortex-m4 -mthumb -mfloat-abi=soft
 CROSS ?= arm-none-eabi-
+# The core is fitted to the bundle. Leave FIT empty for one that runs any.
+FIT ?= -include bundle.h
 STACK ?= $(shell sed -n 's/^.define BUNDLE_STACK_BYTES \([0-9]*\).*/\1/p' bundle.h)
 
 FLAGS := $(CPU) -std=c99 -Os -fno-move-loop-invariants -fno-tree-loop-im -fno-schedule-insns2 -fno-strict-aliasing -ffunction-sections -fdata-sections -Icore \
-         -Wall -Wextra -Wshadow -Wconversion $(CFLAGS)
+         -Wall -Wextra -Wshadow -Wconversion $(FIT) $(CFLAGS)
 CORE := $(patsubst %.c,%.o,$(wildcard core/*.c))
 OBJECTS := $(CORE) $(patsubst %.c,%.o,main.c firmware.c frames.c readings.c storage.c bundle.c $(PORT))
 

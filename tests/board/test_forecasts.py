@@ -1,11 +1,12 @@
 """The trigger and the forecasters, on curves whose end is known."""
 
+import functools
 import math
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate
 from support import cli, write_csv
@@ -50,20 +51,27 @@ def test_a_log_that_begins_in_mid_life_or_off_zero(parabolas):
     assert offset[-1]["eol"] == pytest.approx(1000, rel=0.01)
 
 
-@given(*[st.lists(st.integers(0, 10_000), min_size=2, max_size=8, unique=True).map(sorted)] * 2)
-def test_warping_enters_the_last_row_on_a_cheapest_path(target, levels):
+@settings(max_examples=1500)
+@given(*[st.lists(st.integers(0, 6) | st.integers(0, 40), min_size=2, max_size=10).map(sorted)] * 2)
+def test_warping_enters_the_last_row_where_the_first_cheapest_path_does(target, levels):
+    """Against the whole table of costs, on curves with ties and flat stretches."""
+
     def cost(i, j):
         return (target[i] - levels[j]) ** 2
 
+    @functools.cache
     def cheapest(i, j):  # to (i, j) inclusive
         if min(i, j) < 0:
             return math.inf
         ways = cheapest(i - 1, j), cheapest(i, j - 1), cheapest(i - 1, j - 1) + cost(i, j)
         return cost(i, j) + (min(ways) if i or j else 0)
 
-    last, entry = len(target) - 1, warp(target, levels)
-    arrival = min(cheapest(last - 1, entry), cheapest(last - 1, entry - 1) + cost(last, entry))
-    assert arrival + sum(cost(last, j) for j in range(entry, len(levels))) == cheapest(last, len(levels) - 1)
+    def entering_at(j):
+        arrival = min(cheapest(last - 1, j), cheapest(last - 1, j - 1) + cost(last, j))
+        return arrival + sum(cost(last, k) for k in range(j, len(levels)))
+
+    last = len(target) - 1
+    assert warp(target, levels) == min(range(len(levels)), key=entering_at)
 
 
 def test_life_counts_down_between_steps(parabolas):

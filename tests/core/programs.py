@@ -21,6 +21,8 @@ def _many(random, count, low=INT32_MIN, high=INT32_MAX):
 
 def _affine(r):
     width, groups, each = r.randint(1, 5), r.randint(1, 3), r.randint(1, 3)
+    if r.random() < 0.4:  # a network's layer
+        width, groups, each = r.choice((4, 4, 7)), 1, r.randint(1, 35)
     rows, most = r.choice((each, each * groups)), min(r.choice((127, 32767, INT32_MAX)), INT32_MAX // width)
     shifts = [32] * rows if r.random() < 0.4 else _many(r, rows, 0, 61)
     arrays = _many(r, rows * width, -most, most), _many(r, rows, -(2**61), 2**61), shifts, [width, r.randint(0, 1)]
@@ -41,7 +43,7 @@ def _kernel(r):
 
 
 def _trees(r):
-    levels = _many(r, r.choice((0, 3)))
+    levels = _many(r, r.choice((0, 3)), *r.choice(((), (-(2**33), 2**33))))
     thresholds = _many(r, 6, 0, 2) if levels else _many(r, 6)
     lefts, rights = ([r.randint(-3, 2 - i % 3) for i in range(6)] for _ in "lr")
     return 1, 3, ([0, 3], [0, 2], _many(r, 6, 0, 2), thresholds, levels, lefts, rights, _many(r, 6))
@@ -87,6 +89,8 @@ def random_bundle(random, codes):
     for code in codes:
         results, count, arrays = MAKERS[code](random)
         sources = [random.choice((random.randrange(registers), random.randint(3, 5))) for _ in range(count)]
+        if count <= registers and random.random() < 0.4:
+            sources = list(range(registers - count, registers))
         ops.append(p.Op(code, results, sources, arrays))
         registers += results
     hole, warm_up = some(random, 0), random.choice((0, some(random, 0, 2**24)))

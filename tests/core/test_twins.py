@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from programs import MAKERS, random_bundle, some
-from support import ROOT, SAMPLES, board_log, cli, need, run
+from support import ROOT, SAMPLES, board_log, cli, need, run, write
 
 from edge import BoardlifeError, Monitor
 from edge.bundle import load_bundle, parse_bundle
@@ -50,6 +50,35 @@ def test_random_programs_on_extreme_inputs(code, seed):
     fresh = twins(python.bundle)[1]
     fresh.restore(python.save())
     assert words(fresh) == words(python)
+
+
+@pytest.mark.parametrize("code", MAKERS)
+@settings(max_examples=30)
+@given(st.integers(0, 2**32))
+def test_random_programs_in_blocks(code, seed):
+    chance = random.Random(seed)
+    bundle = random_bundle(chance, [*chance.sample(list(MAKERS), chance.randint(0, 2)), code])
+    bundle = parse_bundle(serialise(bundle._replace(timing=bundle.timing._replace(hole=2**31, warm_up=0))), "x")
+    numbers, size = np.random.default_rng(seed), some(chance, 1, 2**28)
+    columns = {name: np.cumsum(numbers.integers(-size, size, 900) * (numbers.random(900) < 0.2)) / 30 for name in "abc"}
+    times, (python, native) = np.arange(900.0) * some(chance, 1, 2**20), (Monitor(own, None) for own in twins(bundle))
+    assert native.update_block(times, columns) == python.update_block(times, columns)
+    assert words(native._pipeline) == words(python._pipeline)
+
+
+def test_a_wear_monitor_in_blocks():
+    """Through steps, the end of life, and a residue that fills."""
+    time, numbers = np.arange(30_000.0), np.random.default_rng(0)
+    temp = np.r_[
+        np.round(60 + np.cumsum(numbers.normal(0, 0.3, 29_000))), 60 + np.linspace(60, 3, 1000) * np.cos(time[:1000])
+    ]
+    model = '[solder_fatigue]\nlife = "9 cycles of 0 to 100 °C"\n[electromigration]\nlife = "9 h at 80 °C"\n'
+    cli("train", "wear", "--model", write("m.toml", model), "--window", "1h", "-o", "w.blm").ok()
+    python, native = (Monitor.load("w.blm", engine=name) for name in ("python", "native"))
+    events = python.update_block(time, {"temp": temp})
+    assert native.update_block(time, {"temp": temp}) == events
+    assert words(native._pipeline) == words(python._pipeline)
+    assert {"forecast", "warning", "end_of_life"} == {event["event"] for event in events}
 
 
 @settings(max_examples=100)

@@ -2,66 +2,7 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#include "stretch.h"
-
-enum { NEWS = 8, NOT_TAKEN = -1 };
-
-typedef struct {
-    PyObject_HEAD
-    bl_monitor monitor;
-    void *bundle, *memory;
-    channel *channels;
-    clock_words *clock;     /* with each channel's words after it */
-    channel_words *counts;
-    double *readings, *scalings; /* the latest sample; and a gain and an offset for each name */
-    int32_t *encoded, *watched;  /* registers whose change from or to zero is news, and what each was */
-    Py_ssize_t watched_count;
-    int64_t shortest_hole;
-    stretch *stretch; /* made by the first block, if the program suits it */
-    PyObject *names;
-    double ticks_per_age, ticks_per_stamp, epoch[2];
-} Core;
-
-/* Returns the trigger's cause, with NEWS added if anything else may be worth a warning. */
-INLINE int take(Core *self, double ticks, int stamped)
-{
-    bl_monitor *m = &self->monitor;
-    bl_state *s = m->state;
-    int interrupted = 0, gap = 0, news = s->used_at == NEVER, unsaturated = !s->saturations;
-    int64_t dt = advance(self->clock, self->shortest_hole, s->age, nearest(ticks), stamped, &interrupted);
-    for (int32_t i = 0, count = m->channels; i < count; i++) {
-        const channel *c = &self->channels[i];
-        double reading = self->readings[i];
-        if (RARELY(!(reading >= c->expected[0] && reading <= c->expected[1]))) {
-            int64_t since = s->read_at[i] == NEVER ? NEVER : least(s->age + dt, MAX_TICKS) - s->read_at[i];
-            news |= take_unusual(c, &self->counts[i], reading, since, &self->encoded[i]);
-            gap |= self->encoded[i] == BL_MISSING;
-        } else {
-            self->encoded[i] = RARELY(c->gain == 0) ? encode(c, reading) : (int32_t)nearest((reading - c->offset) * c->gain);
-            self->counts[i].missing = 0;
-        }
-    }
-    self->clock->samples++;
-    self->clock->gaps += gap;
-    for (Py_ssize_t i = 0; i < self->watched_count; i++)
-        self->watched[2 * i + 1] = !m->registers[self->watched[2 * i]];
-    int cause = (int)bl_feed(m, dt, interrupted, self->encoded);
-    for (Py_ssize_t i = 0; i < self->watched_count; i++)
-        news |= self->watched[2 * i + 1] != !m->registers[self->watched[2 * i]];
-    return cause | (news || interrupted == 2 || (unsaturated && s->saturations) ? NEWS : 0);
-}
-
-INLINE int is_in_range(double ticks) { return ticks > -(double)MAX_TICKS && ticks < (double)MAX_TICKS; }
-
-INLINE int is_stamp(const Core *self, double time) { return time > self->epoch[0] && time < self->epoch[1]; }
-
-/* As `Monitor.update` reads a time. */
-INLINE int take_at(Core *self, double time)
-{
-    int stamped = is_stamp(self, time);
-    double ticks = time * (stamped ? self->ticks_per_stamp : self->ticks_per_age);
-    return is_in_range(ticks) ? take(self, ticks, stamped) : NOT_TAKEN;
-}
+#include "samples.h"
 
 /* A float, a whole number or None, without running any Python code. */
 static int plain_number(PyObject *value, double *number)
@@ -102,43 +43,9 @@ static PyObject *update(Core *self, PyObject *const *args, Py_ssize_t count)
     double time;
     int plain = count == 2 && self->names && PyDict_CheckExact(args[1]) && plain_number(args[0], &time);
     for (int32_t i = 0; plain && i < self->monitor.channels; i++)
-        if ((plain = plain_number(PyDict_GetItem(args[1], PyTuple_GET_ITEM(self->names, i)), &self->readings[i])))
+        if ((plain = plain_number(PyDict_GetItemWithError(args[1], PyTuple_GET_ITEM(self->names, i)), &self->readings[i])))
             self->readings[i] = self->readings[i] * self->scalings[2 * i] + self->scalings[2 * i + 1];
     return PyLong_FromLong(plain ? take_at(self, time) : NOT_TAKEN);
-}
-
-/* Takes as many rows as it can in one stretch, and returns their number. The row after them is an ordinary one. */
-static int take_plain_rows(Core *self, const Py_buffer *views, Py_ssize_t row, Py_ssize_t rows)
-{
-    bl_monitor *m = &self->monitor;
-    clock_words *clock = self->clock;
-    const double *times = (const double *)views[0].buf + row;
-    int32_t dt = m->registers[DT];
-    int count = (int)least(room_for_stretch(m), rows - row), stamped = clock->kind == STAMPS;
-    if (dt > self->shortest_hole || clock->before_step || clock->kind == NO_TIME)
-        return 0;
-    double scale = stamped ? self->ticks_per_stamp : self->ticks_per_age;
-    for (int i = 0; i < count; i++)
-        if (is_stamp(self, times[i]) != stamped || !is_in_range(times[i] * scale) ||
-            nearest(times[i] * scale) != clock->last + (i + 1) * (int64_t)dt)
-            count = i;
-    for (int32_t j = 0; j < m->channels; j++) {
-        const channel c = self->channels[j];
-        const double *readings = (const double *)views[j + 1].buf + row, gain = self->scalings[2 * j], offset = self->scalings[2 * j + 1];
-        int32_t *column = self->stretch->columns[BL_FIRST_CHANNEL + j];
-        int i = 0;
-        for (double x; i < count && c.gain && (x = readings[i] * gain + offset) >= c.expected[0] && x <= c.expected[1]; i++)
-            column[i] = (int32_t)nearest((x - c.offset) * c.gain);
-        count = i;
-    }
-    if (--count < RECENT || !take_stretch(m, self->stretch, count))
-        return 0;
-    for (int i = 0; i < RECENT; i++)
-        clock->intervals[i] = dt;
-    clock->next = (clock->next + count) % RECENT;
-    clock->last += count * (int64_t)dt;
-    clock->samples += count;
-    return count;
 }
 
 /* Takes rows from `start` until one brings news. Returns that row and its news, or the number of rows and 0. */
@@ -154,8 +61,8 @@ static PyObject *update_block(Core *self, PyObject *args)
         sound = views[held].len == views[0].len && (uintptr_t)views[held].buf % sizeof(double) * (size_t)views[held].len == 0;
         held++;
     }
-    if (!self->stretch && !self->watched_count && suits_stretches(&self->monitor))
-        self->stretch = PyMem_Calloc(1, sizeof(stretch));
+    if (!self->stretch && suits_stretches(&self->monitor))
+        self->stretch = PyMem_Calloc(1, sizeof(stretch) + self->monitor.kept);
     for (Py_ssize_t rows = sound ? views[0].len / 8 : 0, retry = row; row < rows; row++) {
         if (self->stretch && row >= retry) { /* after a failure, wait: trying costs as much as succeeding */
             int taken = take_plain_rows(self, views, row, rows);
@@ -234,6 +141,8 @@ static PyObject *views(Core *self, PyObject *Py_UNUSED(none))
 
 static void release(Core *self)
 {
+    for (const bl_op *op = self->monitor.ops; op != self->monitor.end; op++)
+        free_unpacked(op);
     void *blocks[] = {self->bundle, self->memory, self->channels, self->clock, self->readings, self->encoded, self->stretch};
     for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++)
         PyMem_Free(blocks[i]);
@@ -265,6 +174,10 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
     if (!status)
         status = (self->memory = PyMem_Malloc(bytes)) ? bl_open(&self->monitor, self->bundle, (size_t)size, 1, self->memory, bytes)
                                                       : BL_NO_ROOM;
+    for (const bl_op *op = self->monitor.ops; !status && op != self->monitor.end; op++)
+        unpack((bl_op *)op);
+    if (!status) /* again, by the code that will run */
+        status = bl_answer_questions(&self->monitor);
     if (status || count != (size_t)self->monitor.channels || step_size <= 0 || step_size > BL_ONE) {
         Py_DECREF(self);
         return PyErr_Format(PyExc_ValueError, "%d", status ? status : BL_INVALID);

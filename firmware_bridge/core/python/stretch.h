@@ -1,46 +1,53 @@
 /* Runs a stretch of evenly spaced, unremarkable samples one operator at a time, which is some times faster than one
- * sample at a time. It serves programs shaped like a thermal monitor's, and changes nothing unless all goes plainly. */
+ * sample at a time. It serves thermal and wear monitors, and changes nothing unless all goes plainly. */
 #ifndef BOARDLIFE_STRETCH_H
 #define BOARDLIFE_STRETCH_H
 
 #include "intake.h"
+#include "unpacked.h"
 
 enum { STRETCH = 256, MOST_COLUMNS = 128 };
 
 typedef struct {
     int32_t columns[MOST_COLUMNS][STRETCH]; /* a register each */
-    int64_t sums[STRETCH], lags[MOST_COLUMNS];
+    int64_t sums[STRETCH], before[];        /* all that the monitor kept, to go back to */
 } stretch;
 
-/* Sums, one filter bank and ratios, and last a window, one of whose means is the index. */
+static int is_sum(const bl_op *op)
+{
+    int affine = op->run == bl_affine_high || op->run == bl_affine || op->run == sum_layer;
+    return affine && length(&op->arrays[1]) == op->results;
+}
+
+static const bl_op *window_of(const bl_monitor *m) { return m->end[-1].run == bl_window ? m->end - 1 : NULL; }
+
+/* The index is a mean of the window that comes last, or else needs no time to settle. */
 static int suits_stretches(const bl_monitor *m)
 {
-    const bl_op *last = m->end - 1;
-    int banks = 0;
-    if (m->ops == m->end || last->run != bl_window || m->register_count > MOST_COLUMNS)
+    if (m->ops == m->end || m->register_count > MOST_COLUMNS)
         return 0;
-    for (const bl_op *op = m->ops; op != last; op++) {
-        int summed = op->run == bl_affine_high || (op->run == bl_affine32 && length(&op->arrays[1]) == op->results);
-        if (!summed && op->run != bl_ratio && (op->run != bl_lags || banks++))
+    for (const bl_op *op = m->ops; op != m->end; op++)
+        if ((op->run == bl_affine && !is_sum(op)) || (op->run == bl_window && op != m->end - 1))
             return 0;
-    }
-    ptrdiff_t index = m->registers + m->index_at - last->out;
-    return index >= 0 && index < last->count && m->registers + m->coverage_at == last->out + last->count;
+    const bl_op *window = window_of(m);
+    if (!window)
+        return !m->coverage_at && m->index_at >= BL_FIRST_CHANNEL;
+    ptrdiff_t index = m->registers + m->index_at - window->out;
+    return index >= 0 && index < window->count && m->registers + m->coverage_at == window->out + window->count;
 }
 
 /* Each of these returns whether any result would saturate. */
 static int sum_columns(stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int count)
 {
-    const int32_t *weight = op->arrays[0].data;
-    int64_t spilled = 0, floor = op->second ? 0 : INT64_MIN;
+    int64_t spilled = 0, floor = op->second & RECTIFY ? 0 : INT64_MIN;
     for (int32_t row = 0; row < op->results; row++) {
         const int16_t *sources = op->sources + row / op->count * op->first;
         int bits = small(&op->arrays[2], row);
         int64_t bias = at(&op->arrays[1], row) + (BIT(bits) >> 1);
-        for (int32_t j = 0; j < op->first; j += 2, weight += j > op->first ? 1 : 2) { /* two terms a pass */
+        for (int32_t j = 0; j < op->first; j += 2) { /* two terms a pass */
             int paired = j + 1 < op->first;
             const int32_t *x = s->columns[sources[j]], *y = s->columns[sources[j + paired]];
-            int64_t a = weight[0], b = paired ? weight[1] : 0;
+            int64_t a = small(op->arrays, row * op->first + j), b = paired ? small(op->arrays, row * op->first + j + 1) : 0;
             if (j)
                 for (int i = 0; i < count; i++)
                     s->sums[i] += a * x[i] + b * y[i];
@@ -50,7 +57,7 @@ static int sum_columns(stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int
         }
         if (bits == 32) {
             for (int i = 0; i < STRETCH; i++)
-                out[row][i] = greater((int32_t)(s->sums[i] >> 32), op->second ? 0 : INT32_MIN);
+                out[row][i] = greater((int32_t)(s->sums[i] >> 32), floor ? INT32_MIN : 0);
             continue;
         }
         for (int i = 0; i < count; i++) {
@@ -83,64 +90,131 @@ static void lag_columns(stretch *s, const bl_op *op, const int32_t *gains, int32
             out[j][i] = (int32_t)((x += g * (u[i] - (x >> LAG_BITS))) >> LAG_BITS);
             out[k][i] = (int32_t)((y += h * (v[i] - (y >> LAG_BITS))) >> LAG_BITS);
         }
-        s->lags[j] = x - BIT(LAG_BITS - 1), s->lags[k] = y - BIT(LAG_BITS - 1);
+        op->state[j] = x - BIT(LAG_BITS - 1), op->state[k] = y - BIT(LAG_BITS - 1);
     }
 }
 
-/* How many samples the window's present block has room for, short of anything that is due. */
-static int room_for_stretch(const bl_monitor *m)
+/* Any other operator. One with no state runs only when its sources change. */
+static void run_columns(bl_monitor *m, stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int count)
 {
-    const bl_op *window = m->end - 1;
-    const bl_trigger *t = m->trigger;
-    if (!m->counted || m->registers[FLAGS] || m->registers[WEIGHT] != m->registers[DT] || m->state->age >> 59)
-        return 0;
-    if (!window->state[WARMED] || t->falling || t->low)
-        return 0;
-    int64_t until = t->due && t->level != BL_ONE ? t->due - m->state->age - 1 : INT32_MAX;
-    if (m->coverage < BL_ONE / 2) /* until the index has nearly settled */
-        until = (BL_ONE / 2 - 2 - (int64_t)m->coverage) * window->first * window->second / BL_ONE;
-    return (int)clamp(least(window->first - window->state[FILL], until) / m->registers[DT], 0, STRETCH);
+    int stateless = op->state == (op + 1 == m->end ? (int64_t *)m->trigger : op[1].state);
+    for (int i = 0, end; i < count; i = end) {
+        end = stateless ? count : i + 1;
+        for (int32_t j = 0; j < op->count; j++) {
+            const int32_t *column = s->columns[op->sources[j]];
+            int same = i + 1;
+            while (same < end && column[same] == column[i])
+                same++;
+            m->registers[op->sources[j]] = column[i], end = same;
+        }
+        op->run(m, op);
+        for (int32_t j = 0; j < op->results; j++)
+            for (int k = i; k < end; k++)
+                out[j][k] = op->out[j];
+    }
 }
 
-/* The channels' columns are filled, and each sample follows the last by the latest dt. Returns whether they were taken.
- * The registers stay as they were, so an ordinary sample must come next. */
-static int take_stretch(bl_monitor *m, stretch *s, int count)
+/* A reading that stays within the gate, short of the running extreme, only adds to the dwell. */
+static void count_columns(bl_monitor *m, const int32_t *column, const bl_op *op, int32_t (*out)[STRETCH], int count)
 {
-    const bl_op *window = m->end - 1, *bank = NULL;
-    int32_t dt = m->registers[DT], level = (int32_t)m->trigger->level, lowest = INT32_MAX, highest = INT32_MIN;
-    for (int i = 0; i < STRETCH; i++)
-        s->columns[DT][i] = s->columns[WEIGHT][i] = dt;
-    for (const bl_op *op = m->ops; op != window; op++) {
-        int32_t (*out)[STRETCH] = s->columns + (op->out - m->registers);
-        if (op->run == bl_lags)
-            lag_columns(s, bank = op, m->registers + op->first + 1, out, count);
-        else if (op->run == bl_ratio ? divide_columns(s, op, *out, count) : sum_columns(s, op, out, count))
-            return 0;
+    bl_counter *c = (bl_counter *)op->state;
+    int64_t gate = small(op->arrays, 0);
+    for (int i = 0; i < count;) {
+        m->registers[op->sources[0]] = column[i];
+        op->run(m, op);
+        int64_t extreme = c->values[c->points - 1], low = extreme - (c->sign < 0 ? 0 : gate), high = extreme + (c->sign > 0 ? 0 : gate);
+        int32_t whole = op->out[0], fine = op->out[1], overflows = op->out[2], first = i;
+        do
+            out[0][i] = whole, out[1][i] = fine, out[2][i] = overflows;
+        while (++i < count && column[i] >= low && column[i] <= high);
+        c->own += (int64_t)(i - first - 1) * m->registers[DT];
     }
-    int32_t which = (int32_t)(m->registers + m->index_at - window->out), stride = window->second + 1;
-    int32_t *index = s->columns[m->index_at], *values = s->columns[window->sources[which]];
-    int64_t *state = window->state, total = state[RINGS + which * stride];
-    int64_t filled = state[WHOLE_BLOCKS] * window->first + state[FILL];
-    for (int i = 0; i < count; i++) {
+}
+
+static void mean_columns(bl_monitor *m, stretch *s, const bl_op *op, int count)
+{
+    int32_t dt = m->registers[DT], which = (int32_t)(m->registers + m->index_at - op->out), stride = op->second + 1;
+    int32_t *index = s->columns[m->index_at], *values = s->columns[op->sources[which]];
+    int64_t *state = op->state, total = state[RINGS + which * stride], filled = state[WHOLE_BLOCKS] * op->first + state[FILL];
+    for (int i = 0; i < count; i++)
         index[i] = (int32_t)clamp(divide(total += (int64_t)values[i] * dt, filled += dt), 0, BL_ONE);
-        lowest = lesser(lowest, index[i]), highest = greater(highest, index[i]);
-    }
-    int settled = m->coverage >= BL_ONE / 2;
-    if (settled && (looks_repaired(level, lowest) || (level != BL_ONE && highest >= lesser(level + m->step, BL_ONE))))
-        return 0;
-    if (bank)
-        memcpy(bank->state, s->lags, 8 * (size_t)bank->results);
-    for (int32_t j = 0; j < window->count; j++) {
+    for (int32_t j = 0; j < op->count; j++) {
         int64_t *ring = state + RINGS + j * stride, added = 0;
         for (int i = 0; i < count; i++)
-            added += s->columns[window->sources[j]][i];
+            added += s->columns[op->sources[j]][i];
         ring[0] += added * dt;
         ring[1 + state[CURRENT]] += added * dt;
     }
     state[FILL] += count * dt;
-    for (int i = 0; settled && i < count; i++)
-        offer(m->trigger, m->state->age + (i + 1) * dt, index[i]);
-    m->state->used_at = m->state->age += count * dt;
+}
+
+/* Returns whether nothing saturated. */
+static int run_program(bl_monitor *m, stretch *s, int count)
+{
+    int64_t saturations = m->state->saturations, spilled = 0;
+    for (int i = 0; i < STRETCH; i++)
+        s->columns[DT][i] = s->columns[WEIGHT][i] = m->registers[DT];
+    for (const bl_op *op = m->ops; op != m->end; op++) {
+        int32_t (*out)[STRETCH] = s->columns + (op->out - m->registers);
+        if (is_sum(op))
+            spilled |= sum_columns(s, op, out, count);
+        else if (op->run == bl_ratio)
+            spilled |= divide_columns(s, op, *out, count);
+        else if (op->run == bl_lags)
+            lag_columns(s, op, m->registers + op->first + 1, out, count);
+        else if (op->run == bl_window)
+            mean_columns(m, s, op, count);
+        else if (op->run == recall_fatigue)
+            count_columns(m, s->columns[op->sources[0]], op, out, count);
+        else
+            run_columns(m, s, op, out, count);
+    }
+    return !spilled && saturations == m->state->saturations;
+}
+
+/* How many samples may come before anything is due, or the window's present block is full. */
+static int room_for_stretch(const bl_monitor *m)
+{
+    const bl_op *window = window_of(m);
+    const bl_trigger *t = m->trigger;
+    if (!m->counted || m->registers[FLAGS] || m->registers[WEIGHT] != m->registers[DT] || m->state->age >> 59)
+        return 0;
+    if ((window && !window->state[WARMED]) || t->falling || t->low)
+        return 0;
+    int64_t until = t->due && t->level != BL_ONE ? t->due - m->state->age - 1 : INT32_MAX;
+    if (window && m->coverage < BL_ONE / 2) /* until the index has nearly settled */
+        until = (BL_ONE / 2 - 2 - (int64_t)m->coverage) * window->first * window->second / BL_ONE;
+    until = least(until, window ? window->first - window->state[FILL] : INT32_MAX);
+    return (int)clamp(until / m->registers[DT], 0, STRETCH);
+}
+
+/* The channels' columns are filled, and each sample follows the last by the latest dt. `watched` has pairs of a register
+ * and whether it is zero, which must not change. Returns whether the samples were taken. An ordinary one must come next. */
+static int take_stretch(bl_monitor *m, stretch *s, int count, const int32_t *watched, ptrdiff_t pairs)
+{
+    int32_t dt = m->registers[DT], level = (int32_t)m->trigger->level, lowest = BL_ONE, highest = 0, sum = 0;
+    int32_t *index = s->columns[m->index_at];
+    memcpy(s->before, m->state, m->kept);
+    int plain = run_program(m, s, count), settled = m->coverage >= BL_ONE / 2;
+    for (; pairs--; watched += 2)
+        for (int i = 0; i < count; i++)
+            plain &= (s->columns[watched[0]][i] == 0) == watched[1];
+    for (int i = 0; i < count; i++) {
+        sum += index[i] = lesser(greater(index[i], 0), BL_ONE);
+        lowest = lesser(lowest, index[i]), highest = greater(highest, index[i]);
+    }
+    if (!plain || (settled && (looks_repaired(level, lowest) || (level != BL_ONE && highest >= lesser(level + m->step, BL_ONE))))) {
+        memcpy(m->state, s->before, m->kept);
+        return 0;
+    }
+    bl_trigger *t = m->trigger;
+    int64_t last = m->state->age + count * dt;
+    if (settled && t->points && last - t->history[t->points - 1][AGE] < t->spacing && highest < t->peak + RISE)
+        t->latest = last, t->sum += sum, t->count += count; /* none of them starts a point */
+    else
+        for (int i = 0; settled && i < count; i++)
+            offer(t, m->state->age + (i + 1) * dt, index[i]);
+    m->state->used_at = m->state->age = last;
     return 1;
 }
 

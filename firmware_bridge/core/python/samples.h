@@ -1,0 +1,113 @@
+/* The binding's object, and how it takes one sample or a run of them. */
+#ifndef BOARDLIFE_SAMPLES_H
+#define BOARDLIFE_SAMPLES_H
+
+#include "stretch.h"
+
+enum { NEWS = 8, NOT_TAKEN = -1 };
+
+typedef struct {
+    PyObject_HEAD
+    bl_monitor monitor;
+    void *bundle, *memory;
+    channel *channels;
+    clock_words *clock;     /* with each channel's words after it */
+    channel_words *counts;
+    double *readings, *scalings; /* the latest sample; and a gain and an offset for each name */
+    int32_t *encoded, *watched;  /* registers whose change from or to zero is news, and what each was */
+    Py_ssize_t watched_count;
+    int64_t shortest_hole;
+    stretch *stretch; /* made by the first block, if the program suits it */
+    PyObject *names;
+    double ticks_per_age, ticks_per_stamp, epoch[2];
+} Core;
+
+INLINE void note_watched(Core *self)
+{
+    for (Py_ssize_t i = 0; i < self->watched_count; i++)
+        self->watched[2 * i + 1] = !self->monitor.registers[self->watched[2 * i]];
+}
+
+/* Returns the trigger's cause, with NEWS added if anything else may be worth a warning. */
+INLINE int take(Core *self, double ticks, int stamped)
+{
+    bl_monitor *m = &self->monitor;
+    bl_state *s = m->state;
+    int interrupted = 0, gap = 0, news = s->used_at == NEVER, unsaturated = !s->saturations;
+    int64_t dt = advance(self->clock, self->shortest_hole, s->age, nearest(ticks), stamped, &interrupted);
+    for (int32_t i = 0, count = m->channels; i < count; i++) {
+        const channel *c = &self->channels[i];
+        double reading = self->readings[i];
+        if (RARELY(!(reading >= c->expected[0] && reading <= c->expected[1]))) {
+            int64_t since = s->read_at[i] == NEVER ? NEVER : least(s->age + dt, MAX_TICKS) - s->read_at[i];
+            news |= take_unusual(c, &self->counts[i], reading, since, &self->encoded[i]);
+            gap |= self->encoded[i] == BL_MISSING;
+        } else {
+            self->encoded[i] = RARELY(c->gain == 0) ? encode(c, reading) : (int32_t)nearest((reading - c->offset) * c->gain);
+            self->counts[i].missing = 0;
+        }
+    }
+    self->clock->samples++;
+    self->clock->gaps += gap;
+    note_watched(self);
+    int cause = (int)bl_feed(m, dt, interrupted, self->encoded);
+    for (Py_ssize_t i = 0; i < self->watched_count; i++)
+        news |= self->watched[2 * i + 1] != !m->registers[self->watched[2 * i]];
+    return cause | (news || interrupted == 2 || (unsaturated && s->saturations) ? NEWS : 0);
+}
+
+INLINE int is_in_range(double ticks) { return ticks > -(double)MAX_TICKS && ticks < (double)MAX_TICKS; }
+
+INLINE int is_stamp(const Core *self, double time) { return time > self->epoch[0] && time < self->epoch[1]; }
+
+/* As `Monitor.update` reads a time. */
+INLINE int take_at(Core *self, double time)
+{
+    int stamped = is_stamp(self, time);
+    double ticks = time * (stamped ? self->ticks_per_stamp : self->ticks_per_age);
+    return is_in_range(ticks) ? take(self, ticks, stamped) : NOT_TAKEN;
+}
+
+/* Takes as many rows as it can in one stretch, and returns their number. The row after them is an ordinary one. */
+static int take_plain_rows(Core *self, const Py_buffer *views, Py_ssize_t row, Py_ssize_t rows)
+{
+    bl_monitor *m = &self->monitor;
+    clock_words *clock = self->clock;
+    const double *times = (const double *)views[0].buf + row;
+    int32_t dt = m->registers[DT];
+    int count = (int)least(room_for_stretch(m), rows - row), stamped = clock->kind == STAMPS;
+    if (dt > self->shortest_hole || clock->before_step || clock->kind == NO_TIME)
+        return 0;
+    double scale = stamped ? self->ticks_per_stamp : self->ticks_per_age, expected = (double)clock->last;
+    if (magnitude(clock->last) >> 50 || !count || is_stamp(self, times[0]) != stamped)
+        return 0;
+    for (int i = 0; i < count; i++) /* a time near half a tick is left to be rounded alone */
+        if (!(fabs(times[i] * scale - (expected += dt)) < 0.375))
+            count = i;
+    if (!count || is_stamp(self, times[count - 1]) != stamped)
+        return 0;
+    for (int32_t j = 0; j < m->channels; j++) {
+        const channel c = self->channels[j];
+        const double *readings = (const double *)views[j + 1].buf + row, gain = self->scalings[2 * j], offset = self->scalings[2 * j + 1];
+        int32_t *column = self->stretch->columns[BL_FIRST_CHANNEL + j];
+        int usual = 0;
+        for (double x; usual < count && c.gain && (x = readings[usual] * gain + offset) >= c.expected[0] && x <= c.expected[1];)
+            usual++;
+        count = usual;
+        for (int i = 0; i < count; i++) { /* `nearest`, in a form that the compiler can do several of at once */
+            double half_up = (readings[i] * gain + offset - c.offset) * c.gain + 0.5, whole = (int32_t)half_up;
+            column[i] = (int32_t)(whole + (whole > half_up ? -1.0 : 0.0));
+        }
+    }
+    note_watched(self);
+    if (--count < RECENT || !take_stretch(m, self->stretch, count, self->watched, self->watched_count))
+        return 0;
+    for (int i = 0; i < RECENT; i++)
+        clock->intervals[i] = dt;
+    clock->next = (clock->next + count) % RECENT;
+    clock->last += count * (int64_t)dt;
+    clock->samples += count;
+    return count;
+}
+
+#endif
