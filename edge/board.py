@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from firmware_bridge.typed import TYPE_CHECKING
 from firmware_bridge.units import SECONDS
 
 if TYPE_CHECKING:

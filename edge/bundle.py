@@ -5,7 +5,6 @@ from __future__ import annotations
 import struct
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 from edge import packed
 from edge.binary import Fields, FormatError, Ints, require
@@ -13,6 +12,7 @@ from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
 from edge.forecast import tables
 from edge.program import FIRST_CHANNEL, Op, read_program, state_words, within
 from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.typed import Any, NamedTuple
 
 MAGIC, VERSION = b"BLIF", 1
 HEADER, ENTRY = struct.Struct("<4sHHII"), struct.Struct("<4sII")

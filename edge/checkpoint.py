@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from typing import Any, NamedTuple
 
 from edge.binary import Fields, FormatError, Ints, Packer, require
 from edge.cursor import Cursor
 from edge.slots import read_latest
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
+from firmware_bridge.typed import Any, NamedTuple
 
 Json = dict[str, Any]
 

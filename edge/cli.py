@@ -8,11 +8,11 @@ import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, NoReturn
 
 from edge.outputs.console import complain
 from edge.version import VERSION
 from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.typed import NamedTuple, NoReturn
 
 
 class Command(NamedTuple):
@@ -34,6 +34,7 @@ BOARD_COMMANDS = {
     "simulate serial": Command("edge.commands.simulate_serial", "play a log onto a pseudo-terminal, as a rig would"),
     "verify": Command("edge.commands.verify", "check a firmware against this engine, on a log"),
     "inspect": Command("edge.commands.inspect", "describe a bundle"),
+    "bench": Command("edge.commands.bench", "measure a bundle's time and memory on this machine"),
 }
 
 
@@ -66,6 +67,7 @@ def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
             f"`{name}` needs {error.name}, which is not installed: in the project's folder, "
             f"run pip install '.[{command.extra}]'"
         ) from None
+    argparse._ = str  # type: ignore[attr-defined]  # the rest is in English too, and translating imports `locale`
     parser = _Parser(f"boardlife {name}", description=module.__doc__, formatter_class=_Formatter, allow_abbrev=False)
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # else it takes -1e-3 for an option
     module.configure(parser)

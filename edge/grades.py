@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
+from firmware_bridge.typed import Any, NamedTuple
 from firmware_bridge.units import SECONDS
 
 OK, WARNING, CRITICAL, UNKNOWN = range(4)

@@ -7,8 +7,6 @@ import math
 import os
 from array import array
 from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime, timezone
-from typing import TYPE_CHECKING, Any
 
 from edge.indicator import NOT_TAKEN
 from edge.pipeline import Event, Pipeline
@@ -17,9 +15,12 @@ from edge.state import SavedState
 from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import EPOCH_S
+from firmware_bridge.typed import TYPE_CHECKING, Any
 from firmware_bridge.units import SECONDS, conversion
 
 if TYPE_CHECKING:
+    from datetime import datetime
+
     from firmware_bridge.core._native import Core
 
 
@@ -110,9 +111,12 @@ class Monitor:
     def _ticks(self, time: object) -> tuple[float, bool]:
         """And whether it is a clock reading."""
         pipeline = self._pipeline
-        if isinstance(time, datetime):
-            stamp = time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()
-            return stamp * pipeline.ticks_per("s", "update"), True
+        if hasattr(time, "timestamp"):
+            from datetime import datetime, timezone
+
+            if isinstance(time, datetime):
+                stamp = time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()
+                return stamp * pipeline.ticks_per("s", "update"), True
         number = _as_reading(time)
         if number is None or not math.isfinite(number):
             raise BoardlifeError(f"{pipeline.name}: the time {time!r} is not a finite number or a datetime")

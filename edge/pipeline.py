@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from operator import sub
-from typing import Any
 
 from edge import words
 from edge.alerts import Alerts
@@ -16,12 +15,16 @@ from edge.engines.engine import is_native, open_engine
 from edge.fixed import MAX_TICKS, ONE
 from edge.forecast.history import ALIKE, PACE, SHAPE
 from edge.forecast.outlook import Outlook, Similar
-from edge.forecast.rate import LIFE, RateOutlook
 from edge.forecast.trigger import END, REPAIRED
 from edge.indicator import NEWS, NOT_TAKEN, Indicator, PythonIndicator
 from edge.journal import Journal
+from edge.program import FINE_BITS
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edge.forecast.rate import RateOutlook
 
 Event = dict[str, Any]
 _UNLIKE = {PACE: "this unit ages faster or slower than any there", SHAPE: "no curve there has this unit's shape"}
@@ -52,7 +55,11 @@ class Pipeline:
         else:
             self.indicator = PythonIndicator(bundle, self.timing, open_engine(bundle, path, engine), stride)
         self._alerts, trigger = Alerts(self.indicator, bundle.channels), self.indicator.trigger
-        self.wear = RateOutlook(bundle, self.timing, trigger, self.indicator.damages) if bundle.wear else None
+        self.wear: RateOutlook | None = None
+        if bundle.wear:
+            from edge.forecast import rate
+
+            self.wear = rate.RateOutlook(bundle, self.timing, trigger, self.indicator.damages)
         self._outlook = self.wear or Outlook(bundle, self.timing, trigger, similar)
         self.baseline, self.journal = Baseline(bundle), Journal()
         self._fresh = self.parts()
@@ -168,7 +175,7 @@ class Pipeline:
             "mechanisms": [
                 {
                     "name": name,
-                    "damage": tidy(damage / LIFE),
+                    "damage": tidy(damage / (ONE << FINE_BITS)),
                     "share": tidy(damage / total),
                     "rul": self._in_units(life),
                 }
@@ -187,9 +194,9 @@ class Pipeline:
             "unlike_library": bool(self._outlook.unlike),
         }
         fields |= {"degraded": bool(failed), "failed_sensors": failed}
-        if isinstance(self._outlook, RateOutlook):
-            fields |= self._mechanisms(self._outlook)
-        elif predicted := self._outlook.tracker.predicted(self.indicator.age):
+        if self.wear:
+            fields |= self._mechanisms(self.wear)
+        elif isinstance(self._outlook, Outlook) and (predicted := self._outlook.tracker.predicted(self.indicator.age)):
             fields |= {"hi_predicted": predicted[0] / ONE, "hi_band": predicted[1] / ONE}
         return {**fields, **({"reason": reason} if reason else {})}
 

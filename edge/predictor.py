@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from edge.bundle import Bundle
 from edge.engines.engine import is_native, open_engine
@@ -12,6 +11,7 @@ from edge.engines.python import PythonEngine
 from edge.intake import encode
 from edge.program import FIRST_CHANNEL
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from edge.engines.native import NativeModel

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import prod
-from typing import NamedTuple
 
 from edge.binary import Fields, Ints, require, width_of
 from edge.fixed import INT32_MAX, INT32_MIN
+from firmware_bridge.typed import NamedTuple
 
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
 RESTART, WARMING = 1, 2  # bits of FLAGS

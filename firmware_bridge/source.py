@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Optional, Protocol
 
 from firmware_bridge.columns import Column
+from firmware_bridge.typed import NamedTuple, Protocol
 
-Values = list[Optional[float]]  # None is a gap
+Values = list["float | None"]  # None is a gap
 Sample = tuple[float, Values]
 Warn = Callable[[str], None]
 

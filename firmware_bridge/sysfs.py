@@ -78,7 +78,8 @@ class Sysfs:
                     raise file_error(self._sensors[index].paths[0], action, error) from None
             except (OSError, ValueError, LookupError, ZeroDivisionError):
                 pass  # reported by the first sample
-        time.sleep(min(self._period_s, 0.1))
+        if any(self._sensors[index].name == "cpu_load" for index in wanted):  # a load is measured over a time
+            time.sleep(min(self._period_s, 0.1))
         for now in LiveClock().ticks(self._period_s):
             read = {index: self._read(index, now) for index in wanted}
             values: Values = [None if (v := read[i]) is None else v * gain + offset for i, gain, offset in picks]

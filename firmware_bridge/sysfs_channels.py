@@ -6,8 +6,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from firmware_bridge.typed import NamedTuple
 from firmware_bridge.units import CELSIUS
 
 # The SoC's own sensor, best first: i.MX6, then i.MX8 and Raspberry Pi, then PCs.

@@ -11,12 +11,16 @@ from edge.bundle import Channel
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.sheet import Sheet
+from firmware_bridge.patterns import pattern
 from firmware_bridge.source import Pick, Source
+from firmware_bridge.typed import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from firmware_bridge.logs.sheet import Sheet
 
 Mappings = Sequence[tuple[str, str]]
 _NUMBER = r" *(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_SCALED = re.compile(
+_SCALED = pattern(
     rf"(?:\((?P<inner>.+?) *(?P<before>[-+]{_NUMBER}) *\)|(?P<name>.+?))"
     rf"(?P<factors>(?: *[*/] *-?{_NUMBER})*) *(?P<after>[-+]{_NUMBER})?"
 )

@@ -9,8 +9,11 @@ from collections.abc import Callable, Iterable
 
 from edge.cli import UsageError
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import LogOptions
+from firmware_bridge.typed import TYPE_CHECKING
 from firmware_bridge.units import SECONDS, parse_duration
+
+if TYPE_CHECKING:
+    from firmware_bridge.logs.log import LogOptions
 
 
 def duration(text: str) -> float:
@@ -75,6 +78,8 @@ def decimal_mark(args: argparse.Namespace) -> str:
 
 
 def log_options(args: argparse.Namespace, period_s: float = 0.0, likely_time: str = "") -> LogOptions:
+    from firmware_bridge.logs.log import LogOptions
+
     return LogOptions(args.time, likely_time, period_s, decimal_mark(args), args.dates or "")
 
 

@@ -11,7 +11,6 @@ import argparse
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from typing import Protocol
 
 from edge import packed
 from edge.baseline import KINDS
@@ -30,8 +29,8 @@ from edge.slots import Folder, UnwritableError
 from edge.state import SavedState
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log
 from firmware_bridge.source import Pick, Sample, Source
+from firmware_bridge.typed import Protocol
 from firmware_bridge.units import SECONDS
 
 _STALL_S = 120.0  # beyond three periods, before the watchdog is let to bark
@@ -189,9 +188,9 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         for event in state.news:
             console.event(event)
     samples, cursor, stamped, restart = source.samples(picks), Cursor(), source.stamped, source.live
-    if state and isinstance(source, Log):
+    if state and not source.live:
         cursor = state.cursor
-        samples = cursor.unread(source, samples, source.period, console.warn)
+        samples = cursor.unread(source, samples, args.period or _period_s(pipelines) or 1.0, console.warn)
 
     def take(sample: Sample) -> None:
         nonlocal restart

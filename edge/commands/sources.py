@@ -10,7 +10,6 @@ from edge.cli import UsageError
 from edge.commands import channels, options
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log
 from firmware_bridge.source import Sample, Source, Warn
 
 BAUD = 115200
@@ -60,6 +59,8 @@ def open_source(
             from firmware_bridge.rig.firmware import Firmware
 
             return Firmware(feed, warn)
+    from firmware_bridge.logs.log import Log
+
     log = Log(args.log, options.log_options(args, args.period or period_s, likely_time), warn)
     if not log.timed and not args.period:
         taken = f"taken as {units.format_age(period_s)} apart" if period_s else "numbered from 0"

@@ -5,11 +5,11 @@ from __future__ import annotations
 from array import array
 from collections.abc import Callable, Sequence
 from operator import itemgetter, mul
-from typing import Any
 
 from edge.binary import Ints
 from edge.fixed import divide, shift
 from edge.program import Op
+from firmware_bridge.typed import Any
 
 Compute = Callable[[list[int]], list[int]]
 Builder = Callable[[Op, list[int]], Compute]

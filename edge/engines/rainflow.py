@@ -10,10 +10,10 @@ cycles that closed in its half of the range. A board that is warm all day under 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from edge.fixed import INT32_MAX, INT32_MIN
 from edge.program import COUNTER_HEAD, within
+from firmware_bridge.typed import Any
 
 POINTS, _SIGN, _ANCHOR, _OWN, _KEPT, _LEVEL, OVERFLOWS, HEAD = range(COUNTER_HEAD + 1)
 # Whole numbers in the engine. `cycles` passes readings as they are, so that it rounds nothing.

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import exp, log
 from operator import mul
-from typing import NamedTuple
 
 from edge.bundle import Bundle
 from edge.fixed import MAX_TICKS, ONE
@@ -14,6 +13,7 @@ from edge.forecast.history import SHAPE, Forecast, Life, Point
 from edge.forecast.pace import median
 from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves, interpolate
 from edge.forecast.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
+from firmware_bridge.typed import NamedTuple
 
 _NEIGHBOURS = 5
 _LAST_STEPS = LEVEL_ONE * 15 // 100

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from edge.binary import Ints, require
 from edge.fixed import ONE
+from firmware_bridge.typed import NamedTuple
 
 POINTS = 48
 _RISE = ONE // 32  # a new high by this much is kept however soon it comes

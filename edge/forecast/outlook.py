@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Optional
 
 from edge.binary import Ints, require
 from edge.bundle import Bundle, Timing
 from edge.fixed import ONE, divide
-from edge.forecast import prior, similarity, trend
+from edge.forecast import prior
 from edge.forecast.history import ALIKE, SHAPE, Forecast, Life, Point
 from edge.forecast.tables import BANDS
 from edge.forecast.tracker import Tracker
 from edge.forecast.trigger import DUE, END, QUIET, REPAIRED, STEP, Trigger
+from firmware_bridge.typed import NamedTuple
 
 OVERDUE, OFF_TREND = "overdue", "off trend"
 CAUSES = {QUIET: "", STEP: "step", DUE: "", REPAIRED: "repaired", END: "end"}
-Similar = Callable[[], Optional[Forecast]]
+Similar = Callable[[], "Forecast | None"]
 _METHODS = ("none", "similarity", "trend", "observed", "blend")  # saved by position
 _LOOKS = 128  # at the trend's error, in the time lived
 
@@ -39,17 +39,24 @@ def units_needed(level: float) -> int:
 
 
 def from_evidence(bundle: Bundle, points: list[Point], since: int, z: float) -> Forecast | None:
+    """A forecaster is imported only for a bundle that has it."""
     if bundle.blend:
         from edge.forecast import blend
 
         return blend.forecast(bundle, points, since, z)
     if bundle.library and bundle.calibration:
+        from edge.forecast import similarity
+
         return similarity.forecast(bundle.library, bundle.calibration, points, since)
+    from edge.forecast import trend
+
     made = trend.forecast(bundle.network, points, z)
     if not made or not bundle.calibration:
         return made
+    from edge.forecast.similarity import with_interval
+
     left, band = made.life.middle, divide(points[-1][1] * (BANDS - 1), ONE)
-    return made._replace(life=similarity.with_interval(left, left, bundle.calibration, band, ALIKE))
+    return made._replace(life=with_interval(left, left, bundle.calibration, band, ALIKE))
 
 
 class Outlook:

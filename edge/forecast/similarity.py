@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from edge.binary import Ints
 from edge.fixed import MAX_TICKS, ONE, divide, shift
 from edge.forecast.history import ALIKE, PACE, SHAPE, Forecast, Life, Point
 from edge.forecast.tables import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Calibration, Library
+from firmware_bridge.typed import NamedTuple
 
 SAMPLES = 32  # of the unit's own curve
 RATIO_BITS = 16

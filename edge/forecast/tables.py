@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from edge.binary import Fields, Ints, require, width_of
 from edge.fixed import MAX_TICKS, ONE
 from edge.program import within
+from firmware_bridge.typed import NamedTuple
 
 LEVEL_ONE, TIME_ONE = 10_000, 32_767  # the library's scales
 FACTOR_BITS, BANDS = 12, 11

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import exp, log, sqrt
-from typing import NamedTuple
 
 from edge.fixed import MAX_TICKS, ONE
 from edge.forecast import pace
 from edge.forecast.history import Forecast, Life, Point
 from edge.forecast.network import RUNG, STEEPEST, UNTRAINED, Nar, bends, smoothed
 from edge.forecast.tables import Network
+from firmware_bridge.typed import NamedTuple
 
 _LEAST_RISE, _LEAST_POINTS = ONE // 50, 6
 _WANDER = 1.25  # assumed: no history shows all that the rate will do

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import sys
 import time
 from collections.abc import Callable
 
 from edge.outputs import text
 from edge.pipeline import Event
+from firmware_bridge.patterns import pattern
 from firmware_bridge.units import format_age
 
-_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_CONTROL = pattern("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _REFRESH_S = 0.5
 
 

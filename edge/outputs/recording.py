@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime, timedelta
 
 from edge.outputs.table import CsvFile
 from firmware_bridge.columns import Column
@@ -21,6 +20,8 @@ def header_cells(source: Source, columns: Iterable[Column]) -> list[str]:
 
 def sample_cells(source: Source, time: float, values: Values, gap: str = "") -> list[str]:
     """Stamps are in UTC."""
+    from datetime import datetime, timedelta
+
     when = (
         (datetime(1970, 1, 1) + timedelta(seconds=time)).isoformat(" ", "microseconds")
         if source.stamped

@@ -22,6 +22,8 @@ def keyed_layout(names: Sequence[str], records: dict[int, dict[str, str]]) -> La
 
 def _find_keyed(lines: Sequence[str], name: str) -> Layout | None:
     """A name that comes only once, as in a banner or a preamble, is no column."""
+    if not any(":" in line or "=" in line for line in lines):
+        return None
     numeric = {number: line for number, line in enumerate(lines, 1) if any(map(str.isdigit, line[:400]))}
     if 2 * sum(":" in line or "=" in line for line in numeric.values()) < len(numeric):
         return None

@@ -6,12 +6,14 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 
+from firmware_bridge.patterns import pattern
+
 SPACES = " "
 WHOLE = "\n"  # never within a line: the line is one cell
 _QUOTED_LINES = 20
 
 # Columns parted by spaces: a date with its time is one cell, and so is a name with its unit.
-_WORD = re.compile(
+_WORD = pattern(
     r'"[^"]*"|\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?|\d\d?:\d\d\S* [AaPp][Mm]\b'
     r"|[^\s\d(\[]\S* [(\[][^()\[\]]{1,20}[)\]]|\S+(?: °[CF]\b)?"
 )
@@ -34,8 +36,8 @@ def records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[st
     """Each record's first line number and cells. A quoted cell may span lines; a stray quote spoils one."""
     held: list[tuple[int, str]] = []
     simple = separator != SPACES
-    opens = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
-    closes = re.compile(rf'(?:[^"]|"")*" *(?:$|{re.escape(separator)})')
+    opens = pattern(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
+    closes = pattern(rf'(?:[^"]|"")*" *(?:$|{re.escape(separator)})')
     for number, line in enumerate(lines, 1):
         if simple and not held and '"' not in line:
             yield number, line.split(separator)

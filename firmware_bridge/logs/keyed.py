@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import json
 import re
-from typing import Any
 
 from firmware_bridge import units
+from firmware_bridge.patterns import pattern
+from firmware_bridge.typed import Any
 
 _STAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d[\d:.+Z-]*"
 # Tera Term's and minicom's brackets, the kernel's, and the Arduino IDE's arrow.
-_PREFIX = re.compile(r"\[ *(\d[\w :./,+-]{2,40})\] ?|(\d\d?:\d\d:\d\d(?:\.\d+)?) -> ?")
-_LEADING_STAMP = re.compile(rf"({_STAMP}|\d\d?:\d\d:\d\d[\d.]*)[\s,;]+")
-_PAIR = re.compile(
+_PREFIX = pattern(r"\[ *(\d[\w :./,+-]{2,40})\] ?|(\d\d?:\d\d:\d\d(?:\.\d+)?) -> ?")
+_LEADING_STAMP = pattern(rf"({_STAMP}|\d\d?:\d\d:\d\d[\d.]*)[\s,;]+")
+_PAIR = pattern(
     rf"([^\W\d][\w ./()\[\]°%-]{{0,60}}?) ?[:=] *({_STAMP}|\"[^\"]*\"|[^\s,;|=]*(?:,\d+(?![\w.]*[:=]))?)"
     r"(?: (?P<unit>[^\s\d,;|:=]{1,8})(?=[\s,;|]|$))?"
 )
-_BETWEEN = re.compile(r"[\s,;|]+|$")
+_BETWEEN = pattern(r"[\s,;|]+|$")
 
 
 def split_prefix(line: str) -> tuple[str, str]:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.columns import Column, parse_header
@@ -13,10 +11,12 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs import numbers
 from firmware_bridge.logs.cells import SPACES, WHOLE, records
 from firmware_bridge.logs.stamps import parse_stamp
+from firmware_bridge.patterns import pattern
+from firmware_bridge.typed import NamedTuple
 
 MAX_COLUMNS = 4096
 _CELLS_SEEN = 5_000  # of the first lines, for each separator: a bound on start-up time and memory
-_COMMENT = re.compile(r"\s*(#|//|%)(?![A-Z/0]+[!?]?\s*$)")  # but not #N/A or #DIV/0!
+_COMMENT = pattern(r"\s*(#|//|%)(?![A-Z/0]+[!?]?\s*$)")  # but not #N/A or #DIV/0!
 
 
 class Layout(NamedTuple):

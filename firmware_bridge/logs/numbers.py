@@ -6,15 +6,16 @@ import re
 from collections.abc import Iterable
 
 from firmware_bridge import units
+from firmware_bridge.patterns import pattern
 
 OVERLOAD = 9e37  # SCPI writes ±9.9E37 for an open or overloaded channel, and 9.91E37 for NaN
 
-_NUMBER = re.compile(
+_NUMBER = pattern(
     r"(?P<sign>[-+(]?) ?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)"
     r"(?P<exponent>[eE][-+]?\d+)?(?P<after>[-)]?) ?(?P<unit>[^\d\s.,:;|/=+-][^\d,:;|=]{0,11})?"
 )
-_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
-_FAILED = re.compile(
+_GROUPED = {mark: pattern(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+_FAILED = pattern(
     r"[-+]?(nan|inf(inity)?|ovf|n/?a|null|none|nil|missing|error|err|open|ol|over(load)?|#.*|[-?*.]*)", re.I
 )
 _SIGNS = str.maketrans("−–\u00a0\u202f\u2009’．，－", "--   '.,-")

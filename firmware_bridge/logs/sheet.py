@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 from firmware_bridge.errors import BoardlifeError
@@ -21,9 +20,9 @@ class Sheet:
         self.name, self.layout, self.ledger = name, layout, Ledger()
         self.columns = list(layout.columns)
         for i, column in enumerate(self.columns):
-            written = Counter(map(numbers.unit_of, filter(numbers.is_number, self.first_cells(i)[:20]))).most_common(1)
+            written = list(map(numbers.unit_of, filter(numbers.is_number, self.first_cells(i)[:20])))
             if written and not column.unit:
-                self.columns[i] = column._replace(unit=written[0][0])
+                self.columns[i] = column._replace(unit=max(written, key=written.count))
         self._decimal = decimal
         self._decimals: dict[int, str] = {}
         self._all_marks: set[str] | None = None

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import re
-from datetime import date, datetime
-from typing import NamedTuple
+
+from firmware_bridge.patterns import pattern
+from firmware_bridge.typed import NamedTuple
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _ZONES_H |= {"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
-_CLOCK = re.compile(
+_CLOCK = pattern(
     r"(?<![\d:])(?P<h>\d{1,5}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60)(?:(?P<mark>[.,:])(?P<f>\d+))?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,4}\b)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
     re.A,
 )
-_DATE = re.compile(
+_DATE = pattern(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(\d{1,4}|[a-z]{3,9})\.?([-/., ]) ?"
     r"(\d{1,2}|[a-z]{3,9})(?:[-/.]|\.?,? )(\d{1,4})\.?",
     re.A,
 )
-_EPOCH = datetime(1970, 1, 1)
 _DAY_S = 86400
 
 
@@ -39,10 +39,12 @@ class AmbiguousDateError(ValueError):
 
 
 def _days(year: str, month: str, day: str) -> int | None:
+    from datetime import date  # half a megabyte, which a log of numbers never needs
+
     try:
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
         full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
-        return date(full, number, int(day)).toordinal() - _EPOCH.toordinal() if len(year) % 2 == 0 else None
+        return (date(full, number, int(day)) - date(1970, 1, 1)).days if len(year) % 2 == 0 else None
     except ValueError:
         return None
 
@@ -66,6 +68,8 @@ def _parse_date(text: str) -> tuple[int | None, int | None]:
 def parse_stamp(cell: str) -> Stamp | None:
     """A date, a clock time or both; None for anything else."""
     text = " ".join(cell.lower().split()).strip("[]") if len(cell) < 80 else ""
+    if text.replace(".", "", 1).isdecimal():
+        return None
     clock = _CLOCK.search(text)
     if clock is None:
         stamp = Stamp(*_parse_date(text), 0.0, False)
@@ -92,6 +96,9 @@ class StampReader:
     """Turns one column's stamps into seconds, settling day and month order from what it sees."""
 
     def __init__(self, order: str = "") -> None:
+        from datetime import datetime
+
+        self._from_iso, self._epoch = datetime.fromisoformat, datetime(1970, 1, 1)
         self.order = order  # "dmy", "mdy", or empty until the file shows it
         self._last: Stamp | None = None
         self._shift = 0.0
@@ -111,7 +118,7 @@ class StampReader:
     def seconds(self, cell: str) -> float | None:
         if cell[4:5] == "-" and len(cell) in (19, 23, 26) and cell[19:20] in ("", "."):
             try:  # the common case, ten times faster; only forms that every Python reads alike
-                return (datetime.fromisoformat(cell) - _EPOCH).total_seconds()
+                return (self._from_iso(cell) - self._epoch).total_seconds()
             except (ValueError, TypeError):
                 pass
         stamp, last, unsettled = parse_stamp(cell), self._last, not self.order

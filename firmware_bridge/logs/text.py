@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 
 from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.patterns import pattern
 
 MAX_LINE = 1 << 18  # characters
 _CHUNK = 1 << 13
@@ -23,7 +24,7 @@ _NOT_TEXT = {
     b"\x89PNG": "a picture",
     b"BLIF": "a bundle",
 }
-_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+_COLOUR = pattern(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

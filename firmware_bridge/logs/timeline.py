@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column, names_time
@@ -13,6 +12,7 @@ from firmware_bridge.logs.sheet import Sheet
 from firmware_bridge.logs.stamps import AmbiguousDateError, StampReader, parse_stamp
 from firmware_bridge.logs.table import Table
 from firmware_bridge.source import EPOCH_S
+from firmware_bridge.typed import NamedTuple
 
 _SERIAL_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
 

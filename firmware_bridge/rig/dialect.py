@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge.columns import match_column, parse_header
 from firmware_bridge.logs import numbers
@@ -13,6 +12,7 @@ from firmware_bridge.logs.cells import SPACES, split_line
 from firmware_bridge.logs.keyed import parse_keyed
 from firmware_bridge.logs.layout import Layout, check_width
 from firmware_bridge.logs.stamps import parse_stamp
+from firmware_bridge.typed import NamedTuple
 
 REMEMBERED = 200  # lines
 

@@ -6,7 +6,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.live import LiveClock
@@ -14,6 +13,7 @@ from firmware_bridge.rig.frames import Frame, Parser
 from firmware_bridge.rig.lines import Lines
 from firmware_bridge.rig.port import Port, PortError
 from firmware_bridge.source import Warn
+from firmware_bridge.typed import NamedTuple
 
 _RETRY_S = 0.5
 _BOOT_S = 1.2  # opening a port resets an Arduino, and writing to its boot loader would hold it there

@@ -6,7 +6,6 @@ import json
 import math
 import struct
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
@@ -14,6 +13,7 @@ from firmware_bridge.rig.feed import Feed
 from firmware_bridge.rig.frames import HELLO, PROTOCOL, SAMPLE, Frame
 from firmware_bridge.rig.silence import Silence
 from firmware_bridge.source import Pick, Sample, Values, Warn
+from firmware_bridge.typed import NamedTuple
 
 COUNTED, WARMING, CHECKING = 1, 2, 4
 MISSING, _ONE = -(1 << 31), 1e6

@@ -1,0 +1,73 @@
+"""Measure what a bundle costs on this machine, with each engine that is present.
+
+boardlife bench soc.blm
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+
+from edge import costs
+from edge.bundle import Bundle, load_bundle
+from edge.commands import options
+from edge.engines.engine import ENGINES
+from edge.outputs.console import Console
+from edge.pipeline import Event
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.units import SECONDS, format_age
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bundle", metavar="BUNDLE")
+    add("--engine", choices=ENGINES[1:], help="default: all")
+    add("--samples", type=options.count, default=10_000, metavar="N", help="default: 10,000, or as many as take 3 s")
+    add("--period", type=options.duration, metavar="D", help="for the share of a core (default: as trained)")
+    options.add_json(parser)
+
+
+def _brief(seconds: float) -> str:
+    return f"{seconds * 1e6:.3g} µs" if seconds < 0.000_999_5 else format_age(seconds)
+
+
+_ROWS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "median_s": ("a sample: median", _brief),
+    "p99_s": ("  99th percentile", _brief),
+    "worst_s": ("  worst", _brief),
+    "forecast_s": ("a forecast", _brief),
+    "core_share": ("share of a core", lambda share: f"{100 * share:.2g} %" if share > 1e-6 else "<0.0001 %"),
+    "start_s": ("start-up", _brief),
+    "resident_bytes": ("resident memory", lambda size: f"{size / 2**20:.1f} MB"),
+    "state_bytes": ("state", "{:,} bytes".format),
+}
+
+
+def _measure(bundle: Bundle, engine: str, period_s: float, args: argparse.Namespace) -> Event:
+    times, forecast_s = costs.time_samples(bundle, args.bundle, engine, args.samples)
+    latencies = times[len(times) // 2], times[len(times) * 99 // 100], times[-1], forecast_s
+    share = sum(times) / len(times) / period_s if period_s else None
+    figures = *latencies, share, *costs.time_process(bundle, args.bundle, engine), bundle.state_bytes
+    return {"event": "bench", "engine": engine, "samples": len(times), "period_s": period_s or None} | dict(
+        zip(_ROWS, figures)
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    console, bundle, events = Console(args.json), load_bundle(args.bundle), []
+    timing = bundle.timing
+    period_s = args.period or (timing.period / timing.ticks_per_unit * SECONDS.get(timing.unit, 0) if timing else 0.0)
+    for engine in [args.engine] if args.engine else ENGINES[1:]:
+        try:
+            events.append(_measure(bundle, engine, period_s, args))
+        except BoardlifeError as error:
+            if args.engine or engine == "python":
+                raise
+            console.warn(f"no {engine} engine: {error}")
+    for event in events if args.json else ():
+        console.result(event, "")
+    console.say(" " * 19 + "".join(f"{event['engine']:>14}" for event in events))
+    for field, (name, show) in _ROWS.items():
+        console.say(f"{name:<19}" + "".join(f"{'-' if e[field] is None else show(e[field]):>14}" for e in events))
+    console.say("On simulated readings" + (f", with one every {format_age(period_s)}." if period_s else "."))
+    return 0
