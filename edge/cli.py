@@ -51,6 +51,10 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise UsageError(message)
 
+    def format_help(self) -> str:
+        self.usage = None  # parsing keeps a copy, and would take a % in it for a format
+        return super().format_help()
+
 
 def _overview(commands: Mapping[str, Command], prefix: str) -> str:
     rows = [f"  {name:<24}{c.summary}" for name, c in commands.items() if name.startswith(prefix)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import random
 import subprocess
 import sys
@@ -93,7 +92,7 @@ def time_samples(bundle: Bundle, path: str, engine: str, samples: int) -> tuple[
 
 def time_process(bundle: Bundle, path: str, engine: str) -> tuple[float | None, int | None]:
     """The seconds of a whole command on one row, and its peak resident bytes. None where it cannot be started."""
-    row, root = next(_readings(bundle)), os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    row = next(_readings(bundle))
     with tempfile.NamedTemporaryFile("w", suffix=".csv", encoding="utf-8") as log:
         log.write(header_line(row) + number_line(row.values()))
         log.flush()
@@ -101,7 +100,7 @@ def time_process(bundle: Bundle, path: str, engine: str) -> tuple[float | None, 
         command = [
             sys.executable,
             "-c",
-            _CHILD.format(root=root, names=packed.NAMES),
+            _CHILD.format(root=packed.ROOT, names=packed.NAMES),
             *job,
             log.name,
             "--engine",

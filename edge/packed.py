@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 
+ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))  # the packed file, or a folder of packages
 FOLDER = "bundles"
 NAMES: list[str] = []
 
@@ -12,6 +13,5 @@ def read(name: str) -> bytes:
     """Nothing where there is no such bundle."""
     if name not in NAMES:
         return b""
-    archive = os.path.dirname(os.path.dirname(__file__))
-    data: bytes = __spec__.loader.get_data(os.path.join(archive, FOLDER, name))  # type: ignore[union-attr]
+    data: bytes = __spec__.loader.get_data(f"{FOLDER}/{name}")  # type: ignore[union-attr]
     return data

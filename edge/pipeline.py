@@ -18,7 +18,7 @@ from edge.forecast.outlook import Outlook, Similar
 from edge.forecast.trigger import END, REPAIRED
 from edge.indicator import NEWS, NOT_TAKEN, Indicator, PythonIndicator
 from edge.journal import Journal
-from edge.program import FINE_BITS
+from edge.program import LIFE
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING, Any
@@ -175,7 +175,7 @@ class Pipeline:
             "mechanisms": [
                 {
                     "name": name,
-                    "damage": tidy(damage / (ONE << FINE_BITS)),
+                    "damage": tidy(damage / LIFE),
                     "share": tidy(damage / total),
                     "rul": self._in_units(life),
                 }

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from math import prod
 
 from edge.binary import Fields, Ints, require, width_of
-from edge.fixed import INT32_MAX, INT32_MIN
+from edge.fixed import INT32_MAX, INT32_MIN, ONE
 from firmware_bridge.typed import NamedTuple
 
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
@@ -26,6 +26,7 @@ SAMPLER_HEAD, SAMPLER_WORDS, SLOPE_BITS = 5, 12, 20  # its state is the head, an
 # Of damage: a logarithm's fraction; the fraction of a law's exponent; a mantissa; the cells of an octave; a sum's rest.
 LOG_BITS, EXPONENT_BITS, POWER_BITS, OCTAVE_BITS, FINE_BITS = 20, 16, 29, 4, 30
 MOST_DAMAGE = (1 << 61) - 1  # where a sum stops: some 2,000 lives
+LIFE = ONE << FINE_BITS  # of damage
 COUNTER_HEAD = 7  # words of the rainflow counter's state
 MAX_DIMENSIONS = 1024  # of kernel sums
 _MAX_WORK = 1 << 26  # products in one operator

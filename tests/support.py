@@ -70,7 +70,7 @@ def cli(*arguments):
 
 
 def call(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, encoding="utf-8", check=False, **options)
+    done = subprocess.run(list(map(str, command)), capture_output=True, encoding="utf-8", timeout=300, **options)
     return Result(done.returncode, done.stdout, done.stderr)
 
 

@@ -68,8 +68,6 @@ def load(args: argparse.Namespace) -> list[Pipeline]:
         raise UsageError("--trace, --record and --prom need a file each")
     for output in outputs:
         options.refuse_overwrite(output, [args.log, args.config, *args.bundles])
-    if args.prom and not os.path.basename(args.prom).endswith(".prom"):
-        raise UsageError(f"--prom {args.prom}: node_exporter reads only files whose names end in .prom")
     paths = args.bundles or [name for name in packed.NAMES if load_bundle(name).timing] or packed.NAMES
     pipelines = [Pipeline.load(path, args.engine, args.step) for path in paths]
     names = [pipeline.name for pipeline in pipelines]

@@ -74,8 +74,7 @@ def _command(args: argparse.Namespace) -> list[str]:
         value for name in (*PATHS, "config") for value in (args.bundles if name == "bundles" else [vars(args)[name]])
     ]
     paths = {value for value in values if value and (os.path.exists(value) or value not in packed.NAMES)}
-    archive = os.path.dirname(os.path.dirname(os.path.abspath(packed.__file__)))
-    words = [sys.executable, *([archive] if os.path.isfile(archive) else ["-m", "edge"]), "run"]
+    words = [sys.executable, *([packed.ROOT] if os.path.isfile(packed.ROOT) else ["-m", "edge"]), "run"]
     for word in args.words:
         option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
         words.append(option + equals + (os.path.abspath(value) if value in paths else value))

@@ -13,9 +13,8 @@ from edge.forecast import prior
 from edge.forecast.history import ALIKE, Life
 from edge.forecast.outlook import CAUSES, Verdict
 from edge.forecast.trigger import DUE, END, Trigger
-from edge.program import FINE_BITS
+from edge.program import LIFE
 
-LIFE = ONE << FINE_BITS  # of damage
 RATE = "rate"
 _MARKS = 4  # in a window
 _CHANGE = 1.5  # of remaining life, that is worth a forecast

@@ -74,6 +74,8 @@ class Textfile:
     def __init__(self, path: str, pipelines: Sequence[Pipeline], warn: Warn) -> None:
         self._path, self._pipelines, self._warn = path, pipelines, warn
         self._wait_s, self._due, self._failing = _FIRST_WAIT_S, 0.0, False
+        if not path.endswith(".prom"):
+            warn(f"{path}: node_exporter reads only files whose names end in .prom")
 
     def after_sample(self, events: Sequence[Event]) -> None:
         if events or time.monotonic() >= self._due:

@@ -1,49 +1,18 @@
 """The deployment page, followed on a board's own Python."""
 
-import contextlib
 import json
 import os
-import random
 import shlex
 import signal
 import subprocess
 import sys
-import threading
 import time
 import zipfile
 from pathlib import Path
 
 import pytest
-from manual import blocks, commands
-from support import call, cli, run, sysfs_tree, wait_for
-
-
-@contextlib.contextmanager
-def simulated_board(root):
-    """A sysfs tree whose temperature follows its load within a third of a second."""
-    stop, loads = threading.Event(), random.Random(0)
-
-    def live():
-        temp, busy, idle, load, last = 40.0, 0.0, 0.0, 0.0, time.monotonic()
-        with (
-            open(root / "sys/class/thermal/thermal_zone1/temp", "r+b") as zone,
-            open(root / "proc/stat", "r+b") as stat,
-        ):
-            while not stop.wait(0.004):
-                dt, last = time.monotonic() - last, time.monotonic()
-                temp += (40 + 30 * load - temp) * min(dt / 0.3, 1)
-                busy, idle = busy + 1e4 * dt * load, idle + 1e4 * dt * (1 - load)
-                load = loads.choice([0, 0.3, 0.7, 1]) if loads.random() < 3 * dt else load
-                os.pwrite(zone.fileno(), b"%5d\n" % (1000 * temp), 0)
-                os.pwrite(stat.fileno(), b"cpu  %9d 0 0 %9d 0 0 0 0 0 0\n" % (busy, idle), 0)
-
-    thread = threading.Thread(target=live)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
+from manual import blocks, commands, simulated_board
+from support import call, cli, run, wait_for
 
 
 def test_pack_record_train_run_kill_resume_status(board_python):
@@ -65,7 +34,7 @@ def test_pack_record_train_run_kill_resume_status(board_python):
 
     page = blocks("docs/deploy.md")
     *preparations, monitor, status = commands(page[0])
-    with simulated_board(sysfs_tree("root")):
+    with simulated_board():
         for line in preparations:
             call("sh", "-c", as_here(line)).ok()
         assert "python engine" in monitor_until(signal.SIGINT, saves)
