@@ -60,7 +60,10 @@ def _plain(digits: str, decimal: str) -> str:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: `0,5` proves a comma, and `1,234` nothing."""
     marks = set()
-    for match in filter(None, map(_match, cells)):
+    for cell in cells:
+        known = "." in marks and cell.replace(".", "", 1).isdecimal()  # it could prove no more
+        if known or cell.isdecimal() or not (match := _match(cell)):
+            continue
         possible = [mark for mark in ".," if _plain(match["digits"], mark)]
         if len(possible) == 1:
             marks.add(possible[0])
