@@ -23,16 +23,8 @@ lint: $(VENV)/.dev
 fuzz:
 	tests/core/fuzz build/fuzz -max_total_time=$(or $(SECONDS),1800)
 
-bench: $(VENV)/.dev
-	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/python benchmarks/delamination.py
-	$(BIN)/python benchmarks/forecasts.py
-	$(BIN)/python benchmarks/trend.py
-	$(BIN)/python benchmarks/counting.py
-	$(BIN)/python benchmarks/life.py
-	$(BIN)/python benchmarks/memory.py
-	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/surrogates.py
+bench: $(VENV)/.bench
+	$(BIN)/python benchmarks/figures.py $(ONLY)
 
 clean:
 	rm -rf $(VENV) build boardlife-demo *.egg-info
@@ -40,6 +32,6 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.export $(VENV)/.dev: $(VENV)/.%: pyproject.toml setup.py $(wildcard firmware_bridge/core/*.[ch] firmware_bridge/core/python/*) | $(BIN)/pip
+$(VENV)/.export $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml setup.py $(wildcard firmware_bridge/core/*.[ch] firmware_bridge/core/python/*) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import csv
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from harness import DATA, boardlife
+from harness import DATA, Section, boardlife, table
 from scipy import ndimage
 
 LEVELS = (0.2, 0.4, 0.6, 0.8)
@@ -91,24 +90,39 @@ def median_errors(score: CurveScore) -> list[float]:
     return [100 * float(np.median(np.abs(score.errors[level]))) for level in LEVELS]
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        work = Path(folder)
-        logs = sorted((DATA / "thermal" / "pi3b").glob("pistress_*.csv"))
-        mae, fixed, five = np.array([score_thermal(log, work) for log in logs]).T
-        print(f"free-run MAE on {len(logs)} logs: median {np.median(mae):.3f} °C, {mae.min():.2f} to {mae.max():.2f}")
-        print(f"fixed point against ONNX Runtime: at most {fixed.max():.2g} °C")
-        print(f"an added 5 °C reads as {five.min():.3f} to {five.max():.3f}")
-        print(f"a lost fan reads as {lost_fan_drift(work):.1f} °C")
-        for name in CURVES:
-            for method in ("dtw", "trend"):
-                score = score_curves(name, work, method)
-                figures = " / ".join(f"{error:.1f}" for error in median_errors(score))
-                print(
-                    f"{name}, {method}: {figures} % at index {LEVELS}; intervals hold {np.mean(score.covered):.0%}; "
-                    f"steps lead the true index by at most {score.true_index_shortfall:.3f}"
-                )
+def measure(work: Path) -> Section:
+    logs = sorted((DATA / "thermal" / "pi3b").glob("pistress_*.csv"))
+    mae, fixed, five = np.array([score_thermal(log, work) for log in logs]).T
+    thermal = {
+        "mean absolute error": f"median {np.median(mae):.2f} °C ({mae.min():.2f} to {mae.max():.2f})",
+        "fixed point against ONNX Runtime": f"at most {fixed.max():.1g} °C",
+        "5 °C added to the last 30 %": f"reads as {five.min():.2f} to {five.max():.2f}",
+        "trained with a fan, run without": f"{lost_fan_drift(work):.1f} °C of drift",
+    }
+    scores = {(name, method): score_curves(name, work, method) for name in CURVES for method in ("dtw", "trend")}
+    rows = [
+        [
+            name,
+            f"`{method}`",
+            " / ".join(f"{error:.1f}" for error in median_errors(own)),
+            f"{100 * np.mean(own.covered):.0f} %",
+        ]
+        for (name, method), own in scores.items()
+    ]
+    lead = max(own.true_index_shortfall for own in scores.values())
+    return Section(f"""## Thermal reference
 
+Raspberry Pi 3B logs at 1 Hz (sjchiass/pitemp). For each of {len(logs)} hour-long logs of random load: train on the first
+70 % with load as the only input, run the bundle free through the whole log, and score the last 30 %. The model's form
+was chosen on the first 70 % of these logs. Djedidi et al. (2021) report 0.52 °C on an i.MX6.
 
-if __name__ == "__main__":
-    main()
+{table(["measure", "result"], thermal.items())}
+
+## Warping and the trend
+
+15 GaAs lasers to a limit of 6 % (Meeker and Escobar), and 5 power MOSFETs to 0.045 (NASA's ageing data), each left
+out in turn. The error is the median error of the end of life, at the first step at or above each index.
+
+{table(["data", "method", "error at 0.2 / 0.4 / 0.6 / 0.8 (%)", "90 % intervals that held"], rows)}
+
+No step came more than {lead:.3f} of index before the true index (for the MOSFETs, a centred median of 51) reached it.""")

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import tempfile
+from pathlib import Path
 from typing import Any
 
-from harness import DATA, boardlife
+from harness import DATA, Section, boardlife, table
 from scipy import stats
 
 SETS = {  # the unit, time and value columns, and the limit
@@ -23,10 +23,9 @@ def evaluate(name: str, *options: object) -> dict[str, dict[str, Any]]:
     return {event["method"]: event for event in events}
 
 
-def evaluate_packages() -> dict[str, dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as folder:
-        boardlife("simulate", "qfn", "-o", folder)
-        events = boardlife("evaluate", "curves", folder, "--value", "delamination", "--threshold", 90)
+def evaluate_packages(folder: Path) -> dict[str, dict[str, Any]]:
+    boardlife("simulate", "qfn", "-o", folder)
+    events = boardlife("evaluate", "curves", folder, "--value", "delamination", "--threshold", 90)
     return {event["method"]: event for event in events}
 
 
@@ -40,14 +39,25 @@ def widest(scores: dict[str, dict[str, Any]]) -> float:
     return max(ours / theirs for ours, theirs in zip(*widths))
 
 
-def main() -> None:
-    results = {name: evaluate(name) for name in SETS} | {"simulated packages": evaluate_packages()}
-    for name, scores in results.items():
-        errors = ", ".join(f"{method} {own['error_percent']:.1f}" for method, own in scores.items())
-        coverage = scores["auto"]["coverage_percent"]
-        print(f"{name}: {errors} %; ratio {ratio(scores):.2f}; held {coverage:.0f} %; width {widest(scores):.2f}")
-    print(f"auto over dtw, geometric mean: {stats.gmean(list(map(ratio, results.values()))):.2f}")
+def measure(work: Path) -> Section:
+    results = {name: evaluate(name) for name in SETS} | {"simulated packages": evaluate_packages(work)}
+    methods = list(results["gaas_laser"])
+    rows = [
+        [
+            name,
+            *(f"{scores[method]['error_percent']:.1f}" for method in methods),
+            f"{ratio(scores):.2f}",
+            f"{scores['auto']['coverage_percent']:.0f} %",
+            f"{widest(scores):.2f}",
+        ]
+        for name, scores in results.items()
+    ]
+    return Section(f"""## The blend
 
+`evaluate curves`: the median error of the end of life over all steps, in per cent. Held and width are of `auto`'s 90 %
+intervals; width is the greatest from index 0.3 on, over that of the population's lives. **The blend's design was
+chosen with these sets in view**, among others, so expect less of it on new data.
 
-if __name__ == "__main__":
-    main()
+{table(["data", *methods, "auto ÷ dtw", "held", "width"], rows)}
+
+The geometric mean of auto ÷ dtw is {stats.gmean(list(map(ratio, results.values()))):.2f}.""")

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
+from harness import Duel, Section, duel_table, race, table
 
 from export.life.data import Lives
 from export.life.fitting import Fit, Plan, fit
@@ -48,19 +49,27 @@ def speeds() -> dict[str, float]:
         "reliability": lambda: Fit_Weibull_2P(times[failed], times[~failed], False, False),
     }
 
-    def seconds(job: Callable[[], object]) -> float:
-        start = time.perf_counter()
-        job()
-        return time.perf_counter() - start
-
-    return {name: min(seconds(job) for _ in range(3)) for name, job in jobs.items()}
+    return race(jobs, 3)
 
 
-def main() -> None:
-    print(speeds())
-    print({method: unbiased_shape(method, 8000) for method in ("ml", "wls", "ls")})
-    print(coverage(2000), coverage(2000, 900))
+def measure(work: Path) -> Section:
+    ours, *_ = (times := speeds()).values()
+    duels = [Duel("Weibull fit, 100,000 rows", ours, name, own) for name, own in times.items() if name != "boardlife"]
+    shapes = ", ".join(f"{unbiased_shape(method, 8000):.3f}" for method in ("ml", "wls", "ls"))
+    whole, cut = (", ".join(f"{100 * share:.1f}" for share in coverage(2000, stop).values()) for stop in (np.inf, 900))
+    rows = {
+        "unbiased shape over the true one, at 5 lives: `ml`, `wls`, `ls`": shapes,
+        "90 % bounds that held, at 30 lives: shape, scale, B10 (%)": whole,
+        "the same, with about half censored": cut,
+    }
+    return Section(
+        f"""## Life fits
 
+The timed fit has half its rows censored, and includes its bounds. The rest are seeded simulations of a Weibull of
+shape {SHAPE}: 8,000 for the bias, and 2,000 for the bounds.
 
-if __name__ == "__main__":
-    main()
+{duel_table(duels)}
+
+{table(["measure", "result"], rows.items())}""",
+        duels,
+    )

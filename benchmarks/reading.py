@@ -11,7 +11,10 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
+
+from harness import Duel, Section, duel_table, race
 
 from firmware_bridge.logs.log import Log, LogOptions
 from firmware_bridge.rig.player import Player
@@ -31,15 +34,6 @@ def _bare(path: Path, read_time: Callable[[str], object]) -> None:
 def _ours(path: Path) -> None:
     with closing(Log(str(path), LogOptions(), print)) as log:
         assert sum(1 for _ in log.samples([Pick(1), Pick(2), Pick(3)])) == ROWS
-
-
-def _seconds(job: Callable[..., None], *arguments: object) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        job(*arguments)
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 def _cpu_seconds(pid: int) -> float:
@@ -66,27 +60,32 @@ def _serial_share(line: str, header: str) -> float:
     return share
 
 
-def main() -> None:
-    start = datetime(2024, 1, 1)
+def measure(work: Path) -> Section:
+    start, path, duels = datetime(2024, 1, 1), work / "log.csv", []
     clocks = {
         "seconds": (lambda i: f"{i * 0.02:.2f}", float),
         "ISO dates": (lambda i: (start + timedelta(seconds=i)).isoformat(" "), datetime.fromisoformat),
     }
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "log.csv")
-        for name, (write_time, read_time) in clocks.items():
-            rows = (f"{write_time(i)},{40 + i % 300 / 10:.3f},{i % 101}.0,792\n" for i in range(ROWS))
-            path.write_text("time,temp,load,freq\n" + "".join(rows))
-            ours, bare = _seconds(_ours, path), _seconds(_bare, path, read_time)
-            print(f"a log in {name}: {ROWS / ours:,.0f} rows a second, {ours / bare:.1f} times a bare loop's time")
-    for line, header in (
-        ("46.698", ""),
-        ("46.698,45.2,792", "temp,load,freq"),
-        ("temp:46.698,load:45.2", ""),
-        ('{"temp": 46.698, "load": 45.2}', ""),
-    ):
-        print(f"serial lines like {line}: {_serial_share(line, header):.1%} of a core")
+    for name, (write_time, read_time) in clocks.items():
+        rows = (f"{write_time(i)},{40 + i % 300 / 10:.3f},{i % 101}.0,792\n" for i in range(ROWS))
+        path.write_text("time,temp,load,freq\n" + "".join(rows))
+        ours, bare = race({"ours": partial(_ours, path), "bare": partial(_bare, path, read_time)}, 3).values()
+        duels.append(Duel(f"a log's row, timed in {name}", ours / ROWS, "csv.reader", bare / ROWS))
+    lines = {
+        "46.698": "",
+        "46.698,45.2,792": "temp,load,freq",
+        "temp:46.698,load:45.2": "",
+        '{"t": 46.698, "u": 45.2}': "",
+    }
+    shares = [100 * _serial_share(line, header) for line, header in lines.items()]
+    return Section(
+        f"""## Reading
 
+Logs have four columns. The peer is a bare loop with `float` and `fromisoformat`, which checks nothing.
 
-if __name__ == "__main__":
-    main()
+{duel_table(duels)}
+
+`read --serial` on a pseudo-terminal, fed a line at a time at the pace of 115,200 baud, takes {min(shares):.1f} to {max(shares):.1f} % of a
+core, as bare numbers, CSV, pairs or JSON, with no line lost.""",
+        duels,
+    )

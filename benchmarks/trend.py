@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import sys
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from harness import boardlife
+from harness import Section, boardlife, table
 from joblib import Parallel, delayed
 
 from edge import Monitor
@@ -25,7 +23,6 @@ class TrendScore(NamedTuple):
     accurate_in_horizon: float  # shares of days with a relative accuracy of 0.9 or more
     accurate_overall: float  # from the first forecast
     covered: float
-    forecasts: int
     declared: float  # the error of the age at which the end of life was declared
 
 
@@ -65,7 +62,6 @@ def score(bundle: Path, law: str, seed: int) -> TrendScore:
         float(accurate[horizon].sum() / max(horizon.sum(), 1)),
         float(accurate.mean()),
         float(np.mean((low <= left) & (left <= high))),
-        sum(event["event"] == "forecast" for event in events),
         declared / life - 1,
     )
 
@@ -76,17 +72,29 @@ def healthy_peak(bundle: Path, seed: int) -> tuple[int, float]:
     return sum(event["event"] != "warning" for event in events), max(d["hi"] for d in days if not d["provisional"])
 
 
-def main(first_seed: int = 0) -> None:
-    with tempfile.TemporaryDirectory() as folder, Parallel(-1) as parallel:
+def measure(work: Path) -> Section:
+    columns = {}
+    with Parallel(-1) as parallel:
         for law, options in (("changing", ()), *((law, ROOM) for law in ("changing", "linear", "accelerating"))):
-            bundle = train(Path(folder), *options)
-            scores = np.array(parallel(delayed(score)(bundle, law, first_seed + i) for i in range(6)))
-            print(f"{law} {options}, six boards:")
-            for name, values in zip(TrendScore._fields, scores.T):
-                print(f"  {name:<21}{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})")
-        steps, peaks = zip(*parallel(delayed(healthy_peak)(bundle, first_seed + i) for i in range(20)))
-        print(f"20 healthy boards raised {sum(steps)} steps; the highest index was {max(peaks):.3f}")
+            bundle = train(work, *options)
+            scores = np.array(parallel(delayed(score)(bundle, law, seed) for seed in range(6)))
+            columns[law if options else f"{law}, no `--room`"] = TrendScore(*np.median(scores, axis=0))
+        steps, peaks = zip(*parallel(delayed(healthy_peak)(bundle, seed) for seed in range(20)))
+    shares = {
+        "error of the predicted index (Djedidi et al. report 2.67)": "mape",
+        "days within the ±3σ band": "within_band",
+        "prognostic horizon (α = 0.1), of life": "horizon",
+        "relative accuracy of 0.9 or more, within the horizon": "accurate_in_horizon",
+        "the same, from the first forecast": "accurate_overall",
+        "days when the 90 % interval held": "covered",
+        "error of the declared end of life": "declared",
+    }
+    rows = [[name, *(f"{100 * getattr(own, field):.3g}" for own in columns.values())] for name, field in shares.items()]
+    return Section(f"""## A simulated board's trend
 
+`simulate soc` for three years, at a sample every 15 minutes, with no library and `--room 25`. Each figure is in per
+cent, and the median of six boards.
 
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+{table(["law of ageing", *columns], rows)}
+
+20 healthy boards raised {sum(steps)} steps in three years; their highest index was {max(peaks):.3f}.""")

@@ -1,0 +1,92 @@
+"""The resident memory and the start of `run`, beside a bare interpreter's. It needs Linux, for /proc."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import venv
+from itertools import cycle, islice
+from pathlib import Path
+
+from harness import Duel, Section, amount, boardlife, race, table
+from streams import thermal_bundle
+
+_PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]))"
+_SCRIPT = "import re; from export.cli import main; main()"  # as pip writes it
+_ALLOWED_MB, _ALLOWED_STARTS = 4, 4
+_SYSFS = {
+    "sys/class/thermal/thermal_zone0/type": "cpu-thermal",
+    "sys/class/thermal/thermal_zone0/temp": "46500",
+    "sys/devices/system/cpu/cpufreq/policy0/scaling_cur_freq": "792000",
+    "proc/stat": "cpu  20 0 10 60 10 0 0 0 5 0",
+}
+
+
+def _installed(work: Path) -> Path:
+    """A Python as on a board: no extras, and no editable hooks."""
+    left_out = shutil.ignore_patterns(".*", "build", "*.so", "*.egg-info", "*-demo")
+    source, python = (
+        shutil.copytree(Path(__file__).parents[1], work / "source", ignore=left_out),
+        work / "board/bin/python",
+    )
+    venv.create(work / "board", with_pip=True)
+    subprocess.run([python, "-m", "pip", "install", "-qq", source], check=True)
+    subprocess.run([python, "-m", "pip", "uninstall", "-qqy", "setuptools"], check=True)
+    return python
+
+
+def _call(python: Path, code: str, *arguments: object) -> bytes:
+    return subprocess.run([python, "-I", "-c", code, *map(str, arguments)], capture_output=True, check=True).stdout
+
+
+def _wearing(work: Path, samples: int) -> Path:
+    """A board that drifts to the end of its life, so that it forecasts."""
+    (header, *lines), path = (work / "healthy.csv").read_text().splitlines(), work / f"{samples}.csv"
+    rows = enumerate(line.split(",", 2) for line in islice(cycle(lines), samples))
+    with path.open("w") as log:
+        log.write(header + "\n")
+        log.writelines(f"{i / 10},{float(temp) + 40 * i / samples:.2f},{rest}\n" for i, (_, temp, rest) in rows)
+    return path
+
+
+def measure(work: Path) -> Section:
+    python, bundle, rows, duels = _installed(work), thermal_bundle(work), [], []
+    for name, text in _SYSFS.items():
+        (work / name).parent.mkdir(parents=True, exist_ok=True)
+        (work / name).write_text(text)
+    boardlife("pack", "-o", work / "boardlife.pyz")
+    packed = f"import sys; sys.path.insert(0, {str(work / 'boardlife.pyz')!r}); from edge.cli import main; main()"
+    live = "--sysfs", work, "--map", "ambient=temp", "--period", "1ms"
+    cases = {
+        "`--sysfs`, 1,000 samples": (_SCRIPT, live, 1000),
+        **{f"`--log`, {n:,} samples": (_SCRIPT, ("--log", _wearing(work, n)), n) for n in (100_000, 1_000_000)},
+        "`--sysfs`, from a packed file": (packed, live, 1000),
+    }
+    bare_kb = int(_call(python, _PEAK))
+    for i, (name, (code, source, samples)) in enumerate(cases.items()):
+        run = "run", bundle, *source, "--json"
+        output = _call(python, f"{_PEAK}; {code}", *run, "--state", work / f"state-{i}", "--samples", samples)
+        assert b'"samples": %d' % samples in output
+        more_mb = (int(output.split()[-1]) - bare_kb) / 1024
+        jobs = {
+            "bare": lambda: _call(python, "pass"),
+            "ours": lambda c=code, r=run: _call(python, c, *r, "--samples", 1),
+        }
+        bare, ours = race(jobs, 30).values()
+        rows.append([name, f"+{more_mb:.2f} MB", amount(ours, "s"), f"{ours / bare:.1f}"])
+        if i < 2:
+            kind = name.split(",")[0]
+            duels.append(Duel(f"memory, {kind}", more_mb, "the allowance", _ALLOWED_MB, "MB", 1))
+            duels.append(Duel(f"start, {kind}", ours, "the allowance", _ALLOWED_STARTS * bare, "s", 1))
+    return Section(
+        f"""## Memory and start
+
+`run --json` on a thermal bundle, installed with no extras. Memory is the peak resident, with `--state`, above a bare
+interpreter's {bare_kb / 1024:.1f} MB; the target is {_ALLOWED_MB} MB. The start is a whole run of one sample; the target
+is {_ALLOWED_STARTS} times a bare interpreter's.
+The logs run to the end of life. Live, the first CPU load takes one more period, up to 0.1 s (here 1 ms).
+A packed file compiles its source at each start.
+
+{table(["source", "memory", "start", "÷ a bare start"], rows)}""",
+        duels,
+    )
