@@ -12,6 +12,7 @@ FLAGS = [
     "-fno-strict-aliasing",
     "-ffp-contract=off",
     "-fno-trapping-math",
+    "-fno-wrapv",
     "-fvisibility=hidden",
     "-g0",
 ]

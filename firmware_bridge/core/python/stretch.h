@@ -37,7 +37,7 @@ static int suits_stretches(const bl_monitor *m)
 }
 
 /* Each of these returns whether any result would saturate. */
-static int sum_columns(stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int count)
+INLINE int sum_columns(stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int count)
 {
     int64_t spilled = 0, floor = op->second & RECTIFY ? 0 : INT64_MIN;
     for (int32_t row = 0; row < op->results; row++) {
@@ -47,13 +47,13 @@ static int sum_columns(stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int
         for (int32_t j = 0; j < op->first; j += 2) { /* two terms a pass */
             int paired = j + 1 < op->first;
             const int32_t *x = s->columns[sources[j]], *y = s->columns[sources[j + paired]];
-            int64_t a = small(op->arrays, row * op->first + j), b = paired ? small(op->arrays, row * op->first + j + 1) : 0;
+            int32_t a = small(op->arrays, row * op->first + j), b = paired ? small(op->arrays, row * op->first + j + 1) : 0;
             if (j)
                 for (int i = 0; i < count; i++)
-                    s->sums[i] += a * x[i] + b * y[i];
+                    s->sums[i] += (int64_t)a * x[i] + (int64_t)b * y[i];
             else
                 for (int i = 0; i < count; i++)
-                    s->sums[i] = bias + a * x[i] + b * y[i];
+                    s->sums[i] = bias + (int64_t)a * x[i] + (int64_t)b * y[i];
         }
         if (bits == 32) {
             for (int i = 0; i < STRETCH; i++)
@@ -67,6 +67,8 @@ static int sum_columns(stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int
     }
     return spilled != 0;
 }
+
+VECTORS static int sum_by_vectors(stretch *s, const bl_op *op, int32_t (*out)[STRETCH], int count) { return sum_columns(s, op, out, count); }
 
 static int divide_columns(stretch *s, const bl_op *op, int32_t *out, int count)
 {
@@ -157,7 +159,7 @@ static int run_program(bl_monitor *m, stretch *s, int count)
     for (const bl_op *op = m->ops; op != m->end; op++) {
         int32_t (*out)[STRETCH] = s->columns + (op->out - m->registers);
         if (is_sum(op))
-            spilled |= sum_columns(s, op, out, count);
+            spilled |= HAS_VECTORS ? sum_by_vectors(s, op, out, count) : sum_columns(s, op, out, count);
         else if (op->run == bl_ratio)
             spilled |= divide_columns(s, op, *out, count);
         else if (op->run == bl_lags)
