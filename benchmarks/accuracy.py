@@ -96,7 +96,7 @@ def measure(work: Path) -> Section:
     thermal = {
         "mean absolute error": f"median {np.median(mae):.2f} °C ({mae.min():.2f} to {mae.max():.2f})",
         "fixed point against ONNX Runtime": f"at most {fixed.max():.1g} °C",
-        "5 °C added to the last 30 %": f"reads as {five.min():.2f} to {five.max():.2f}",
+        "5 °C added to the last 30 %": f"reads as 5, within {np.abs(five - 5).max():.1g} °C",
         "trained with a fan, run without": f"{lost_fan_drift(work):.1f} °C of drift",
     }
     scores = {(name, method): score_curves(name, work, method) for name in CURVES for method in ("dtw", "trend")}

@@ -19,7 +19,7 @@ def measure(work: Path) -> Section:
         "the same, guessing the population's median": f"{whole['population_error_percent']:.1f} %",
         f"late forecasts: {', '.join(rules)}": ", ".join(f"{own['late_percent']:.0f} %" for own in rules.values()),
         "90 % intervals that held": f"{whole['coverage_percent']:.0f} %",
-        "end of life declared": f"in {whole['ends_declared']} runs, a median {whole['end_error_percent']:.0f} % off",
+        "end of life declared": f"in {whole['ends_declared']} of {whole['runs']} runs, a median {whole['end_error_percent']:.0f} % off",
         "bundle": f"{whole['bytes']:,} bytes",
     }
     return Section(f"""## Delamination

@@ -16,6 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from harness import Duel, Section
+from joblib.externals.loky import get_reusable_executor
 from matplotlib.figure import Figure
 
 from export.report.style import ACCENT, INK, tidy
@@ -30,7 +31,9 @@ _DOCS = Path(__file__).parents[1] / "docs"
 
 def _measure(name: str) -> Section:
     with tempfile.TemporaryDirectory() as work:
-        return importlib.import_module(name).measure(Path(work))
+        section = importlib.import_module(name).measure(Path(work))
+    get_reusable_executor().shutdown()  # or joblib's idle workers hold this process for five minutes
+    return section
 
 
 def _apart(name: str) -> Section:
@@ -74,7 +77,7 @@ def main(names: list[str]) -> None:
     _plot([duel for section in sections for duel in section.duels]).savefig(_DOCS / "figures.png", dpi=90)
     head = f"""# Figures
 
-One run of `make bench` wrote this page, on {datetime.date.today()}. It takes about half an hour, the tools that `.ci/run`
+One run of `make bench` wrote this page, on {datetime.date.today()}. It takes about 20 minutes, the tools that `.ci/run`
 installs, and the public data. A time is the least of several rounds, taken in turns with its peers. Nothing was measured
 on a real ARM board: `boardlife bench` does that for yours.
 

@@ -83,9 +83,8 @@ def measure(work: Path) -> Section:
 
 `run --json` on a thermal bundle, installed with no extras. Memory is the peak resident, with `--state`, above a bare
 interpreter's {bare_kb / 1024:.1f} MB; the target is {_ALLOWED_MB} MB. The start is a whole run of one sample; the target
-is {_ALLOWED_STARTS} times a bare interpreter's.
-The logs run to the end of life. Live, the first CPU load takes one more period, up to 0.1 s (here 1 ms).
-A packed file compiles its source at each start.
+is {_ALLOWED_STARTS} times a bare interpreter's. A log adds its reader, and these run to the end of life, which adds the forecaster.
+Live, the first CPU load takes one more period, up to 0.1 s (here 1 ms). A packed file compiles its source at each start.
 
 {table(["source", "memory", "start", "÷ a bare start"], rows)}""",
         duels,

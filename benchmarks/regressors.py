@@ -13,7 +13,7 @@ from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.neural_network import MLPRegressor
 
 DESCRIBED = (
-    "The models are scikit-learn's, fitted to 2,000 simulated packages of four inputs, and converted at the default "
+    "The models are scikit-learn's, fitted to 2,000 simulated packages of four inputs, and converted at the\ndefault "
     "tolerance: boosting (100 trees of depth 3), a forest (20 of depth 8) and a network (64 and 64 ReLUs)."
 )
 _TRAINING, _UNSEEN = 2000, 500

@@ -12,7 +12,7 @@ import onnx
 import rainflow as rainflow_peer
 import rfcnt
 from dtaidistance import dtw
-from harness import Duel, Section, boardlife, duel_table, exhaust, race, runtime_calls
+from harness import Duel, Section, boardlife, duel_table, race, runtime_calls
 from progpy import LinearModel
 from progpy.state_estimators import KalmanFilter
 
@@ -49,7 +49,8 @@ def updates(bundle: Path, engine: str, rows: list[dict[str, float]], block: bool
         if block:
             monitor.update_block(next(batches), columns)
         else:
-            exhaust(map(monitor.update, next(batches), rows))
+            for age, row in zip(next(batches), rows):
+                monitor.update(age, row)
 
     return job
 
