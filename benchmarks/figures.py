@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import importlib
 import multiprocessing
@@ -30,7 +31,7 @@ _DOCS = Path(__file__).parents[1] / "docs"
 
 
 def _measure(name: str) -> Section:
-    with tempfile.TemporaryDirectory() as work:
+    with tempfile.TemporaryDirectory() as work, contextlib.chdir(work):  # emlearn builds where it stands
         section = importlib.import_module(name).measure(Path(work))
     get_reusable_executor().shutdown()  # or joblib's idle workers hold this process for five minutes
     return section
