@@ -135,6 +135,23 @@ def test_a_block_gives_what_its_samples_give(thermal, start):
         block.update_block([1, 2], {"temp": [1], "cpu_load": [1, 2]})
 
 
+@pytest.mark.parametrize("ripple", [-8, 8])
+def test_blocks_follow_a_repaired_index_to_its_floor_and_away(thermal, ripple):
+    """The ripple puts the extremes of the index in the middle of each block."""
+    time = np.arange(0, 12_000, 0.125)
+    log, repairs = board_log(time), []
+    log["temp"] += np.interp(time, [0, 3000, 3001, 7000, 12_000], [20, 20, 6, 4, 8]) + ripple * np.sin(time * np.pi / 2)
+    single, block = (Monitor.load(thermal, engine="native") for _ in range(2))
+    for cut in np.array_split(np.arange(len(time)), 3000):
+        columns = {name: log[name][cut] for name in ("temp", "cpu_load")}
+        rows = zip(time[cut].tolist(), *columns.values())
+        expected = [event for t, *row in rows for event in single.update(t, dict(zip(columns, row)))]
+        assert block.update_block(time[cut], columns) == expected
+        assert words(block._pipeline) == words(single._pipeline)
+        repairs += [event for event in expected if event.get("cause") == "repaired"]
+    assert repairs
+
+
 def test_the_loader_and_the_frame_parser_come_through_the_fuzzer(tmp_path):
     need(shutil.which("clang"), "clang, with its sanitizers")
     done = subprocess.run(

@@ -181,7 +181,7 @@ static int room_for_stretch(const bl_monitor *m)
     const bl_trigger *t = m->trigger;
     if (!m->counted || m->registers[FLAGS] || m->registers[WEIGHT] != m->registers[DT] || m->state->age >> 59)
         return 0;
-    if ((window && !window->state[WARMED]) || t->falling || t->low)
+    if ((window && !window->state[WARMED]) || t->low || (t->falling && t->points < 2)) /* a new floor: the next sample may well be another */
         return 0;
     int64_t until = t->due && t->level != BL_ONE ? t->due - m->state->age - 1 : INT32_MAX;
     if (window && m->coverage < BL_ONE / 2) /* until the index has nearly settled */
@@ -190,11 +190,20 @@ static int room_for_stretch(const bl_monitor *m)
     return (int)clamp(until / m->registers[DT], 0, STRETCH);
 }
 
+/* Whether an index in this range only adds to the history: no repair, no step, and no new floor or first rise from it. */
+static int is_uneventful(const bl_monitor *m, int32_t lowest, int32_t highest)
+{
+    int32_t level = (int32_t)m->trigger->level, first = (int32_t)m->trigger->history[0][INDEX];
+    if (m->trigger->falling && (lowest < first || highest > first + m->step / 2))
+        return 0;
+    return !looks_repaired(level, lowest) && (level == BL_ONE || highest < lesser(level + m->step, BL_ONE));
+}
+
 /* The channels' columns are filled, and each sample follows the last by the latest dt. `watched` has pairs of a register
  * and whether it is zero, which must not change. Returns whether the samples were taken. An ordinary one must come next. */
 static int take_stretch(bl_monitor *m, stretch *s, int count, const int32_t *watched, ptrdiff_t pairs)
 {
-    int32_t dt = m->registers[DT], level = (int32_t)m->trigger->level, lowest = BL_ONE, highest = 0, sum = 0;
+    int32_t dt = m->registers[DT], lowest = BL_ONE, highest = 0, sum = 0;
     int32_t *index = s->columns[m->index_at];
     memcpy(s->before, m->state, m->kept);
     int plain = run_program(m, s, count), settled = m->coverage >= BL_ONE / 2;
@@ -205,7 +214,7 @@ static int take_stretch(bl_monitor *m, stretch *s, int count, const int32_t *wat
         sum += index[i] = lesser(greater(index[i], 0), BL_ONE);
         lowest = lesser(lowest, index[i]), highest = greater(highest, index[i]);
     }
-    if (!plain || (settled && (looks_repaired(level, lowest) || (level != BL_ONE && highest >= lesser(level + m->step, BL_ONE))))) {
+    if (!plain || (settled && !is_uneventful(m, lowest, highest))) {
         memcpy(m->state, s->before, m->kept);
         return 0;
     }
