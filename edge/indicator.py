@@ -4,22 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from math import floor
 
-from edge.binary import Ints, require
+from edge.binary import Ints
 from edge.bundle import DAMAGE, FAULT, NOTICE, TRACE, Bundle, Timing
-from edge.clock import Clock
-from edge.engines.python import PythonEngine
-from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
+from edge.fixed import ONE
 from edge.forecast.trigger import Trigger
-from edge.intake import EMPTY, STALE, WHOLE, Intake
-from edge.program import FINE_BITS, FIRST_CHANNEL, RESTART, WARMING, within
+from edge.program import FINE_BITS, FIRST_CHANNEL
 
 NEWS, NOT_TAKEN = 8, -1  # what `feed` returns: the trigger's cause, with NEWS added if a warning may be due
 NEVER = -1
-_STALE_FACTOR = 3  # a reference that ran on stale inputs needs this many times as long to recover
-_MOST_PARTS = 4096
-_LONGEST_STAND = 10  # periods that one sample may stand for, after gaps
 
 
 class Indicator(ABC):
@@ -106,113 +99,3 @@ class Indicator(ABC):
 
     def _kept_words(self) -> list[int]:
         return [self.registers[register] if register >= FIRST_CHANNEL else 0 for register in self._kept]
-
-
-class PythonIndicator(Indicator):
-    """The clock, the intake and the engine, with the warm-up between them: the specification of the native one."""
-
-    def __init__(self, bundle: Bundle, timing: Timing, engine: PythonEngine | None = None, step: int = 0) -> None:
-        super().__init__(bundle, timing)
-        self.engine = engine = engine or PythonEngine(bundle)
-        self.name, self.registers, self.trigger = engine.name, engine.registers, Trigger(step or timing.step)
-        self.clock, self._intake = Clock(timing.hole), Intake(bundle.channels, engine.registers)
-        self._restart = RESTART
-        self._warm_left = 0
-        self._used_at = NEVER  # the age of the latest sample that counted
-        self._ran = False
-
-    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
-        if not -MAX_TICKS < ticks < MAX_TICKS:
-            return NOT_TAKEN
-        timing, clock, engine, intake = self._timing, self.clock, self.engine, self._intake
-        registers, before, saturations = engine.registers, clock.age, engine.saturations
-        dt = weight = clock.advance(floor(ticks + 0.5), stamped)
-        age, watched = clock.age, self._watched and [not registers[at] for at in self._watched]
-        quality, news, flags = intake.take(readings, age), 0, 0
-        if (
-            quality
-            or clock.interrupted
-            or self._restart
-            or self._warm_left
-            or self._used_at != before
-            or not 0 < dt <= INT32_MAX
-        ):
-            news = NEWS * (clock.interrupted or self._used_at == NEVER)
-            if clock.interrupted and timing.warm_up:
-                self._restart = RESTART
-            if quality == EMPTY:
-                self._ran = intake.news = False
-                return NEWS
-            dt, weight, flags = self._prepare(dt, quality)
-        else:
-            self._used_at = age
-        registers[:FIRST_CHANNEL] = dt, weight, flags
-        engine.step()
-        self._ran = True
-        if (
-            intake.news
-            or engine.saturations != saturations
-            or (watched and watched != [not registers[at] for at in self._watched])
-        ):
-            news, intake.news = NEWS, False
-        if not weight or flags & WARMING or (timing.coverage and 2 * registers[timing.coverage] < ONE):
-            return news
-        hi = registers[timing.hi]
-        return news | self.trigger.update(age, 0 if hi < 0 else hi if hi < ONE else ONE)
-
-    def _prepare(self, dt: int, quality: int) -> tuple[int, int, int]:
-        """The first three registers, for all that is not an ordinary sample after another."""
-        timing, age, weight = self._timing, self.clock.age, 0
-        if self._restart:
-            dt, self._warm_left = 0, timing.warm_up
-        elif quality == STALE:
-            self._warm_left = min(timing.warm_up, self._warm_left + _STALE_FACTOR * dt)
-        else:
-            self._warm_left = max(0, self._warm_left - dt)
-        if quality == WHOLE:
-            weight = dt
-            if self._used_at != NEVER and not self._restart:
-                weight = max(dt, min(age - self._used_at, _LONGEST_STAND * timing.period))
-            weight, self._used_at = min(weight, INT32_MAX) or 1, age
-        flags, self._restart = self._restart | (WARMING if self._warm_left else 0), 0
-        for _ in range(min((dt - 1) // INT32_MAX, _MOST_PARTS)):  # a step too long for its register is taken in parts
-            self.engine.registers[:FIRST_CHANNEL] = INT32_MAX, 0, flags
-            self.engine.step()
-            dt -= INT32_MAX
-        return min(dt, INT32_MAX), weight, flags
-
-    def interrupt(self) -> None:
-        self.clock.restart()
-
-    @property
-    def age(self) -> int:
-        return self.clock.age
-
-    @property
-    def has_index(self) -> bool:
-        return self._used_at != NEVER
-
-    def counts(self) -> tuple[int, int, int, int]:
-        return self._intake.samples, self._intake.gaps, self.clock.holes, self.engine.saturations
-
-    def tallies(self) -> list[tuple[int, ...]]:
-        return self._intake.tallies()
-
-    def absences(self) -> tuple[Sequence[int], bool]:
-        return self._intake.missing, not self._ran
-
-    def save(self) -> list[Ints]:
-        own = [self._restart, self._warm_left, self._used_at, *self._kept_words()]
-        return [self.clock.save(), self._intake.save(), own, self.engine.save(), self.trigger.save()]
-
-    def restore(self, parts: Sequence[Ints]) -> None:
-        clock, intake, (self._restart, self._warm_left, self._used_at, *kept), engine, trigger = parts
-        self.clock.restore(clock)
-        self._intake.restore(intake)
-        self.engine.restore(engine)
-        self.trigger.restore(trigger)
-        require(self._restart in (0, RESTART) and 0 <= self._warm_left <= self._timing.warm_up, "the warm-up")
-        require(NEVER <= self._used_at <= self.age and within(kept, INT32_MIN, INT32_MAX), "the index")
-        require(max(self.trigger.since, self.trigger.history.latest) <= self.age, "the history")
-        for register, word in zip(self._kept, kept):
-            self.engine.registers[register] = word

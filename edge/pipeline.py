@@ -16,7 +16,7 @@ from edge.fixed import MAX_TICKS, ONE
 from edge.forecast.history import ALIKE, PACE, SHAPE
 from edge.forecast.outlook import Outlook, Similar
 from edge.forecast.trigger import END, REPAIRED
-from edge.indicator import NEWS, NOT_TAKEN, Indicator, PythonIndicator
+from edge.indicator import NEWS, NOT_TAKEN, Indicator
 from edge.journal import Journal
 from edge.program import LIFE
 from firmware_bridge import units
@@ -53,6 +53,8 @@ class Pipeline:
             self.indicator = native = NativeIndicator(bundle, self.timing, path, stride)
             similar = native.similar
         else:
+            from edge.python_indicator import PythonIndicator
+
             self.indicator = PythonIndicator(bundle, self.timing, open_engine(bundle, path, engine), stride)
         self._alerts, trigger = Alerts(self.indicator, bundle.channels), self.indicator.trigger
         self.wear: RateOutlook | None = None

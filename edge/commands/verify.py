@@ -17,10 +17,11 @@ from edge.bundle import Bundle, Timing, load_bundle
 from edge.commands import channels, options, sources
 from edge.fixed import ONE
 from edge.forecast.outlook import Outlook, forecaster
-from edge.indicator import NEWS, PythonIndicator
+from edge.indicator import NEWS
 from edge.intake import encode
 from edge.outputs.console import Console
 from edge.program import MISSING
+from edge.python_indicator import PythonIndicator
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log

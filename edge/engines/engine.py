@@ -7,16 +7,25 @@ import zlib
 from collections.abc import Iterator
 
 from edge.bundle import Bundle
-from edge.engines.python import PythonEngine
 from edge.program import FIRST_CHANNEL
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from edge.engines.python import PythonEngine
 
 ENGINES = ("auto", "python", "native", "onnx")
 
 
+def _python_engine(bundle: Bundle) -> PythonEngine:
+    from edge.engines.python import PythonEngine  # a native run starts without it
+
+    return PythonEngine(bundle)
+
+
 def answers(bundle: Bundle) -> Iterator[int]:
     """From a new state, the CRC-32 of all registers after each of the bundle's questions."""
-    engine, width = PythonEngine(bundle), FIRST_CHANNEL + len(bundle.channels)
+    engine, width = _python_engine(bundle), FIRST_CHANNEL + len(bundle.channels)
     for start in range(0, len(bundle.questions), width):
         engine.registers[:width] = bundle.questions[start : start + width]
         engine.step()
@@ -48,4 +57,4 @@ def open_engine(bundle: Bundle, path: str, name: str) -> PythonEngine:
         from edge.engines.onnx import OnnxEngine
 
         return OnnxEngine(bundle, path)
-    return PythonEngine(bundle)
+    return _python_engine(bundle)

@@ -10,7 +10,7 @@ from edge.bundle import Bundle, Timing
 from edge.fixed import ONE
 from edge.forecast.history import POINTS, Forecast, History, Life
 from edge.forecast.trigger import Trigger
-from edge.indicator import NEVER, Indicator, PythonIndicator
+from edge.indicator import NEVER, Indicator
 from edge.program import FIRST_CHANNEL
 from firmware_bridge.core._native import Core
 from firmware_bridge.errors import BoardlifeError
@@ -128,6 +128,8 @@ class NativeIndicator(Indicator):
         return list(parts)
 
     def restore(self, parts: Sequence[Ints]) -> None:
+        from edge.python_indicator import PythonIndicator
+
         PythonIndicator(self._bundle, self._timing).restore(parts)  # the core trusts its state: this checks it
         for views, words in zip(self._layout(), map(iter, parts)):
             for view in views:

@@ -13,9 +13,9 @@ from edge.bundle import DIRECT, Bundle, Channel
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import ONE
-from edge.indicator import PythonIndicator
 from edge.intake import encode
 from edge.program import WEIGHT
+from edge.python_indicator import PythonIndicator
 from export import graphs
 from export.lower import streams
 from export.lower.assemble import assemble

@@ -13,8 +13,8 @@ from edge import program
 from edge.bundle import DAMAGE, NOTICE, TRACE, WEAR, Bundle, Channel, Output
 from edge.fixed import INT32_MAX, ONE
 from edge.forecast.tables import Wear
-from edge.indicator import PythonIndicator
 from edge.program import EXPONENT_BITS, FIRST_CHANNEL, LIFE, LOG_BITS, OCTAVE_BITS, POWER_BITS, Op
+from edge.python_indicator import PythonIndicator
 from export.arrays import Array
 from export.bundle_writer import seal
 from export.lower.linear import whole
