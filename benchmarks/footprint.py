@@ -13,6 +13,7 @@ from streams import thermal_bundle
 
 _PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]))"
 _SCRIPT = "import re; from export.cli import main; main()"  # as pip writes it
+_PACKED = "from edge import cli; assert '.pyz' in cli.__file__; cli.main()"
 _ALLOWED_MB, _ALLOWED_STARTS = 4, 4
 _SYSFS = {
     "sys/class/thermal/thermal_zone0/type": "cpu-thermal",
@@ -55,7 +56,7 @@ def measure(work: Path) -> Section:
         (work / name).parent.mkdir(parents=True, exist_ok=True)
         (work / name).write_text(text)
     boardlife("pack", "-o", work / "boardlife.pyz")
-    packed = f"import sys; sys.path.insert(0, {str(work / 'boardlife.pyz')!r}); from edge.cli import main; main()"
+    packed = f"import sys; sys.path.insert(0, {str(work / 'boardlife.pyz')!r}); {_PACKED}"
     live = "--sysfs", work, "--map", "ambient=temp", "--period", "1ms"
     cases = {
         "`--sysfs`, 1,000 samples": (_SCRIPT, live, 1000),
@@ -78,6 +79,8 @@ def measure(work: Path) -> Section:
             kind = name.split(",")[0]
             duels.append(Duel(f"memory, {kind}", more_mb, "the allowance", _ALLOWED_MB, "MB", 1))
             duels.append(Duel(f"start, {kind}", ours, "the allowance", _ALLOWED_STARTS * bare, "s", 1))
+    resumed = _call(python, f"{_PEAK}; {_SCRIPT}", "run", bundle, *live, "--state", work / "state-0", "--samples", 1000)
+    resumed_mb = (int(resumed.split()[-1]) - bare_kb) / 1024
     return Section(
         f"""## Memory and start
 
@@ -86,6 +89,8 @@ interpreter's {bare_kb / 1024:.1f} MB; the target is {_ALLOWED_MB} MB. The start
 is {_ALLOWED_STARTS} times a bare interpreter's. A log adds its reader, and these run to the end of life, which adds the forecaster.
 Live, the first CPU load takes one more period, up to 0.1 s (here 1 ms). A packed file compiles its source at each start.
 
-{table(["source", "memory", "start", "÷ a bare start"], rows)}""",
+{table(["source", "memory", "start", "÷ a bare start"], rows)}
+
+`--sysfs` takes +{resumed_mb:.2f} MB when it resumes a saved state, which the Python engine checks.""",
         duels,
     )
