@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import timeit
 from pathlib import Path
 
-from harness import Section, boardlife, table
+from harness import Section, amount, boardlife, table
 
 
 def measure(work: Path) -> Section:
-    boardlife("simulate", "qfn", "--runs", 29, "--seed", 0, "-o", work)
+    spent = timeit.timeit(lambda: boardlife("simulate", "qfn", "--runs", 29, "--seed", 0, "-o", work), number=1)
     *events, whole = boardlife("evaluate", "delamination", work, "--repeats", 2)
     last = [event for event in events if event["event"] == "index_error"][-3:]
     rules = {event["rule"]: event for event in events if event["event"] == "forecast_error"}
@@ -21,6 +22,7 @@ def measure(work: Path) -> Section:
         "90 % intervals that held": f"{whole['coverage_percent']:.0f} %",
         "end of life declared": f"in {whole['ends_declared']} of {whole['runs']} runs, a median {whole['end_error_percent']:.0f} % off",
         "bundle": f"{whole['bytes']:,} bytes",
+        "simulating the 29": amount(spent, "s"),
     }
     return Section(f"""## Delamination
 

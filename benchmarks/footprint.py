@@ -41,12 +41,12 @@ def _call(python: Path, code: str, *arguments: object) -> bytes:
 
 
 def _wearing(work: Path, samples: int) -> Path:
-    """A board that drifts to the end of its life, so that it forecasts."""
+    """A board that drifts to the end of its life, a sample every 20 ms."""
     (header, *lines), path = (work / "healthy.csv").read_text().splitlines(), work / f"{samples}.csv"
     rows = enumerate(line.split(",", 2) for line in islice(cycle(lines), samples))
     with path.open("w") as log:
         log.write(header + "\n")
-        log.writelines(f"{i / 10},{float(temp) + 40 * i / samples:.2f},{rest}\n" for i, (_, temp, rest) in rows)
+        log.writelines(f"{i / 50},{float(temp) + 40 * i / samples:.2f},{rest}\n" for i, (_, temp, rest) in rows)
     return path
 
 
@@ -58,14 +58,17 @@ def measure(work: Path) -> Section:
     boardlife("pack", "-o", work / "boardlife.pyz")
     packed = f"import sys; sys.path.insert(0, {str(work / 'boardlife.pyz')!r}); {_PACKED}"
     live = "--sysfs", work, "--map", "ambient=temp", "--period", "1ms"
+    logs = {n: ("--log", _wearing(work, n)) for n in (100_000, 10_000_000)}
+    boardlife("train", "thermal", work / "healthy.csv", "--window", "7d", "-o", week := work / "week.blm")
     cases = {
-        "`--sysfs`, 1,000 samples": (_SCRIPT, live, 1000),
-        **{f"`--log`, {n:,} samples": (_SCRIPT, ("--log", _wearing(work, n)), n) for n in (100_000, 1_000_000)},
-        "`--sysfs`, from a packed file": (packed, live, 1000),
+        "`--sysfs`, 1,000 samples": (_SCRIPT, (bundle, *live), 1000),
+        **{f"`--log`, {n:,} samples": (_SCRIPT, (bundle, *log), n) for n, log in logs.items()},
+        **{f"`--log`, {n:,} samples, a week's window": (_SCRIPT, (week, *log), n) for n, log in logs.items()},
+        "`--sysfs`, from a packed file": (packed, (bundle, *live), 1000),
     }
     bare_kb = int(_call(python, _PEAK))
     for i, (name, (code, source, samples)) in enumerate(cases.items()):
-        run = "run", bundle, *source, "--json"
+        run = "run", *source, "--json"
         output = _call(python, f"{_PEAK}; {code}", *run, "--state", work / f"state-{i}", "--samples", samples)
         assert b'"samples": %d' % samples in output
         more_mb = (int(output.split()[-1]) - bare_kb) / 1024
@@ -85,9 +88,10 @@ def measure(work: Path) -> Section:
         f"""## Memory and start
 
 `run --json` on a thermal bundle, installed with no extras. Memory is the peak resident, with `--state`, above a bare
-interpreter's {bare_kb / 1024:.1f} MB; the target is {_ALLOWED_MB} MB. The start is a whole run of one sample; the target
-is {_ALLOWED_STARTS} times a bare interpreter's. A log adds its reader, and these run to the end of life, which adds the forecaster.
-Live, the first CPU load takes one more period, up to 0.1 s (here 1 ms). A packed file compiles its source at each start.
+interpreter's {bare_kb / 1024:.1f} MB; the target is {_ALLOWED_MB} MB. The start is a whole run of one sample, with its exit; the
+target is {_ALLOWED_STARTS} times a bare interpreter's. Imports are most of both. A log, of 20 ms samples, adds its reader. With the
+usual window here, 10 minutes, it runs to the end of life, which adds the forecaster. Live, the
+first CPU load takes one more period, up to 0.1 s (here 1 ms). A packed file compiles its source at each start.
 
 {table(["source", "memory", "start", "÷ a bare start"], rows)}
 
