@@ -154,7 +154,7 @@ def _counting(name: str, temp: np.ndarray, bundle: Path) -> list[Duel]:
     each = {key: own / len(temp) for key, own in race(jobs, 5).items()}
     return [
         Duel(f"rainflow, {name}, native, in blocks", each["native"], "rfcnt", each["rfcnt"], target=1),
-        Duel(f"rainflow, {name}, Python engine", each["python"], "rainflow", each["rainflow"]),
+        Duel(f"rainflow, {name}, Python engine", each["python"], "rainflow", each["rainflow"], target=1),
     ]
 
 

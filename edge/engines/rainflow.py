@@ -29,14 +29,17 @@ def count(state: list[Number], samples: Iterable[tuple[Number, Number]], gate: N
     """Take pairs of a value and the time since the last, and give the cycles that they close."""
     depth = (len(state) - HEAD) // 2
     points, sign, anchor, own, kept, level = state[:OVERFLOWS]
-    at = HEAD + points - 1
+    at, third, last = HEAD + points - 1, HEAD + 2, HEAD + depth - 1
     top = state[at]
     try:
         for x, dt in samples:
-            move = (x - top) * sign if sign else -abs(x - top)
+            if x == top and sign:  # as a coarse sensor mostly reads
+                own += dt
+                continue
+            move = x - top if sign > 0 else top - x if sign else -abs(x - top)
             if move > 0:
                 if (x - anchor) * sign > gate:  # what was gathered was on the way
-                    if own > kept or 2 * abs(x - level) > abs(x - state[at - 1]):
+                    if own > kept or (2 * (x - level) - (x - state[at - 1])) * sign > 0:
                         kept, level = own, anchor
                     anchor, own = x, 0
                 else:
@@ -45,29 +48,31 @@ def count(state: list[Number], samples: Iterable[tuple[Number, Number]], gate: N
                 if at >= HEAD:
                     state[at + depth] = own if own > kept else kept
                     sign = 1 if x > top else -1
-                    if at - HEAD == depth - 1:  # full: count the least two now; the next then starts further out
+                    if at == last:  # full: count the least two now; the next then starts further out
                         yield state[at - 2], state[at - 1], 1, state[at + depth - 2 + (sign > 0)]
                         yield state[at - 1], top, 1, state[at + depth - (sign > 0)]
                         state[OVERFLOWS] += 1
                         at -= 2
                 at += 1
-                anchor, level, own, kept = x, x, 0, 0
+                anchor = level = x
+                own = kept = 0
             else:
                 own += dt
                 continue
             top = state[at] = x
-            while at >= HEAD + 2 and (x - (b := state[at - 2])) * sign >= 0:
-                c, first, second = state[at - 1], state[at - 2 + depth], state[at - 1 + depth]
-                if at == HEAD + 2:
+            while at >= third and (x >= state[at - 2] if sign > 0 else x <= state[at - 2]):
+                at -= 2
+                b, c = state[at], state[at + 1]
+                first, second = state[at + depth], state[at + depth + 1]
+                if at == HEAD:
                     yield b, c, 1, first if sign > 0 else second
-                    state[HEAD], state[HEAD + depth], at = c, second, at - 1
+                    state[HEAD], state[HEAD + depth], at = c, second, at + 1
                 else:
                     yield b, c, 2, first if sign > 0 else second
-                    at -= 2
                     a = state[at - 1]
-                    if at >= HEAD + 2 and 2 * abs(b - a) <= abs(a - state[at - 2]):
+                    if at >= third and (2 * (b - a) - (state[at - 2] - a)) * sign <= 0:
                         state[at - 1 + depth] += first + second
-                    elif 2 * abs(x - c) <= abs(x - a):
+                    elif (2 * (x - c) - (x - a)) * sign <= 0:
                         kept, level = kept + first + second, b
                 state[at] = x
     finally:
