@@ -16,6 +16,8 @@ except ModuleNotFoundError:
 
 _WAIT_S = 0.1  # for a first byte
 _GATHER_S = 0.01  # then for more: a wake-up for each byte would cost far more than reading it
+_FLOOD, _FLOOD_GATHER_S = 300, 0.05  # lines a second that already share their times; and the wait then
+_DRIVER_BYTES = 4096  # the least that a port's driver holds meanwhile
 _MOST = 1 << 14
 _BY_ID = "/dev/serial/by-id"
 
@@ -40,6 +42,7 @@ class Port:
         """Without `gather`, a read returns at once, as suits questions and answers."""
         self.name, self.baud, self._gather = name, baud, gather
         self._serial: serial.Serial | None = None
+        self._gather_s = _GATHER_S
         self.open()
 
     @property
@@ -80,12 +83,14 @@ class Port:
         try:
             if data := self._serial.read(1):
                 if self._gather and self._serial.in_waiting < 1024:
-                    time.sleep(_GATHER_S)
+                    time.sleep(self._gather_s)
                 while len(data) < _MOST and (waiting := self._serial.in_waiting):
                     data += self._serial.read(waiting)
         except Exception as error:
             if not data:  # else the next read fails too
                 raise self._lost(error) from None
+        flooded = data.count(b"\n") >= _FLOOD * self._gather_s and self.baud * _FLOOD_GATHER_S < 10 * _DRIVER_BYTES
+        self._gather_s = _FLOOD_GATHER_S if flooded else _GATHER_S
         return data
 
     def has_more(self) -> bool:

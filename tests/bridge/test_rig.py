@@ -21,6 +21,7 @@ from firmware_bridge.live import LiveClock
 from firmware_bridge.logs.log import LogOptions
 from firmware_bridge.rig import feed, lines, rig, silence
 from firmware_bridge.rig.player import Player
+from firmware_bridge.rig.port import Port
 from firmware_bridge.source import Pick
 
 UNPLUG = object()
@@ -361,3 +362,14 @@ def test_the_live_clock_never_steps(monkeypatch):
     before = clock.now()
     monkeypatch.setattr(time, "time", lambda: 0.0)
     assert 0 <= clock.now() - before < 60
+
+
+@pytest.mark.parametrize(("baud", "flooded"), [(115_200, 0.05), (921_600, 0.01)])
+def test_a_flood_is_read_less_often_while_it_lasts_and_the_driver_can_hold_it(monkeypatch, baud, flooded):
+    waits = []
+    with contextlib.closing(Port("loop://", baud)) as line, monkeypatch.context() as patch:
+        patch.setattr(time, "sleep", waits.append)
+        for count in (1, 20, 20, 3, 1):
+            line.write(b"1\n" * count)
+            assert line.read() == b"1\n" * count
+    assert waits == [0.01, 0.01, flooded, flooded, 0.01]
