@@ -46,7 +46,7 @@ class Intake:
     def take(self, readings: Sequence[float | None], age: int) -> int:
         """Load the channels' registers, and say how much of the sample can be used."""
         self.samples += 1
-        registers, quality, gap = self._registers, WHOLE, False
+        registers, read_at, missing, quality, gap = self._registers, self._read_at, self.missing, WHOLE, False
         for i, register, offset, gain, low, high in self._quick:
             reading = readings[i]
             if reading is not None and low <= reading <= high:
@@ -55,7 +55,8 @@ class Intake:
             elif reading is None or not self._stray(i, reading):
                 quality, gap = max(quality, self._gap(i, age)), True
                 continue
-            self._read_at[i], self.missing[i] = age, 0
+            read_at[i] = age
+            missing[i] = 0
         self.gaps += gap
         return quality
 

@@ -50,6 +50,7 @@ class Monitor:
         self._pipeline = pipeline
         self._warnings: list[str] = []
         self._picks: list[tuple[str, float, float]] = []  # for each channel: its reading's name, gain and offset
+        self._names: tuple[str, ...] = ()
         timed = pipeline.timing.unit in SECONDS
         self._epoch, self._per_stamp = (EPOCH_S, pipeline.ticks_per("s", "update")) if timed else ((0.0, 0.0), 0.0)
         self._core: Core | None = getattr(pipeline.indicator, "core", None)
@@ -94,10 +95,12 @@ class Monitor:
         pipeline, events = self._pipeline, []
         if news:
             self._bind(readings)
-            values = [
-                None if (value := _as_reading(readings[name])) is None else value * gain + offset
-                for name, gain, offset in self._picks
-            ]
+            values = []
+            for name, gain, offset in self._picks:
+                value = readings[name]
+                if type(value) is not float:
+                    value = _as_reading(value)
+                values.append(None if value is None else value * gain + offset)
             ticks, stamped = self._ticks(time)
             events = (
                 pipeline.feed(ticks, values, stamped) if news == NOT_TAKEN else pipeline.react(news, values, stamped)
@@ -111,13 +114,13 @@ class Monitor:
     def _ticks(self, time: object) -> tuple[float, bool]:
         """And whether it is a clock reading."""
         pipeline = self._pipeline
-        if hasattr(time, "timestamp"):
+        if type(time) is not float and hasattr(time, "timestamp"):
             from datetime import datetime, timezone
 
             if isinstance(time, datetime):
                 stamp = time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()
                 return stamp * pipeline.ticks_per("s", "update"), True
-        number = _as_reading(time)
+        number = time if type(time) is float else _as_reading(time)
         if number is None or not math.isfinite(number):
             raise BoardlifeError(f"{pipeline.name}: the time {time!r} is not a finite number or a datetime")
         stamped = self._epoch[0] < number < self._epoch[1]
@@ -129,7 +132,7 @@ class Monitor:
         The native engine reads arrays of doubles (`array("d")`, numpy's float64) in place.
         """
         self._bind(readings)
-        names = [name for name, _, _ in self._picks]
+        names = self._names
         columns = tuple(map(_as_doubles, [times, *(readings[name] for name in names)]))
         if len(set(map(len, columns))) > 1:
             raise BoardlifeError(f"{self._pipeline.name}: the times and the readings differ in length")
@@ -143,7 +146,10 @@ class Monitor:
 
     def _bind(self, readings: Mapping[str, object]) -> None:
         """Names match as a log's columns do, so a reading may be called what its training column was."""
-        if self._picks and all(name in readings for name, _, _ in self._picks):
+        bound = bool(self._names)
+        for name in self._names:
+            bound = bound and name in readings
+        if bound:
             return
         names = list(readings)
         columns, picks = [parse_header(str(name)) for name in names], []
@@ -156,11 +162,11 @@ class Monitor:
                     "give None for a gap"
                 )
             picks.append((names[found[0]], *scaling))
-        self._picks = picks
+        self._picks, self._names = picks, tuple(name for name, _, _ in picks)
         if self._core:
             scalings = array("d", [number for _, *scaling in picks for number in scaling]).tobytes()
             per_age = self._pipeline.timing.ticks_per_unit
-            self._core.bind(tuple(name for name, _, _ in picks), scalings, per_age, self._per_stamp, self._epoch)
+            self._core.bind(self._names, scalings, per_age, self._per_stamp, self._epoch)
 
     def status(self) -> Event:
         """The index and remaining life now: this monitor's entry in the `summary` event."""

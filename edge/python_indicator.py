@@ -13,7 +13,7 @@ from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
 from edge.forecast.trigger import Trigger
 from edge.indicator import NEVER, NEWS, NOT_TAKEN, Indicator
 from edge.intake import EMPTY, STALE, WHOLE, Intake
-from edge.program import FIRST_CHANNEL, RESTART, WARMING, within
+from edge.program import DT, FIRST_CHANNEL, FLAGS, RESTART, WARMING, WEIGHT, within
 
 _STALE_FACTOR = 3  # a reference that ran on stale inputs needs this many times as long to recover
 _MOST_PARTS = 4096
@@ -56,7 +56,7 @@ class PythonIndicator(Indicator):
             dt, weight, flags = self._prepare(dt, quality)
         else:
             self._used_at = age
-        registers[:FIRST_CHANNEL] = dt, weight, flags
+        registers[DT], registers[WEIGHT], registers[FLAGS] = dt, weight, flags
         engine.step()
         self._ran = True
         if (

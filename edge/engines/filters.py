@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from edge import program
-from edge.engines.functions import Compute, gather
+from edge.engines.functions import Compute
 from edge.fixed import INT32_MAX, INT32_MIN, ONE, divide, shift
 from edge.program import DT, FLAGS, LAG_BITS, LAG_POWERS, RESTART, WARMING, WEIGHT, Op, within
 
@@ -13,27 +13,30 @@ _GAINS_KEPT = 128
 def lags(op: Op, state: list[int]) -> Compute:
     """First-order lags. Each state keeps 30 bits below its register, so that no slow pole sticks."""
     table, starts, follows = op.arrays
-    inputs, half = gather(op.sources), 1 << LAG_BITS >> 1
-    known: dict[int, list[int]] = {}
+    sources, half = tuple(op.sources), 1 << LAG_BITS >> 1
+    known: dict[int, list[tuple[int, int, int]]] = {}
 
-    def gains(dt: int) -> list[int]:
-        """1 − exp(−dt/τ) for each section, composed from the table's entries for the bits of dt."""
+    def restarted(registers: list[int]) -> list[int]:
+        return [(registers[at] if follow else start) << LAG_BITS for at, start, follow in zip(sources, starts, follows)]
+
+    def sections(dt: int) -> list[tuple[int, int, int]]:
+        """Each one's place, source and gain: 1 − exp(−dt/τ), composed from the table's entries for the bits of dt."""
         if len(known) >= _GAINS_KEPT:
             known.clear()
-        known[dt] = result = [0] * len(state)
+        gains = [0] * len(state)
         for bit in range(dt.bit_length()):
             if dt >> bit & 1:
-                result[:] = [a + b - shift(a * b, LAG_BITS) for a, b in zip(result, table[bit::LAG_POWERS])]
-        return result
+                gains = [a + b - shift(a * b, LAG_BITS) for a, b in zip(gains, table[bit::LAG_POWERS])]
+        known[dt] = list(zip(range(len(gains)), sources, gains))
+        return known[dt]
 
     def compute(registers: list[int]) -> list[int]:
-        drives, dt = inputs(registers), registers[DT]
         if registers[FLAGS] & RESTART:
-            state[:] = [(u if follow else start) << LAG_BITS for u, start, follow in zip(drives, starts, follows)]
+            state[:] = restarted(registers)
         results = []
-        for i, gain in enumerate(known.get(dt) or gains(dt)):
+        for i, source, gain in known.get(registers[DT]) or sections(registers[DT]):
             x = state[i]
-            state[i] = x = x + gain * (drives[i] - ((x + half) >> LAG_BITS))
+            state[i] = x = x + gain * (registers[source] - ((x + half) >> LAG_BITS))
             results.append((x + half) >> LAG_BITS)
         return results
 
@@ -50,6 +53,21 @@ def window(op: Op, state: list[int]) -> Compute:
     places = [(source, 4 + i * (blocks + 1)) for i, source in enumerate(op.sources)]
 
     def compute(registers: list[int]) -> list[int]:
+        """Nearly every sample fits the current block of a full window."""
+        weight, fill, whole = registers[WEIGHT], state[1], state[2]
+        if whole < blocks - 1 or not 0 < weight <= block - fill or not state[3] or registers[FLAGS] & WARMING:
+            return compute_any(registers)
+        state[1] = fill = fill + weight
+        filled, means = whole * block + fill, []
+        for source, at in places:
+            added = registers[source] * weight
+            state[at + 1 + state[0]] += added
+            state[at] = total = state[at] + added
+            means.append((total + (filled >> 1)) // filled)
+        means.append(ONE)
+        return means
+
+    def compute_any(registers: list[int]) -> list[int]:
         weight = min(registers[WEIGHT], block * blocks)
         if registers[FLAGS] & WARMING:
             weight *= not state[3]  # only the first warm-up is shown, and only while it lasts

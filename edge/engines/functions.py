@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Callable, Sequence
-from operator import itemgetter, mul
+from operator import itemgetter
 
 from edge.binary import Ints
 from edge.fixed import divide, shift
@@ -37,30 +37,6 @@ def remembered(op: Op, compute: Compute) -> Compute:
     return recall
 
 
-def affine(op: Op, state: list[int]) -> Compute:
-    """Each group of sources gives a run of results. Rows of weights repeat, as in a convolution."""
-    weights, biases, shifts, (width, rectify) = op.arrays
-    rows = [
-        (weights[i * width : (i + 1) * width], bias + (1 << bits >> 1), bits)
-        for i, (bias, bits) in enumerate(zip(biases, shifts))
-    ] * (op.results // len(biases))
-    each = op.results * width // len(op.sources)
-    groups = [
-        (gather(op.sources[i * width : (i + 1) * width]), rows[i * each : (i + 1) * each])
-        for i in range(op.results // each)
-    ]
-
-    def compute(registers: list[int]) -> list[int]:
-        sums = []
-        for inputs, own in groups:
-            x = inputs(registers)
-            for row, bias, bits in own:
-                sums.append(sum(map(mul, row, x), bias) >> bits)
-        return [total if total > 0 else 0 for total in sums] if rectify else sums
-
-    return compute
-
-
 def product(op: Op, state: list[int]) -> Compute:
     terms = list(zip(op.sources[::2], op.sources[1::2], op.arrays[0]))
     return lambda registers: [shift(registers[a] * registers[b], bits) for a, b, bits in terms]
@@ -86,4 +62,8 @@ def trees(op: Op, state: list[int]) -> Compute:
 
 def ratio(op: Op, state: list[int]) -> Compute:
     (above, below), (bits, floor) = op.sources, op.arrays[0]
-    return lambda registers: [divide(registers[above] << bits, max(registers[below], floor))]
+
+    def compute(registers: list[int]) -> list[int]:
+        return [divide(registers[above] << bits, registers[below] if registers[below] > floor else floor)]
+
+    return compute

@@ -50,7 +50,7 @@ class OnnxEngine(PythonEngine):
         replaced = slice(origin.first, origin.first + origin.length)
         # The state stays in the filter bank's words, so a saved state moves between the engines.
         self._lag_state = next(filter(None, self._states[replaced]), [])
-        self._steps[replaced] = [(slice(origin.result.register, origin.result.register + 1), self._run_model)]
+        self._steps[replaced] = [(slice(origin.result.register, origin.result.register + 1), self._run_model, True)]
 
     def _run_model(self, registers: list[int]) -> list[int]:
         origin, state = self._origin, self._lag_state

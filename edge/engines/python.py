@@ -5,12 +5,12 @@ from __future__ import annotations
 from edge import program
 from edge.binary import Ints, require
 from edge.bundle import Bundle
-from edge.engines import cycles, damage, filters, functions, tables
+from edge.engines import affine, cycles, damage, filters, functions, tables
 from edge.engines.functions import Builder
 from edge.fixed import INT32_MAX, INT32_MIN
 
 _BUILDERS: dict[int, Builder] = {
-    program.AFFINE: functions.affine,
+    program.AFFINE: affine.affine,
     program.RATIO: functions.ratio,
     program.PRODUCT: functions.product,
     program.TREES: functions.trees,
@@ -45,17 +45,17 @@ class PythonEngine:
         for op, state in zip(bundle.program, self._states):
             compute = _BUILDERS[op.code](op, state)
             costly = op.code in (program.TREES, program.KERNEL)
-            self._steps.append(
-                (slice(first, first + op.results), functions.remembered(op, compute) if costly else compute)
-            )
+            compute = functions.remembered(op, compute) if costly else compute
+            may_saturate = op.code != program.LAGS  # a lag stays between its state and its source
+            self._steps.append((slice(first, first + op.results), compute, may_saturate))
             first += op.results
 
     def step(self) -> None:
         registers = self.registers
-        for place, compute in self._steps:
+        for place, compute, may_saturate in self._steps:
             results = registers[place] = compute(registers)
-            for result in results:
-                if not INT32_MIN <= result <= INT32_MAX:
+            for result in results if may_saturate else ():
+                if result > INT32_MAX or result < INT32_MIN:
                     registers[place] = self._saturate(results)
                     break
 

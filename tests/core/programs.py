@@ -22,7 +22,7 @@ def _many(random, count, low=INT32_MIN, high=INT32_MAX):
 def _affine(r):
     width, groups, each = r.randint(1, 5), r.randint(1, 3), r.randint(1, 3)
     if r.random() < 0.4:  # a network's layer
-        width, groups, each = r.choice((4, 4, 7)), 1, r.randint(1, 35)
+        width, groups, each = r.choice((4, 4, 7)), r.choice((1, 1, 1, 2)), r.randint(1, 35)
     rows, most = r.choice((each, each * groups)), min(r.choice((127, 32767, INT32_MAX)), INT32_MAX // width)
     shifts = [32] * rows if r.random() < 0.4 else _many(r, rows, 0, 61)
     arrays = _many(r, rows * width, -most, most), _many(r, rows, -(2**61), 2**61), shifts, [width, r.randint(0, 1)]
