@@ -78,9 +78,10 @@ def main(names: list[str]) -> None:
     _plot([duel for section in sections for duel in section.duels]).savefig(_DOCS / "figures.png", dpi=90)
     head = f"""# Figures
 
-One run of `make bench` wrote this page, on {datetime.date.today()}. It takes about 20 minutes, the tools that `.ci/run`
-installs, and the public data. A time is the least of several rounds, taken in turns with its peers. Nothing was measured
-on a real ARM board: `boardlife bench` does that for yours.
+One run of `make bench` wrote this page, on {datetime.date.today()}. It takes about half an hour, the tools that `.ci/run`
+installs, and the public data. A time is the least of several rounds, taken in turns with its peers. Python's pace beside
+C's differs by up to three times between hosts, and so do ratios of one to the other. Nothing was measured on a real ARM
+board: `boardlife bench` does that for yours.
 
 Hardware and versions: {_machine()}.
 
