@@ -7,11 +7,11 @@ from math import exp, log
 from operator import mul
 
 from edge.bundle import Bundle
-from edge.fixed import MAX_TICKS, ONE
+from edge.fixed import MAX_TICKS, ONE, interpolate
 from edge.forecast import similarity, trend
 from edge.forecast.history import SHAPE, Forecast, Life, Point
 from edge.forecast.pace import median
-from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves, interpolate
+from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves
 from edge.forecast.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
 from firmware_bridge.typed import NamedTuple
 

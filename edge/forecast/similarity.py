@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from edge.binary import Ints
-from edge.fixed import MAX_TICKS, ONE, divide, shift
+from edge.fixed import MAX_TICKS, ONE, divide, interpolate, shift
 from edge.forecast.history import ALIKE, PACE, SHAPE, Forecast, Life, Point
 from edge.forecast.tables import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Calibration, Library
 from firmware_bridge.typed import NamedTuple
@@ -31,17 +31,6 @@ class Match(NamedTuple):
     ratios: list[int]  # of the nearest curves, in order: remaining life over the time lived
     distance: int  # to the nearest: the mean squared difference, where 2²⁴ is the unit's level squared
     odd_pace: bool
-
-
-def interpolate(xs: Ints, ys: Ints, places: Sequence[int]) -> list[int]:
-    """A rising polyline at rising places within it."""
-    values, i = [], 1
-    for x in places:
-        while xs[i] < x:
-            i += 1
-        run = xs[i] - xs[i - 1]
-        values.append(ys[i - 1] + divide((ys[i] - ys[i - 1]) * (x - xs[i - 1]), run) if run else ys[i - 1])
-    return values
 
 
 def _evenly(end: int) -> list[int]:

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from math import isqrt
 
 from edge.binary import Ints, require
-from edge.fixed import ONE, divide
+from edge.fixed import ONE, divide, interpolate
 from edge.forecast.history import Point
-from edge.forecast.similarity import interpolate
 
 _KNOTS = 12
 _THRESHOLD, _SHARE = ONE // 200, 64  # of the error: this, that part of the index, and three times its noise
