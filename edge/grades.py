@@ -10,6 +10,14 @@ WORDS = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
 BY_URGENCY = (OK, UNKNOWN, WARNING, CRITICAL)
 
 
+def in_unit(span: tuple[float, bool], unit: str) -> float | None:
+    """From a number, and whether that is seconds. A duration says nothing of a monitor that counts cycles."""
+    number, is_seconds = span
+    if not is_seconds:
+        return number
+    return number / SECONDS[unit] if unit in SECONDS else None
+
+
 class Thresholds(NamedTuple):
     """For a warning, and for a critical state. A life is a number, and whether that is seconds."""
 
@@ -17,11 +25,8 @@ class Thresholds(NamedTuple):
     life: tuple[tuple[float, bool] | None, ...] = (None, None)
 
     def lives(self, unit: str) -> list[float | None]:
-        """In a monitor's unit. A duration says nothing of one that counts cycles."""
-        return [
-            None if not life or (life[1] and unit not in SECONDS) else life[0] / (SECONDS[unit] if life[1] else 1)
-            for life in self.life
-        ]
+        """In a monitor's unit."""
+        return [in_unit(life, unit) if life else None for life in self.life]
 
 
 def grade(monitor: dict[str, Any], thresholds: Thresholds) -> int:

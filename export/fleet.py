@@ -9,7 +9,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 from edge.checkpoint import Json, read_checkpoint
-from edge.grades import BY_URGENCY, Thresholds, worst
+from edge.grades import BY_URGENCY, Thresholds, in_unit, worst
 from edge.slots import NAMES
 from edge.vigil import stopped
 from firmware_bridge.errors import BoardlifeError
@@ -56,9 +56,9 @@ def _chance(monitor: Json, period: tuple[float, bool]) -> float | None:
     """By a lognormal through the forecast, with a spread on each side that meets the interval's end there."""
     if monitor["rul"] == 0:
         return 1.0
-    if monitor["rul"] is None or (period[1] and monitor["unit"] not in SECONDS):
+    if monitor["rul"] is None or (span := in_unit(period, monitor["unit"])) is None:
         return None
-    ratio = period[0] / (SECONDS[monitor["unit"]] if period[1] else 1) / monitor["rul"]
+    ratio = span / monitor["rul"]
     end = monitor["rul_high" if ratio > 1 else "rul_low"] / monitor["rul"]
     spread = max(abs(math.log(max(end, 1e-3))), 1e-6) / NormalDist().inv_cdf((1 + monitor["interval"]) / 2)
     return NormalDist(0, spread).cdf(math.log(ratio))

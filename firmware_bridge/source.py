@@ -52,3 +52,8 @@ class Source(Protocol):
 
     def close(self) -> None:
         """Release the source, and report whatever it skipped."""
+
+
+def is_worth_a_warning(count: int) -> bool:
+    """The 1st time, the 2nd, the 4th and so on: a fault that keeps coming back must not flood a log."""
+    return count & (count - 1) == 0

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Sequence
 
 from edge.pipeline import Event
-from firmware_bridge.source import Warn
+from firmware_bridge.source import Warn, is_worth_a_warning
 
 _WAITING, _LIMIT_S, _PARTING_S = 256, 60.0, 3.0
 
@@ -29,7 +29,7 @@ class Hook:
 
     def _fail(self, cause: str) -> None:
         self._failures += 1
-        if self._failures & (self._failures - 1) == 0 and not self._closed:
+        if is_worth_a_warning(self._failures) and not self._closed:
             self._warn(f"--on-event: {cause}" + f" ({self._failures:,} failures so far)" * (self._failures > 1))
 
     def _kill(self) -> None:

@@ -12,7 +12,7 @@ from firmware_bridge.live import LiveClock
 from firmware_bridge.rig.frames import Frame, Parser
 from firmware_bridge.rig.lines import Lines
 from firmware_bridge.rig.port import Port, PortError
-from firmware_bridge.source import Warn
+from firmware_bridge.source import Warn, is_worth_a_warning
 from firmware_bridge.typed import NamedTuple
 
 _RETRY_S = 0.5
@@ -51,7 +51,7 @@ class Feed:
                         return
             except PortError as error:
                 self._losses += 1
-                report = self._losses & (self._losses - 1) == 0  # a loose cable must not flood a log
+                report = is_worth_a_warning(self._losses)
                 if report:
                     self._warn(f"{error}: trying to reconnect" + f" ({self._losses} times so far)" * (self._losses > 1))
                 self.lines.spoil()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from firmware_bridge.rig.feed import Feed
-from firmware_bridge.source import Warn
+from firmware_bridge.source import Warn, is_worth_a_warning
 
 _SHORTEST_S = 5.0
 
@@ -24,7 +24,7 @@ class Silence:
             self._silent = True
             if self._feed.port.is_open:
                 self._count += 1
-                if self._count & (self._count - 1) == 0:  # the 1st, 2nd, 4th, ...
+                if is_worth_a_warning(self._count):
                     self._warn(f"{self._feed.port.name}: silence for {waited:.0f} s, which is a gap: still listening")
                 return not self._feed.queries
         return False
