@@ -21,8 +21,8 @@ _MOST_LINES = 1000
 
 def _values(text: str) -> list[str] | None:
     listed = re.fullmatch(r"\[(.*?),?\s*\]\s*(?:#.*)?", text)
-    pattern, rest, values = _ITEM.format(",") + "(?:,|$)" if listed else _ITEM.format("\\n") + _END, text, []
-    rest = listed[1] if listed else rest
+    pattern = _ITEM.format(",") + "(?:,|$)" if listed else _ITEM.format("\\n") + _END
+    rest, values = listed[1] if listed else text, []
     while rest.strip():
         if not (found := re.match(pattern, rest)):
             return None

@@ -81,9 +81,12 @@ class Textfile:
         if events or time.monotonic() >= self._due:
             self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
             self._due = time.monotonic() + self._wait_s
-            self.close()
+            self._write()
 
     def close(self) -> None:
+        self._write()
+
+    def _write(self) -> None:
         text = metrics([pipeline.status() for pipeline in self._pipelines])
         try:
             replace_file(self._path, text.encode(errors="replace"), durable=False)

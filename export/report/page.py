@@ -8,7 +8,7 @@ from pathlib import Path
 
 from edge.board import limiting
 from edge.checkpoint import Json
-from edge.grades import WORDS, Thresholds, grade, worst
+from edge.grades import UNKNOWN, WORDS, Thresholds, grade, worst
 from edge.outputs import text
 from export.report.charts import Chart, time_axis
 from export.report.stories import Story
@@ -108,7 +108,7 @@ def _verdict(stories: Sequence[Story], thresholds: Thresholds, stopped: str) -> 
     """The grade, the headline, and what qualifies it."""
     monitors = [story.status for story in stories if "method" in story.status]
     if not monitors:
-        return 3, "a model, with no limit to forecast", []
+        return UNKNOWN, "a model, with no limit to forecast", []
     first = limiting(monitors)
     level, cause = worst({"monitors": monitors, "limiting": first}, thresholds, bool(stopped))
     lead = next((monitor for monitor in monitors if monitor["name"] == first), cause)
