@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count, islice
 
-from edge import packed, words
+from edge import packed
 from edge.bundle import DIRECT, Bundle
 from edge.fixed import ONE
 from edge.forecast.trigger import STEP, Trigger
@@ -19,6 +19,7 @@ from edge.monitor import Monitor
 from edge.outputs.table import header_line, number_line
 from edge.pipeline import Pipeline
 from edge.predictor import Predictor
+from edge.state import layout as words
 
 _CYCLE, _LONGEST_S, _REPEATS = 64, 3.0, 5
 _CHILD = """\

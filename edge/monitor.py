@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 from edge.indicator import NOT_TAKEN
 from edge.pipeline import Event, Pipeline
-from edge.slots import Folder
-from edge.state import SavedState
+from edge.state.slots import Folder
+from edge.state.store import SavedState
 from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import EPOCH_S

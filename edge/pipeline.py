@@ -6,7 +6,6 @@ import os
 from collections.abc import Sequence
 from operator import sub
 
-from edge import words
 from edge.alerts import Alerts
 from edge.baseline import KINDS, Baseline
 from edge.binary import Ints, require
@@ -17,8 +16,9 @@ from edge.forecast.history import ALIKE, PACE, SHAPE
 from edge.forecast.outlook import Outlook, Similar
 from edge.forecast.trigger import END, REPAIRED
 from edge.indicator import NEWS, NOT_TAKEN, Indicator
-from edge.journal import Journal
 from edge.program import LIFE
+from edge.state import layout as words
+from edge.state.journal import Journal
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING, Any

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from edge.checkpoint import Json, read_checkpoint
 from edge.grades import BY_URGENCY, Thresholds, in_unit, worst
-from edge.slots import NAMES
-from edge.vigil import stopped
+from edge.state.checkpoint import Json, read_checkpoint
+from edge.state.liveness import stopped
+from edge.state.slots import NAMES
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
 from firmware_bridge.units import SECONDS

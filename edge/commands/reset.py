@@ -10,16 +10,16 @@ import argparse
 import os
 from contextlib import closing
 
-from edge import checkpoint
 from edge.board import summary_of
 from edge.bundle import WEAR
-from edge.checkpoint import Entry, Json
 from edge.commands import options
-from edge.cursor import Cursor
-from edge.handover import REPAIR, REPLACEMENT
-from edge.journal import Journal
 from edge.outputs.console import Console
-from edge.slots import Folder
+from edge.state import checkpoint
+from edge.state.checkpoint import Entry, Json
+from edge.state.cursor import Cursor
+from edge.state.journal import Journal
+from edge.state.migration import REPAIR, REPLACEMENT
+from edge.state.slots import Folder
 from firmware_bridge.errors import BoardlifeError
 
 _CARRIED = ("name", "unit", "interval", "engine", "time", "samples", "gaps", "saturations")

@@ -18,15 +18,15 @@ from edge.board import summarise
 from edge.bundle import Channel, load_bundle
 from edge.cli import UsageError
 from edge.commands import channels, options, sources
-from edge.cursor import Cursor
 from edge.engines.engine import ENGINES
 from edge.engines.functions import gather
 from edge.outputs import text
 from edge.outputs.console import Console
 from edge.outputs.recording import RESTART, Recorder
 from edge.pipeline import Event, Pipeline
-from edge.slots import Folder, UnwritableError
-from edge.state import SavedState
+from edge.state.cursor import Cursor
+from edge.state.slots import Folder, UnwritableError
+from edge.state.store import SavedState
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Pick, Sample, Source

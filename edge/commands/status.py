@@ -9,13 +9,13 @@ from __future__ import annotations
 import argparse
 import re
 
-from edge.checkpoint import Json, read_checkpoint
 from edge.cli import UsageError
 from edge.commands import options
 from edge.grades import WORDS, Thresholds, worst
 from edge.outputs import text
 from edge.outputs.console import Console
-from edge.vigil import stopped
+from edge.state.checkpoint import Json, read_checkpoint
+from edge.state.liveness import stopped
 from firmware_bridge.units import SECONDS
 
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 from edge.pipeline import Event, Pipeline
-from edge.slots import replace_file
+from edge.state.slots import replace_file
 from firmware_bridge.errors import file_error
 from firmware_bridge.source import Warn
 from firmware_bridge.units import SECONDS

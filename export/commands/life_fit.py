@@ -17,7 +17,7 @@ from scipy import special
 from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
-from edge.slots import replace_file
+from edge.state.slots import replace_file
 from export.arrays import Array
 from export.commands import life_figures, training
 from export.commands.life_figures import figure, finite

@@ -22,7 +22,7 @@ from edge.cli import UsageError
 from edge.commands import options
 from edge.engines.engine import open_engine
 from edge.outputs.console import Console
-from edge.slots import replace_file
+from edge.state.slots import replace_file
 from firmware_bridge.errors import file_error
 
 _OTHER_SYSTEMS = ("win32", "windows", "osx", "java", "serialcli", "miniterm", "threaded", "__main__")

@@ -11,13 +11,13 @@ import os
 from collections.abc import Sequence
 
 from edge.bundle import MAGIC
-from edge.checkpoint import read_checkpoint
 from edge.cli import UsageError
 from edge.commands import options, status
 from edge.grades import Thresholds
 from edge.outputs.console import Console
-from edge.slots import replace_file
-from edge.vigil import stopped
+from edge.state.checkpoint import read_checkpoint
+from edge.state.liveness import stopped
+from edge.state.slots import replace_file
 from export.report import stories
 from export.report.page import render
 from firmware_bridge.errors import file_error

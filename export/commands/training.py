@@ -14,7 +14,7 @@ from edge.commands import options
 from edge.engines.onnx import model_path
 from edge.outputs.console import Console
 from edge.outputs.contents import bundle_event, describe_bundle
-from edge.slots import replace_file
+from edge.state.slots import replace_file
 from export.bundle_writer import serialise
 from export.life.saved import load_fit
 from export.train.settings import Forecasting, Trained

@@ -7,9 +7,9 @@ from html import escape
 from pathlib import Path
 
 from edge.board import limiting
-from edge.checkpoint import Json
 from edge.grades import UNKNOWN, WORDS, Thresholds, grade, worst
 from edge.outputs import text
+from edge.state.checkpoint import Json
 from export.report.charts import Chart, time_axis
 from export.report.stories import Story
 from firmware_bridge.units import format_age

@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from edge import words
 from edge.binary import FormatError
 from edge.bundle import DAMAGE, Bundle, Timing, load_bundle
-from edge.checkpoint import Checkpoint, Json, invalid
 from edge.fixed import ONE
 from edge.forecast.outlook import Outlook
 from edge.forecast.trigger import Trigger
-from edge.journal import Journal
 from edge.pipeline import Pipeline
+from edge.state import layout as words
+from edge.state.checkpoint import Checkpoint, Json, invalid
+from edge.state.journal import Journal
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log, LogOptions
 from firmware_bridge.source import Pick, Warn

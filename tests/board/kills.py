@@ -7,8 +7,9 @@ import signal
 import sys
 import time
 
-from edge import Monitor, state
-from edge.checkpoint import read_checkpoint
+from edge import Monitor
+from edge.state import store as state
+from edge.state.checkpoint import read_checkpoint
 
 bundle, kills = sys.argv[1], int(sys.argv[2])
 state._FIRST_WAIT_S = 0.0

@@ -11,8 +11,10 @@ from pathlib import Path
 import pytest
 from support import ROOT, call, cli, run, write
 
-from edge import Monitor, slots, state
+from edge import Monitor
 from edge.pipeline import Pipeline
+from edge.state import slots
+from edge.state import store as state
 
 
 @pytest.fixture

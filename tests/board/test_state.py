@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import cli, read_csv, run, spawn, wait_for, write, write_csv
 
-from edge import Monitor, slots
+from edge import Monitor
+from edge.state import slots
 
 STATE = "--state", "state"
 

@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 from support import AWKWARD, call, cli, need, run, write
 
-from edge import checkpoint, slots
+from edge.state import checkpoint, slots
 
 # A frame can be narrower than Chromium's narrowest window.
 PROBE = """<iframe src="report.html" style="width:%dpx;height:800px;border:0" onload="

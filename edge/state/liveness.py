@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import time
 
-from edge.slots import NAMES, is_locked
+from edge.state.slots import NAMES, is_locked
 from firmware_bridge.typed import Any
 from firmware_bridge.units import format_age
 

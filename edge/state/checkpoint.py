@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 
 from edge.binary import Fields, FormatError, Ints, Packer, require
-from edge.cursor import Cursor
-from edge.slots import read_latest
+from edge.state.cursor import Cursor
+from edge.state.slots import read_latest
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
 from firmware_bridge.typed import Any, NamedTuple

@@ -5,16 +5,16 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 
-from edge import checkpoint
 from edge.binary import FormatError
 from edge.board import summarise
-from edge.checkpoint import Checkpoint, Entry
-from edge.cursor import Cursor
-from edge.journal import Journal
-from edge.meaning import meaning
 from edge.pipeline import Event, Pipeline
-from edge.slots import Folder, UnwritableError
-from edge.vigil import life_signs
+from edge.state import checkpoint
+from edge.state.checkpoint import Checkpoint, Entry
+from edge.state.cursor import Cursor
+from edge.state.journal import Journal
+from edge.state.liveness import life_signs
+from edge.state.metadata import meaning
+from edge.state.slots import Folder, UnwritableError
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
 
@@ -58,7 +58,7 @@ class SavedState:
             pipeline.journal = Journal(entry.notes["journal"])
 
     def _hand_over(self, entries: Sequence[Entry]) -> None:
-        from edge import handover
+        from edge.state import migration as handover
 
         path, partners = self._folder.path, handover.pair(self._pipelines, entries)
         self._dormant = [e for e in entries if e not in partners and e.notes.get("reset") != handover.REPLACEMENT]

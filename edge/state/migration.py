@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from edge import words
 from edge.bundle import DELAMINATION
-from edge.checkpoint import Entry, Json
 from edge.fixed import MAX_TICKS, ONE
 from edge.forecast.history import History
 from edge.forecast.trigger import Trigger
-from edge.journal import Journal
-from edge.meaning import meaning
 from edge.pipeline import Pipeline
 from edge.program import FINE_BITS, LOG_BITS
+from edge.state import layout as words
+from edge.state.checkpoint import Entry, Json
+from edge.state.journal import Journal
+from edge.state.metadata import meaning
 from firmware_bridge import units
 from firmware_bridge.columns import key
 from firmware_bridge.errors import BoardlifeError

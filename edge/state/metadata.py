@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 
 from edge.bundle import DAMAGE, Bundle, Timing
-from edge.checkpoint import Json
+from edge.state.checkpoint import Json
 
 
 def meaning(bundle: Bundle, timing: Timing) -> Json:

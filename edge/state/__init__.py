@@ -1,0 +1,1 @@
+"""Saved state: its layout, its two slots on flash, and its migration to new bundles and formats."""
