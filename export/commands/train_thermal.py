@@ -15,8 +15,8 @@ from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
 from export.train.curve_table import CurveTable, Gatherer
-from export.train.thermal import Limits, train_thermal
-from export.train.thermal_logs import Roles, read_healthy
+from export.train.thermal.logs import Roles, read_healthy
+from export.train.thermal.monitor import Limits, train_thermal
 from export.train.timed_rows import POSSIBLE_C
 from firmware_bridge.columns import list_names, match_column
 from firmware_bridge.errors import BoardlifeError

@@ -5,8 +5,8 @@ from scipy import signal
 from support import board_log, cli, read_csv, run, write, write_csv
 
 from edge.bundle import load_bundle
-from export.train import armax
-from export.train.thermal_logs import Series
+from export.train.thermal import armax
+from export.train.thermal.logs import Series
 
 TIME = np.arange(4000.0)
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import optimize, stats
 
 from export.arrays import Array
-from export.train.reference import Reference, Shaping, lag, straight_shaping
-from export.train.thermal_logs import Series
+from export.train.thermal.logs import Series
+from export.train.thermal.reference import Reference, Shaping, lag, straight_shaping
 
 _RIDGE = 1e-4  # keeps sections with like time constants from cancelling each other
 _STATE_RIDGE = 1e-3

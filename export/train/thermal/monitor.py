@@ -24,10 +24,10 @@ from export.lower.linear import Stored, stack
 from export.train.curve_table import CurveTable
 from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
-from export.train.identification import POOR, Identified, identify
-from export.train.reference import step_model
 from export.train.settings import Forecasting, Trained, make_timing
-from export.train.thermal_logs import Healthy, Series
+from export.train.thermal.identification import POOR, Identified, identify
+from export.train.thermal.logs import Healthy, Series
+from export.train.thermal.reference import step_model
 from export.train.timed_rows import POSSIBLE_C, possible_range
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn

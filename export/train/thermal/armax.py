@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from export.arrays import Array
-from export.train.reference import Reference, straight_shaping
-from export.train.thermal_logs import Series
+from export.train.thermal.logs import Series
+from export.train.thermal.reference import Reference, straight_shaping
 
 ORDERS = range(2, 10)
 _DEPTH = ORDERS[-1]

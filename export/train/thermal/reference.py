@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from export import graphs
 from export.arrays import Array
-from export.train.thermal_logs import Series
+from export.train.thermal.logs import Series
 
 _SETTLED_C = 1.0
 

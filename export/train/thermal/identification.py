@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 from tqdm import tqdm
 
-from export.train import armax, free_run
-from export.train.reference import Reference
-from export.train.thermal_logs import Series
+from export.train.thermal import armax, free_run
+from export.train.thermal.logs import Series
+from export.train.thermal.reference import Reference
 
 _SEARCH_ROWS, _STRETCHES = 32_000, 4
 _FINEST_S = 0.5
