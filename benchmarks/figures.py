@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from export.report.style import ACCENT, INK, tidy
 
 SECTIONS = (
-    *("streams", "models", "targets", "footprint", "growth", "reading", "endurance"),
+    *("real_boards", "streams", "models", "targets", "footprint", "growth", "reading", "endurance"),
     *("accuracy", "forecasts", "trend", "delamination", "surrogates", "life"),
 )
 _PEERS = "onnxruntime", "scikit-learn", "emlearn", "progpy", "dtaidistance", "rfcnt", "rainflow"
