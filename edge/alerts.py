@@ -8,6 +8,8 @@ from edge.bundle import FAULT, NOTICE, Channel
 from edge.indicator import Indicator
 from edge.intake import OUTAGE, REPORTED_EVERY
 
+CLOCK_JUMP = "the clock jumps ahead"  # routine on a board that is switched off at night
+
 
 def _is_power(count: int, base: int) -> bool:
     while count % base == 0:
@@ -53,8 +55,8 @@ class Alerts:
         self._look()
         messages = [text for own in zip(self._channels, readings, tallies, self._tallies) for text in _of_channel(*own)]
         messages += [notice for notice in self._notices if notice not in notices]
-        if stamped and self._holes > holes and _is_power(self._holes, 2):
-            messages.append(f"the clock jumps ahead: taken as time switched off ({self._holes:,} so far)")
+        if stamped and self._holes and not holes:
+            messages.append(f"{CLOCK_JUMP}: this and any later jump is taken as time switched off")
         if self._saturations and not saturations:
             messages.append("a value overflowed and was saturated: the readings are far from those of training")
         messages += [f"{name} is dead or stuck: forecasts are degraded" for name in self.failed if name not in failed]

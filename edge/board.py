@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from edge.grades import alarms
 from firmware_bridge.typed import TYPE_CHECKING
 from firmware_bridge.units import SECONDS
 
@@ -11,12 +12,21 @@ if TYPE_CHECKING:
     from edge.pipeline import Event, Pipeline
 
 
+def is_withheld(monitor: Event) -> bool:
+    """Whether a monitor has no forecast because something is wrong, and not for want of wear to go by."""
+    is_hot = any(kind != "sensor" for kind in alarms(monitor))
+    return monitor["rul"] is None and bool(is_hot or monitor.get("contradicts_prior"))
+
+
 def limiting(monitors: Sequence[Event]) -> str | None:
-    """The monitor with the least life left; None where none has a forecast, or their units do not compare."""
+    """The monitor with the least life left.
+
+    None where none has a forecast, or their units do not compare, or one is withheld: it may be the shortest.
+    """
     known = [monitor for monitor in monitors if monitor["rul"] is not None]
     known = [monitor for monitor in known if monitor["rul"] == 0] or known
     kinds = {"s" if monitor["unit"] in SECONDS else monitor["unit"] for monitor in known}
-    if not known or (len(kinds) > 1 and known[0]["rul"]):
+    if not known or (known[0]["rul"] and (len(kinds) > 1 or any(map(is_withheld, monitors)))):
         return None
     return str(min(known, key=lambda monitor: monitor["rul"] * SECONDS.get(monitor["unit"], 1.0))["name"])
 

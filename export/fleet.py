@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
-from edge.grades import BY_URGENCY, Thresholds, in_unit, worst
+from edge.board import is_withheld
+from edge.grades import BY_URGENCY, Thresholds, alarms, in_unit, worst
 from edge.state.checkpoint import Json, read_checkpoint
 from edge.state.liveness import stopped
 from edge.state.slots import NAMES
@@ -26,10 +27,13 @@ class Board(NamedTuple):
     left: float | None  # of the limiting monitor: in seconds, where it counts time
     chance: float | None
     stopped: str
+    alarms: list[str]  # of any of its monitors
+    advice: str
 
     @property
-    def rank(self) -> tuple[int, float, float, str]:
+    def rank(self) -> tuple[bool, int, float, float, str]:
         return (
+            not self.alarms,
             -BY_URGENCY.index(self.grade),
             math.inf if self.left is None else self.left,
             -(self.monitor["hi"] or 0),
@@ -71,14 +75,15 @@ def read_board(
     summary, signs, *_ = read_checkpoint(path, warn, whole=False)
     try:
         cause = stopped(path, signs | {"boot": ""} if signs else signs, stale_s)  # a copy holds no lock
-        grade, monitor = worst(summary, thresholds, bool(cause))
+        grade, advice, monitor = worst(summary, thresholds, bool(cause))
         chances = [chance for own in summary["monitors"] if (chance := _chance(own, period)) is not None]
         left = summary["rul"] and summary["rul"] * SECONDS.get(summary["unit"], 1)
+        kinds = sorted({kind for own in summary["monitors"] for kind in alarms(own)})
+        known = chances and (left == 0 or not any(map(is_withheld, summary["monitors"])))
     except (LookupError, TypeError, ValueError, OSError) as error:
         raise BoardlifeError(f"{path}: invalid saved state ({error})") from None
-    return Board(
-        path, grade, monitor, left, 1 - math.prod(1 - chance for chance in chances) if chances else None, cause
-    )
+    chance = 1 - math.prod(1 - own for own in chances) if known else None
+    return Board(path, grade, monitor, left, chance, cause, kinds, advice)
 
 
 def expected_failures(boards: Sequence[Board]) -> tuple[float, float]:

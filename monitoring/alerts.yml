@@ -1,7 +1,20 @@
-# Prometheus alert rules for `boardlife run --prom`. The thresholds are a starting point.
+# Prometheus alert rules for `boardlife run --prom`. They grade as `boardlife status` does by default.
 groups:
   - name: boardlife
     rules:
+      # An alarm has already waited on the board, so it needs no `for`.
+      - alert: BoardCoolingFailed
+        expr: boardlife_alarm{kind="cooling"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }}: {{ $labels.monitor }} runs hot: check the fan, heat sink and vents now"
+
+      - alert: BoardThrottling
+        expr: boardlife_alarm{kind="throttling"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }}: {{ $labels.monitor }} is throttling: check the cooling and the load"
+
       - alert: BoardEndOfLife
         expr: boardlife_end_of_life == 1
         labels: {severity: critical}
@@ -18,19 +31,30 @@ groups:
         annotations:
           summary: "{{ $labels.instance }}: {{ $labels.monitor }} has a health index of 0.8 or more"
 
-      # By the low end of the interval: that is the date to plan a replacement for.
+      # A monitor too old to export life_short is judged by the low end of its interval.
       - alert: BoardLifeShort
         expr: >
-          boardlife_remaining_life_seconds{bound="low"} < 90 * 86400
-          unless ignoring (bound) boardlife_end_of_life == 1
+          (
+            boardlife_life_short == 1
+            or (max without (bound) (boardlife_remaining_life_seconds{bound="low"}) < 90 * 86400 unless boardlife_life_short)
+          )
+          unless boardlife_end_of_life == 1
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }}: {{ $labels.monitor }} may have under 90 days left"
+          summary: "{{ $labels.instance }}: {{ $labels.monitor }} has little life left: plan a replacement"
+
+      - alert: BoardWornEarly
+        expr: boardlife_contradicts_prior == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }}: {{ $labels.monitor }} is more worn than its age explains: inspect it"
 
       - alert: BoardSensorFailed
         expr: >
-          boardlife_degraded == 1
+          max without (kind) (boardlife_alarm{kind="sensor"}) == 1
+          or boardlife_degraded == 1
           or increase(boardlife_gaps_total[1h]) > 0.5 * increase(boardlife_samples_total[1h])
         for: 15m
         labels: {severity: warning}

@@ -153,7 +153,7 @@ def _outputs(
         from edge.outputs.systemd import Notifier
 
         # A silent rig or pipe is no fault of ours, and a restart would not mend it.
-        yield Notifier(3 * (args.period or _period_s(pipelines)) + _STALL_S if args.sysfs else float("inf"))
+        yield Notifier(pipelines, 3 * (args.period or _period_s(pipelines)) + _STALL_S if args.sysfs else float("inf"))
     if args.on_event:
         from edge.outputs.hook import Hook
 

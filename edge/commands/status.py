@@ -11,7 +11,7 @@ import re
 
 from edge.cli import UsageError
 from edge.commands import options
-from edge.grades import WORDS, Thresholds, worst
+from edge.grades import ALARM_GRADES, CRITICAL, Thresholds, alarms, life_limits, worst
 from edge.outputs import text
 from edge.outputs.console import Console
 from edge.state.checkpoint import Json, read_checkpoint
@@ -29,7 +29,8 @@ def add_thresholds(parser: argparse.ArgumentParser) -> None:
     for name, usual in zip(("warning", "critical"), Thresholds().hi):
         words = f"from this index (default: {usual:g})"
         add(f"-{name[0]}", f"--{name}", type=options.number(0, 1), metavar="X", help=words)
-        add(f"--{name}-life", type=life, metavar="D", help="below this remaining life")
+        words = "below this remaining life" + " (with neither: a tenth of a life)" * (name == "warning")
+        add(f"--{name}-life", type=life, metavar="D", help=words)
     words = "stopped, with no save for this long (default: an hour, for a live source)"
     add("--stale", type=options.duration, metavar="D", help=words)
 
@@ -57,20 +58,25 @@ def _plain(value: float | None) -> str:
 
 def _performance(monitor: Json, limits: Thresholds) -> str:
     name, seconds = re.sub(r"['=|\s]", "_", monitor["name"]), SECONDS.get(monitor["unit"])
-    left, *lives = (own and own * (seconds or 1) for own in (monitor["rul"], *limits.lives(monitor["unit"])))
+    left, *lives = (own and own * (seconds or 1) for own in (monitor["rul"], *life_limits(monitor, limits)))
     ranges = ";".join(_plain(own) + ":" * bool(own) for own in lives)
     rul = _plain(left) + "s" * bool(seconds) if left is not None else "U"
     hi = ";".join([_plain(monitor["hi"]) or "U", *map(_plain, limits.hi)])
-    return f"'{name}_hi'={hi};0;1 '{name}_rul'={rul};{ranges};0"
+    flags = (  # a threshold of 0 alerts at any value above it
+        f"'{name}_{kind}_alarm'={int(kind in alarms(monitor))};{';0' if level == CRITICAL else '0;'};0;1"
+        for kind, level in ALARM_GRADES.items()
+    )
+    return " ".join([f"'{name}_hi'={hi};0;1", f"'{name}_rul'={rul};{ranges};0", *flags])
 
 
 def main(args: argparse.Namespace) -> int:
     console, limits = Console(args.json), thresholds(args)
     summary, signs, *_ = read_checkpoint(args.state, console.warn, whole=False)
     cause = stopped(args.state, signs, args.stale)
-    level, monitor = worst(summary, limits, bool(cause))
-    verdict = f"{WORDS[level]}: " + f"the monitor has stopped: {cause}; " * bool(cause) + text.describe_monitor(monitor)
-    first, details = (own.replace("|", "/") for own in (" ".join(verdict.splitlines()), text.describe_summary(summary)))
+    assessment = worst(summary, limits, bool(cause))
+    first, details = (
+        own.replace("|", "/") for own in (text.describe_assessment(assessment, cause), text.describe_summary(summary))
+    )
     performance = " ".join(_performance(own, limits) for own in summary["monitors"])
     console.result(summary | ({"stopped": cause} if cause else {}), f"{first} | {performance}\n{details}")
-    return level
+    return assessment.level

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 
+from edge.alerts import CLOCK_JUMP
 from edge.outputs import text
 from edge.pipeline import Event
 from firmware_bridge.patterns import pattern
@@ -30,7 +31,7 @@ class Console:
     def __init__(self, as_json: bool = False) -> None:
         self.as_json = as_json
         self.interactive = sys.stderr.isatty() and not as_json
-        self._shown = False
+        self._shown = self._clock_jumped = False
         self._refresh_at = time.monotonic() + _REFRESH_S
 
     def _clear(self) -> None:
@@ -38,9 +39,17 @@ class Console:
             self._shown = False
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
+    def _is_repeat(self, message: str) -> bool:
+        """A log and each monitor that reads it all see the same jump of the clock: once is enough."""
+        if CLOCK_JUMP not in message:
+            return False
+        said, self._clock_jumped = self._clock_jumped, True
+        return said
+
     def warn(self, message: str) -> None:
-        self._clear()
-        complain(f"warning: {message}")
+        if not self._is_repeat(message):
+            self._clear()
+            complain(f"warning: {message}")
 
     def result(self, event: Event, words: str) -> None:
         self._clear()

@@ -15,6 +15,7 @@ from edge.pipeline import Event
 from firmware_bridge.source import Warn, is_worth_a_warning
 
 _WAITING, _LIMIT_S, _PARTING_S = 256, 60.0, 3.0
+_NEVER_DROPPED = ("alarm", "end_of_life")
 
 
 class Hook:
@@ -56,7 +57,7 @@ class Hook:
 
     def after_sample(self, events: Sequence[Event]) -> None:
         for event in events:
-            if self._events.qsize() < _WAITING or event["event"] == "end_of_life":
+            if self._events.qsize() < _WAITING or event["event"] in _NEVER_DROPPED:
                 self._events.put(event)
             else:
                 self._fail("the command cannot keep up, so an event was not passed to it")

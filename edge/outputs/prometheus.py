@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Sequence
 
+from edge.grades import ALARM_GRADES, alarms, contradicts_prior, is_life_short
 from edge.pipeline import Event, Pipeline
 from edge.state.slots import replace_file
 from firmware_bridge.errors import file_error
@@ -17,6 +18,9 @@ _METRICS = {  # by name, less the prefix
     "index_provisional": "1 while the index is too young to act on.",
     "end_of_life": "1 once the index has reached its limit.",
     "degraded": "1 while a sensor has failed.",
+    "alarm": "1 while an alarm of this kind stands.",
+    "life_short": "1 while a forecast from evidence leaves under a tenth of a life.",
+    "contradicts_prior": "1 while the index is far beyond what the age explains, with no forecast.",
     "age_seconds": "Operating time.",
     "remaining_life_seconds": "The forecast, and the ends of its interval.",
     "age": "As age_seconds, where age is not time.",
@@ -37,6 +41,10 @@ def _series(monitor: Event) -> Iterator[Series]:
     yield "index_provisional", {}, monitor["provisional"]
     yield "end_of_life", {}, monitor["method"] == "observed"
     yield "degraded", {}, monitor["degraded"]
+    for kind in ALARM_GRADES:
+        yield "alarm", {"kind": kind}, kind in alarms(monitor)
+    yield "life_short", {}, is_life_short(monitor)
+    yield "contradicts_prior", {}, contradicts_prior(monitor)
     yield f"age{suffix}", unit, monitor["time"] * (factor or 1)
     for bound, field in (("low", "rul_low"), ("middle", "rul"), ("high", "rul_high")):
         yield f"remaining_life{suffix}", {"bound": bound, **unit}, monitor[field] and monitor[field] * (factor or 1)

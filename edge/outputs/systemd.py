@@ -1,4 +1,4 @@
-"""Tells systemd that the monitor is ready, and that it is alive (sd_notify)."""
+"""Tells systemd that the monitor is ready, that it is alive, and how the board is (sd_notify)."""
 
 from __future__ import annotations
 
@@ -9,16 +9,23 @@ import os
 import time
 from collections.abc import Sequence
 
-from edge.pipeline import Event
+from edge.board import summarise
+from edge.grades import Thresholds, worst
+from edge.outputs.text import describe_assessment
+from edge.pipeline import Event, Pipeline
+
+_REFRESH_S = 60.0
 
 
 class Notifier:
-    def __init__(self, patience_s: float) -> None:
+    def __init__(self, pipelines: Sequence[Pipeline], patience_s: float) -> None:
         """The watchdog is fed for as long as a sample comes within `patience_s`."""
         address = os.environ.pop("NOTIFY_SOCKET")  # it is not for the programs that we start
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._patience_s, self._sampled, self._open = patience_s, time.monotonic(), True
+        self._pipelines, self._due = pipelines, 0.0
         self._send("READY=1")
+        self._send_status()  # an alarm from before a restart shows even if no sample comes
         micros, owner = os.environ.get("WATCHDOG_USEC", ""), os.environ.get("WATCHDOG_PID", "")
         if micros.isdecimal() and int(micros) and owner in ("", str(os.getpid())):
             _thread.start_new_thread(self._feed_watchdog, (int(micros) / 3e6,))
@@ -28,7 +35,10 @@ class Notifier:
             contextlib.suppress(OSError),
             contextlib.closing(_socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)) as line,
         ):
-            line.sendto(message.encode(), _socket.MSG_DONTWAIT, self._address)
+            line.sendto(message.encode(errors="replace"), _socket.MSG_DONTWAIT, self._address)
+
+    def _send_status(self) -> None:
+        self._send(f"STATUS={describe_assessment(worst(summarise(self._pipelines), Thresholds(), False))}")
 
     def _feed_watchdog(self, interval_s: float) -> None:
         while self._open:
@@ -38,6 +48,9 @@ class Notifier:
 
     def after_sample(self, events: Sequence[Event]) -> None:
         self._sampled = time.monotonic()
+        if events or self._sampled >= self._due:
+            self._due = self._sampled + _REFRESH_S
+            self._send_status()
 
     def close(self) -> None:
         self._open = False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from edge.grades import WORDS, Assessment, alarms
 from edge.pipeline import Event
 from firmware_bridge.units import format_age
 
@@ -36,24 +37,41 @@ def describe_index(monitor: Event) -> str:
     return text
 
 
+def describe_alarms(monitor: Event) -> str:
+    """Those that stand, with the channels that have failed; empty if there are none."""
+    kinds, failed = alarms(monitor), ", ".join(monitor.get("failed_sensors", ()))
+    return ", ".join(f"{kind} alarm" + f" ({failed})" * bool(kind == "sensor" and failed) for kind in kinds)
+
+
 def describe_event(event: Event) -> str:
     start = f"{event['monitor']}  age {format_age(event['time'], event['unit']):<12}"
     if event["event"] == "end_of_life":
         return f"{start}  index 1.00  END OF LIFE"
+    if event["event"] == "alarm":
+        what = f"{event['kind']} alarm"
+        return f"{start}  {what.upper() if event['state'] == 'raised' else what + ' cleared'}: {event['message']}"
     cause = "" if event["cause"] == "step" else f"  [{event['cause']}]"
     return f"{start}  index {_hundredths(event['hi'])}  remaining {describe_life(event)}{cause}"
 
 
 def describe_monitor(monitor: Event) -> str:
     """One line."""
-    return f"{monitor['name']}: index {describe_index(monitor)}; remaining {describe_life(monitor)}"
+    facts = describe_alarms(monitor), f"index {describe_index(monitor)}", f"remaining {describe_life(monitor)}"
+    return f"{monitor['name']}: {'; '.join(filter(None, facts))}"
+
+
+def describe_assessment(assessment: Assessment, stopped: str = "") -> str:
+    """One line: the grade, what to do, and why. `stopped` is the cause, if the monitor has stopped."""
+    level, advice, monitor = assessment
+    line = f"{WORDS[level]}: {advice}. " + f"The monitor has stopped: {stopped}. " * bool(stopped)
+    return " ".join((line + describe_monitor(monitor)).splitlines())
 
 
 def describe_summary(summary: Event) -> str:
     lines = []
     for monitor in summary["monitors"]:
         lines += [
-            monitor["name"],
+            monitor["name"] + f": {describe_alarms(monitor)}" * bool(alarms(monitor)),
             f"  age             {format_age(monitor['time'], monitor['unit'])}",
             f"  health index    {describe_index(monitor)}",
             f"  remaining life  {describe_life(monitor)}",

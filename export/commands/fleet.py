@@ -43,15 +43,24 @@ def _event(board: Board) -> Event:
         "status": WORDS[board.grade].lower(),
         "monitor": board.monitor["name"],
     }
-    return named | own | {"chance": board.chance, "stopped": board.stopped or None}
+    state = {"chance": board.chance, "stopped": board.stopped or None, "alarms": board.alarms, "advice": board.advice}
+    return named | own | state
 
 
 def _row(event: Event) -> str:
     index = "-" if event["hi"] is None else f"{event['hi']:.2f}"
     left = "unknown" if event["rul"] is None else format_age(event["rul"], event["unit"]) if event["rul"] else "none"
     chance = "-" if event["chance"] is None else f"{event['chance']:.0%}"
-    note = f"; stopped: {event['stopped']}" if event["stopped"] else ""
-    return f"{event['status']:<9}{index:>6}{left:>16}{chance:>8}  {event['path']} ({event['monitor']}{note})"
+    note = "".join(f"; {kind} alarm" for kind in event["alarms"])
+    note += f"; stopped: {event['stopped']}" if event["stopped"] else ""
+    advice = "" if event["status"] == "ok" else f": {event['advice']}"
+    return f"{event['status']:<9}{index:>6}{left:>16}{chance:>8}  {event['path']} ({event['monitor']}{note}){advice}"
+
+
+def _csv_row(event: Event) -> str:
+    numbers = number_line(event[name] for name in _NUMBERS).rstrip("\n")
+    texts = (text_cell(event[name] or "") for name in _TEXTS)
+    return ",".join([*texts, numbers, text_cell(" ".join(event["alarms"])), text_cell(event["advice"])]) + "\n"
 
 
 def main(args: argparse.Namespace) -> int:
@@ -68,16 +77,14 @@ def main(args: argparse.Namespace) -> int:
         raise BoardlifeError(f"{args.folders[0]}: no board's state could be read: give the folders of `run --state`")
     events = [_event(board) for board in sorted(boards, key=lambda board: board.rank)[: args.top]]
     if args.csv:
-        sys.stdout.write(header_line(_TEXTS + _NUMBERS))
-        for event in events:
-            sys.stdout.write(
-                "".join(text_cell(event[name] or "") + "," for name in _TEXTS) + number_line(event[n] for n in _NUMBERS)
-            )
+        sys.stdout.write(header_line([*_TEXTS, *_NUMBERS, "alarms", "advice"]))
+        sys.stdout.writelines(map(_csv_row, events))
         return 0
     console.say(f"{'status':<9}{'index':>6}{'remaining':>16}{'chance':>8}  board")
     for event in events:
         console.result(event, _row(event))
-    (mean, spread), unknown = expected_failures(boards), sum(board.chance is None for board in boards)
+    (mean, spread), alarmed = expected_failures(boards), sum(bool(board.alarms) for board in boards)
+    unknown = sum(board.chance is None and not board.alarms for board in boards)
     ended, period = sum(board.left == 0 for board in boards), format_age(args.period[0], "s" * args.period[1])
     total = {
         "event": "fleet",
@@ -87,7 +94,14 @@ def main(args: argparse.Namespace) -> int:
         "spread": spread,
     }
     words = f"\nExpect {mean:,.1f} ± {spread:,.1f} of {len(boards):,} to fail within {period} of operation."
-    counts = {"Of those, already ended": ended, "With no forecast": unknown, "Unreadable": len(unreadable)}
+    counts = {
+        "Of those, already ended": ended,
+        "With an alarm": alarmed,
+        "With no forecast": unknown,
+        "Unreadable": len(unreadable),
+    }
     words += "".join(f" {name}: {count:,}." for name, count in counts.items() if count)
-    console.result(total | {"ended": ended, "no_forecast": unknown, "unreadable": unreadable}, words)
+    console.result(
+        total | {"ended": ended, "alarmed": alarmed, "no_forecast": unknown, "unreadable": unreadable}, words
+    )
     return 0

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from edge.board import limiting
-from edge.grades import UNKNOWN, WORDS, Thresholds, grade, worst
+from edge.alerts import CLOCK_JUMP
+from edge.board import is_withheld, limiting
+from edge.grades import UNKNOWN, WORDS, Thresholds, alarms, assess, worst
 from edge.outputs import text
 from edge.state.checkpoint import Json
 from export.report.charts import Chart, time_axis
@@ -34,7 +35,7 @@ def _index_chart(story: Story) -> str:
         chart.area([(age, hi), (ends[0], 1), (ends[2], 1)])
         chart.line([(age, hi), (ends[1], 1)], "ahead")
     chart.dots([(age, hi)])
-    fan = f" The fan runs to the forecast's {100 * status['interval']:g} % interval." * bool(ends)
+    fan = f" The shading spans the forecast's {100 * status['interval']:g} % interval." * bool(ends)
     return chart.html("Health index", f"age ({unit})" if unit else "age", f"Life ends at the red line.{fan}")
 
 
@@ -55,6 +56,7 @@ def _forecast_chart(story: Story) -> str:
     chart.line([(row[0], row[2]) for row in rows], "")
     chart.dots((row[0], row[2]) for row in rows)
     caption = f"The end of life{f' in {y_unit}' * bool(y_unit)}, as each forecast had it, with its interval."
+    caption += " None of them stands at present." * is_withheld(status)
     return chart.html("How the forecasts moved", "age when made" + f" ({x_unit})" * bool(x_unit), caption)
 
 
@@ -85,6 +87,7 @@ def _troubles(story: Story) -> str:
     items = "".join(
         f"<li>{escape(message)} <time>at {escape(format_age(age, status['unit']))}</time>"
         for age, message in reversed(story.journal.warnings)
+        if not message.startswith(CLOCK_JUMP)
     )
     return f"<div><h3>Gaps and warnings</h3>{counts}<ul>{items}</ul></div>"
 
@@ -98,10 +101,20 @@ def _section(story: Story, thresholds: Thresholds) -> str:
     panels.append(f"<div><h3>The model and its error</h3>{_table(story.model)}</div>")
     head = f"<h2>{name}</h2>"
     if status.get("samples"):
-        level, age = grade(status, thresholds), format_age(status["time"], status["unit"])
-        facts = {"age": age, "health index": text.describe_index(status), "remaining life": text.describe_life(status)}
+        level, advice, _ = assess(status, thresholds)
+        facts = {
+            "what to do": advice,
+            **({"alarms": text.describe_alarms(status)} if alarms(status) else {}),
+            "age": format_age(status["time"], status["unit"]),
+            "health index": text.describe_index(status),
+            "remaining life": text.describe_life(status),
+        }
         head = _graded("h2", level, f"{name}: <b>{WORDS[level].lower()}</b>") + _table(facts)
     return f'<section>{head}<div class="panels">{"".join(panels)}</div></section>'
+
+
+def _has_run(stories: Sequence[Story]) -> bool:
+    return any(story.status.get("samples") for story in stories)
 
 
 def _verdict(stories: Sequence[Story], thresholds: Thresholds, stopped: str) -> tuple[int, str, list[str]]:
@@ -110,18 +123,19 @@ def _verdict(stories: Sequence[Story], thresholds: Thresholds, stopped: str) -> 
     if not monitors:
         return UNKNOWN, "a model, with no limit to forecast", []
     first = limiting(monitors)
-    level, cause = worst({"monitors": monitors, "limiting": first}, thresholds, bool(stopped))
-    lead = next((monitor for monitor in monitors if monitor["name"] == first), cause)
-    headline = "remaining life is not yet known"
-    if lead["rul"] is not None:
-        headline = f"{format_age(lead['rul'], lead['unit'])} of life remain" if lead["rul"] else "life has ended"
-    notes = [text.describe_monitor(own) for own in (lead, cause)[: 1 + (cause is not lead)]]
+    level, headline, cause = worst({"monitors": monitors, "limiting": first}, thresholds, bool(stopped))
+    if not _has_run(stories):
+        lead = next((monitor for monitor in monitors if monitor["name"] == first), cause)
+        life = lead["rul"] and format_age(lead["rul"], lead["unit"])
+        headline = f"{life} of life remain" if life else "remaining life is not yet known"
+    others = [own for own in monitors if own is not cause and (alarms(own) or own["name"] == first)]
+    notes = [text.describe_monitor(own) for own in (cause, *others)]
     return level, headline, [f"The monitor has stopped: {stopped}."] * bool(stopped) + notes
 
 
 def render(stories: Sequence[Story], source: str, thresholds: Thresholds, stopped: str = "") -> str:
     level, headline, notes = _verdict(stories, thresholds, stopped)
-    word = WORDS[level].capitalize().replace("Ok", "OK") if any(s.status.get("samples") for s in stories) else "As new"
+    word = WORDS[level].capitalize().replace("Ok", "OK") if _has_run(stories) else "As new"
     header = f"<h1><b>{word}:</b> {escape(headline)}</h1>" + "".join(f"<p>{escape(note)}</p>" for note in notes)
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'

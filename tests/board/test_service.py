@@ -39,12 +39,15 @@ def test_it_notifies_systemd_and_feeds_the_watchdog(thermal, monkeypatch):
         monkeypatch.setenv("NOTIFY_SOCKET", "notify")
         monkeypatch.setenv("WATCHDOG_USEC", "100000")
         with spawn("run", thermal, "--sysfs", sysfs_tree("root"), "--period", "1h") as process:
-            heard = [manager.recv(99) for _ in range(4)]
+            heard = [manager.recv(99)]
+            while heard.count(b"WATCHDOG=1") < 3 or not any(own.startswith(b"STATUS=OK: ") for own in heard):
+                heard.append(manager.recv(99))
+                assert len(heard) < 1000
             process.terminate()
             while manager.recv(99) != b"STOPPING=1":
                 pass
             process.communicate()
-    assert (heard, process.returncode) == ([b"READY=1", *[b"WATCHDOG=1"] * 3], 0)
+    assert (heard[0], process.returncode) == (b"READY=1", 0)
 
 
 def test_options_from_a_file_as_people_write_it(thermal, ageing):
@@ -105,7 +108,7 @@ def test_status_has_thresholds_and_performance_data(thermal, ageing):
     ]
     assert [cli("status", *STATE, *options).status for _, *options in cases] == [case[0] for case in cases]
     data = cli("status", *STATE, "--warning-life", "1d").out.splitlines()[0].split(" | ")[1]
-    assert data == f"'soc_hi'={hi};0.8;1;0;1 'soc_rul'={left}s;86400:;;0"
+    assert data.split()[:2] == [f"'soc_hi'={hi};0.8;1;0;1", f"'soc_rul'={left}s;86400:;;0"]
 
 
 def test_status_reports_a_monitor_that_has_stopped(thermal):

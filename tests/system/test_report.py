@@ -46,7 +46,8 @@ def test_the_page_fits_and_keeps_a_name_as_text(board, width):
     cli("report", "state").ok()
     page = in_chromium(width)
     assert (page["width"] <= width, page["scripts"], page["names"]) == (True, 0, [f"{AWKWARD}: ok", "wear: ok"])
-    assert page["first"] == f"OK: {board[1]['rul'] / 60:.3g} min of life remain"
+    assert page["first"] == "OK: Nothing to do"
+    assert f"remaining {board[1]['rul'] / 60:.3g} min" in Path("report.html").read_text()
     assert page["titles"][:4] == [
         "Health index",
         "How the forecasts moved",
@@ -62,10 +63,10 @@ def test_the_page_fits_and_keeps_a_name_as_text(board, width):
 def test_a_trace_with_its_bundle_gives_the_verdict_of_the_state(board):
     def verdict(*sources):
         cli("report", *sources).ok()
-        return re.search("<h1>(.*?)</h1>", Path("report.html").read_text())[1]
+        return re.search(r"<h1>(.*?</h1>.*?remaining [^(]*)", Path("report.html").read_text())[1]
 
     assert verdict("trace.csv", *board[0]) == verdict("state")
-    assert "of life remain" in verdict("trace.csv")
+    assert verdict("trace.csv").endswith(" min ")
     assert verdict(board[0][0]).startswith("<b>As new")
     cli("report", write("log.csv", "time,temp\n0,1\n")).refused("log.csv", "not a trace")
     cli("report", "absent").refused("absent")
