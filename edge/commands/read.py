@@ -48,7 +48,7 @@ def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, Pick]]:
 
 def _list(root: str) -> int:
     from firmware_bridge.rig.port import list_ports
-    from firmware_bridge.sysfs import Sysfs
+    from firmware_bridge.sources.sysfs.source import Sysfs
 
     console = Console()
     console.say("\n  ".join(["serial ports:", *([f"{device}  {about}" for device, about in list_ports()] or ["none"])]))
@@ -66,10 +66,11 @@ def main(args: argparse.Namespace) -> int:
     wanted = [channels.origin(name, args.map) for name in args.value or [channel for channel, _ in args.map]]
     if args.exercise and args.sysfs is None:
         raise UsageError("--exercise loads this board: give --sysfs")
-    with closing(sources.open_source(args, 0.0, Console().warn, wanted)) as source, ExitStack() as stack:
+    source = sources.open_source(args, 0.0, Console().warn, wanted, repeat_gaps=False)
+    with closing(source), ExitStack() as stack:
         chosen, exercise = _chosen(source, args), None
         if args.exercise:
-            from firmware_bridge.exercise import Exercise
+            from firmware_bridge.sources.sysfs.exercise import Exercise
 
             exercise = stack.enter_context(closing(Exercise(args.sysfs, args.duration, Console().warn)))
         picks = [pick for _, pick in chosen]

@@ -29,6 +29,7 @@ from edge.state.slots import Folder, UnwritableError
 from edge.state.store import SavedState
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.live import Suspendable
 from firmware_bridge.source import Pick, Sample, Source
 from firmware_bridge.typed import Protocol
 from firmware_bridge.units import SECONDS
@@ -193,7 +194,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     def take(sample: Sample) -> None:
         nonlocal restart
         time, values = sample[0] + cursor.shift, sample[1]
-        restart = restart or bool(marks and values[-1])
+        restart = restart or bool(marks and values[-1]) or (isinstance(source, Suspendable) and source.woke)
         for pipeline in pipelines if restart else ():
             pipeline.indicator.interrupt()
         events = []

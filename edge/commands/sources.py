@@ -38,12 +38,20 @@ def check_source(args: argparse.Namespace) -> None:
 
 
 def open_source(
-    args: argparse.Namespace, period_s: float, warn: Warn, wanted: Sequence[str], likely_time: str = ""
+    args: argparse.Namespace,
+    period_s: float,
+    warn: Warn,
+    wanted: Sequence[str],
+    likely_time: str = "",
+    repeat_gaps: bool = True,
 ) -> Source:
-    """`period_s` serves where the user gives none, unless it is 0. A rig is awaited for the `wanted` names."""
+    """`period_s` serves where the user gives none, unless it is 0. A rig is awaited for the `wanted` names.
+
+    With `repeat_gaps`, a silent rig gives gaps for as long as it is silent, and not only one.
+    """
     check_source(args)
     if args.sysfs is not None:
-        from firmware_bridge.sysfs import Sysfs
+        from firmware_bridge.sources.sysfs.source import Sysfs
 
         return Sysfs(args.sysfs, args.period or period_s or 1.0, warn)
     if args.serial is not None:
@@ -54,7 +62,7 @@ def open_source(
         table_options = options.log_options(args, args.period or period_s, likely_time)
         feed = Feed(Port(args.serial, args.baud or BAUD), args.poll, table_options.period_s, args.duration, warn)
         try:
-            return Rig(feed, table_options, wanted, warn)
+            return Rig(feed, table_options, wanted, warn, repeat_gaps)
         except FramesError:
             from firmware_bridge.rig.firmware import Firmware
 

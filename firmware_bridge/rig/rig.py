@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.live import Suspendable
 from firmware_bridge.logs import numbers
 from firmware_bridge.logs.captures import KEYED
 from firmware_bridge.logs.keyed import parse_keyed
@@ -22,17 +23,21 @@ from firmware_bridge.source import Pick, Sample, Warn
 _HINT_S, _PATIENCE_S = 3.0, 10.0
 _BAD_RUN = 20  # lines in a row, before they are reported
 
-Row = tuple[float, int, "list[str] | None"]  # when it came, its line number, and its cells unless it is lost
+# When it came, its line number, and its cells: None for a damaged line, and empty for a silence.
+Row = tuple[float, int, "list[str] | None"]
 
 
 class FramesError(Exception):
     """The port speaks in a firmware's frames, and stays open for whoever reads those."""
 
 
-class Rig:
+class Rig(Suspendable):
     live = timed = True
 
-    def __init__(self, feed: Feed, options: LogOptions, wanted: Sequence[str], warn: Warn) -> None:
+    def __init__(
+        self, feed: Feed, options: LogOptions, wanted: Sequence[str], warn: Warn, repeat_gaps: bool = True
+    ) -> None:
+        """With `repeat_gaps` a silence gives gaps while it lasts, unless only the rig can tell the time."""
         self.name, self._feed, self._warn = feed.port.name, feed, warn
         self._heard = self._numbered(feed.listen())
         self._backlog: deque[tuple[int, Heard]] = deque(maxlen=4 * REMEMBERED)
@@ -48,6 +53,7 @@ class Rig:
         # A first value that happens to rise is no clock, as it would be in a file.
         self._timeline = timeline if timeline and (layout.header or options.time or timeline.stamped) else None
         self.columns = sheet.columns
+        self._repeat_gaps = repeat_gaps and not self._timeline
         self.stamped = not self._timeline or self._timeline.stamped
         self.time_unit = self._timeline.unit if self._timeline else "s"
         self._order = list(range(len(self.columns)))  # each column's place in a line
@@ -135,13 +141,18 @@ class Rig:
         names = self._sheet.layout.header
         return all(name in record for name in names) if may_be_cut else any(name in record for name in names)
 
+    def _gaps(self, silence: Silence, time: float, number: int, line: str | None) -> Iterator[Row]:
+        """The gap that is due, if one is, at a time when no reading has come."""
+        if silence.has_begun(time, line) or (self._repeat_gaps and silence.goes_on(time)):
+            yield time, number, []
+
     def _rows(self) -> Iterator[Row]:
         """Named values that come on lines of their own are gathered into one row."""
         layout, ledger, silence = self._sheet.layout, self._sheet.ledger, Silence(self._feed, self._warn)
         names, gathered = dict.fromkeys(layout.header), dict[str, str]()
         for number, (time, line, first) in chain(self._backlog, self._heard):
-            if silence.has_begun(time, line):
-                yield time, number, None
+            if not line:
+                yield from self._gaps(silence, time, number, line)
             if line == "":
                 continue
             cells: list[str] | None = None
@@ -157,24 +168,31 @@ class Rig:
                     gathered = {}
                 gathered |= {name: cell for name, cell in record.items() if name in names}
                 if len(gathered) < len(names):
+                    silence.has_begun(time, line)
                     continue
                 cells, gathered = [gathered[name] for name in names], {}
             elif line and not any(map(str.isdigit, line)) and not numbers.is_failed(line):
                 cells = []
             if cells == []:
                 ledger.add("skipped, not a reading", number)
+                yield from self._gaps(silence, time, number, "")  # a rig that only complains is as good as silent
                 continue
+            if line:
+                silence.has_begun(time, line)
             if cells is None:
                 ledger.add("lost or damaged (a gap)", number)
             yield time, number, cells
 
     def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
         convert, timeline, latest, bad = self._sheet.converter(picks), self._timeline, None, 0
+        previous = self._feed.started
         for arrival, number, cells in self._rows():
             time = arrival if not timeline else timeline.read(cells, number) if cells else None
-            bad = bad + 1 if time is None or not cells else 0
-            if bad == _BAD_RUN:
-                self._warn(f"{self.name}: {bad} damaged lines in a row: has the baud rate or the firmware changed?")
+            if cells != []:
+                bad = bad + 1 if time is None or not cells else 0
+                if bad == _BAD_RUN:
+                    self._warn(f"{self.name}: {bad} damaged lines in a row: has the baud rate or the firmware changed?")
             latest = latest if time is None else time
             if latest is not None:
+                self.woke, previous = not timeline and self._feed.clock.woke_between(previous, arrival), arrival
                 yield latest, [None] * len(picks) if bad or not cells else convert(cells, number)

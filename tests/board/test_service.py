@@ -135,7 +135,7 @@ def test_exercise_loads_the_board_unless_it_is_near_its_trip_point(reading, work
         "root", {f"{zone}trip_point_{name}": text for name, text in trips.items()} | {f"{zone}temp": reading}
     )
     script = (
-        "import os, time; from firmware_bridge.exercise import Exercise; "
+        "import os, time; from firmware_bridge.sources.sysfs.exercise import Exercise; "
         f"load = Exercise({str(root)!r}, 2, print); time.sleep(2); load.close(); print(sum(os.times()[2:4]))"
     )
     assert (float(call(sys.executable, "-c", script).ok().out) > 0.1) == works

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import glob
 import os
 import signal
 import time
@@ -10,7 +9,8 @@ from itertools import accumulate
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
-from firmware_bridge.sysfs_channels import Sensor, discover, read_text
+from firmware_bridge.sources.sysfs.channels import TripPoints, main_temperature, trip_points
+from firmware_bridge.sources.sysfs.files import READ_ERRORS
 
 # An hour of loads and their seconds: long stays show the slow lags, and short ones the fast.
 _PLAN = (
@@ -19,32 +19,28 @@ _PLAN = (
 )  # fmt: skip
 _ENDS = list(accumulate(seconds for _, seconds in _PLAN))
 _SLICE_S, _MARGIN_C, _COOLING_C, _ASSUMED_TRIP_C = 0.1, 5.0, 10.0, 80.0
+_SHUTDOWN_MARGIN_C = 15.0  # where nothing throttles first, an overshoot would switch the board off
 
 
-def _trip_point(sensor: Sensor) -> float | None:
-    """The lowest at which the kernel would throttle or shut down. Those that only start a fan do not count."""
-    folder, trips = os.path.dirname(sensor.paths[0]), []
-    for path in [*glob.glob(f"{glob.escape(folder)}/trip_point_*_temp"), sensor.paths[0].replace("_input", "_crit")]:
-        try:
-            zoned = path.endswith("_temp") and read_text(path.removesuffix("temp") + "type") != "active"
-            trips += [float(read_text(path)) / 1000] if zoned or path.endswith("_crit") else []
-        except (OSError, ValueError):
-            pass
-    return min((trip for trip in trips if trip > 0), default=None)
+def _limit(trips: TripPoints) -> float:
+    """The temperature at which the load backs off."""
+    margin = _MARGIN_C if trips.throttle else _SHUTDOWN_MARGIN_C
+    shutdowns = [trip - margin for trip in (trips.hot, trips.critical) if trip]
+    return min([(trips.throttle or _ASSUMED_TRIP_C) - _MARGIN_C, *shutdowns])
 
 
 class Exercise:
     """A process for each core. Each watches the temperature itself, and ends with its parent."""
 
     def __init__(self, root: str, duration_s: float | None, warn: Warn) -> None:
-        sensor = next((own for own in discover(root) if own.name == "temp" and not own.scale_path), None)
+        sensor = main_temperature(root)
         if sensor is None:
             raise BoardlifeError(f"{root}: --exercise needs the chip's temperature, to stay safe: none was found")
-        trip = _trip_point(sensor)
-        self._sensor, self._limit, self._warn = sensor, (trip or _ASSUMED_TRIP_C) - _MARGIN_C, warn
+        trips = trip_points(root)
+        self._sensor, self._limit, self._warn = sensor, _limit(trips), warn
         self._pace, self._warned = max(1.0, _ENDS[-1] / (duration_s or _ENDS[-1])), False
-        if trip is None:
-            warn(f"no trip point is given for the temperature: the load backs off at {self._limit:g} °C")
+        if trips.throttle is None:
+            warn(f"no trip point throttles this chip: the load backs off at {self._limit:g} °C")
         self._workers, parent, start = [], os.getpid(), time.monotonic()
         for _ in os.sched_getaffinity(0):
             if not (worker := os.fork()):
@@ -57,8 +53,8 @@ class Exercise:
     def _temperature(self) -> float:
         """One that cannot be read counts as too hot."""
         try:
-            return float(read_text(self._sensor.paths[0])) * self._sensor.gain
-        except (OSError, ValueError):
+            return self._sensor.read()
+        except READ_ERRORS:
             return float("inf")
 
     def _work(self, parent: int, start: float) -> None:
@@ -76,7 +72,7 @@ class Exercise:
     def look(self) -> None:
         if not self._warned and self._limit <= self._temperature() < float("inf"):
             self._warned = True
-            self._warn(f"{self._limit:g} °C is near the trip point: the load backs off until the chip has cooled")
+            self._warn(f"the chip has reached {self._limit:g} °C: the load backs off until it has cooled")
 
     def close(self) -> None:
         for worker in self._workers:
