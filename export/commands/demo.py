@@ -30,8 +30,9 @@ from export.report.convergence import plot_life
 from export.train.delamination.monitor import Plan, prepare, train_delamination
 from export.train.delamination.runs import RunColumns, read_runs
 from export.train.settings import Forecasting, Trained
+from export.train.thermal.limits import Limits
 from export.train.thermal.logs import Roles, read_healthy
-from export.train.thermal.monitor import Limits, train_thermal
+from export.train.thermal.monitor import train_thermal
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import LogOptions
 from firmware_bridge.units import format_age

@@ -15,8 +15,9 @@ from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
 from export.train.curve_table import CurveTable, Gatherer
+from export.train.thermal.limits import Limits
 from export.train.thermal.logs import Roles, read_healthy
-from export.train.thermal.monitor import Limits, train_thermal
+from export.train.thermal.monitor import train_thermal
 from export.train.timed_rows import POSSIBLE_C
 from firmware_bridge.columns import list_names, match_column
 from firmware_bridge.errors import BoardlifeError
@@ -32,9 +33,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--ambient", default="", metavar="COL", help="the room's temperature (default: a column called so)")
     add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
     add("--window", type=options.duration, default=usual.window_s, metavar="D", help="of the index (default: 7d)")
-    add("--max-temp", type=degrees, default=usual.max_temp, metavar="C", help="the rated maximum (default: 105)")
+    add("--max-temp", type=degrees, metavar="C", help="where life ends (default: the logged trip point, or 105)")
     add("--max-reference", type=degrees, metavar="C", help="the hottest a healthy board gets (default: as logged)")
-    add("--room", type=degrees, metavar="C", help="state the index as in a room this warm, so that seasons cancel")
+    add("--room", type=degrees, metavar="C", help="state the index as in a room this warm (default: as at the hottest)")
     add("--library", metavar="TABLE", help="other boards' lives, with the columns unit, time and hi")
     training.add_method_option(parser)
     training.add_forecast_options(parser)

@@ -62,7 +62,10 @@ def possible_range(low: float, high: float, signed: bool = False) -> tuple[float
     return (-0.05 * (high - low) if low >= 0 and not signed else low - reach), high + reach
 
 
-def drop_impossible(readings: Array, column: Column, where: str, warn: Warn, signed: bool = False) -> None:
+def drop_impossible(
+    readings: Array, column: Column, where: str, warn: Warn, signed: bool = False, reaches: float = -math.inf
+) -> None:
+    """Turn failed readings into gaps. The column may go as high as `reaches`, however seldom it does."""
     if np.isnan(readings).all():
         raise BoardlifeError(f"{where}: {column.name} holds no readings: choose another column")
     low, middle, high = np.nanquantile(readings, [0.01, 0.5, 0.99], method="nearest")
@@ -74,7 +77,7 @@ def drop_impossible(readings: Array, column: Column, where: str, warn: Warn, sig
                 f"as in '{column.name} (m°C)'"
             )
     else:
-        low, high = possible_range(low, high, signed) if high > low else (-math.inf, math.inf)
+        low, high = possible_range(low, max(high, reaches), signed) if high > low else (-math.inf, math.inf)
     impossible = (readings < low) | (readings > high)
     if impossible.any():
         warn(

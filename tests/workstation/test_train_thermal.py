@@ -6,13 +6,21 @@ from support import board_log, cli, read_csv, run, write, write_csv
 
 from edge.bundle import load_bundle
 from export.train.thermal import armax
-from export.train.thermal.logs import Series
+from export.train.thermal.logs import Roles, read_healthy
+from export.train.thermal.series import Series
+from firmware_bridge.logs.log import LogOptions
 
 TIME = np.arange(4000.0)
+BOTH = "--input", "cpu_freq", "--input", "cpu_load"
 
 
 def train(*arguments):
     return cli("train", "thermal", *arguments, "--window", "10min", "-o", "a.blm", "--json")
+
+
+def notes(log, *arguments):
+    options = "--window", "10min", *arguments, "-o", "a.blm", "--json"
+    return cli("train", "thermal", write_csv("log.csv", log), *options).ok().summary["notes"]
 
 
 def reference_error(log, bundle="a.blm"):
@@ -116,8 +124,7 @@ def test_training_is_repeatable_and_blind_to_the_saving(thermal):
 
 def test_a_constant_input_is_named():
     log = board_log(TIME) | {"cpu_freq": 996 + 0 * TIME}
-    train(write_csv("log.csv", log), "--input", "cpu_freq").refused("cpu_freq is constant at 996")
-    result = train("log.csv").ok()
+    result = train(write_csv("log.csv", log), *BOTH).ok()
     assert "cpu_freq is constant at 996: left out" in result.err
     assert [channel["name"] for channel in result.summary["channels"]] == ["temp", "cpu_load"]
 
@@ -125,7 +132,7 @@ def test_a_constant_input_is_named():
 def test_an_input_that_changes_only_before_the_others_begin_is_constant():
     log = board_log(TIME) | {"cpu_freq": 996.0 * (TIME > 0)}
     log["cpu_load"][:3] = np.nan
-    assert "cpu_freq is constant at 996" in train(write_csv("log.csv", log)).ok().err
+    assert "cpu_freq is constant at 996" in train(write_csv("log.csv", log), *BOTH).ok().err
 
 
 def test_a_load_that_comes_only_at_the_end_is_still_learned():
@@ -137,7 +144,116 @@ def test_a_load_that_comes_only_at_the_end_is_still_learned():
 
 def test_an_input_that_explains_nothing_is_warned_of():
     log = board_log(TIME) | {"cpu_load": board_log(TIME, seed=7)["cpu_load"]}
-    assert "expect false steps" in train(write_csv("log.csv", log)).ok().err
+    assert "expect false steps" in train(write_csv("log.csv", log), "--input", "cpu_load").ok().err
+    assert notes(log)["inputs"] == "none"
+
+
+def test_only_causes_of_heat_are_taken_unasked():
+    log, random = board_log(TIME), np.random.default_rng(0)
+    temp, glitch = log["temp"], np.isin(TIME, [50, 900])
+    log |= {
+        "fan1": 20 * temp,
+        "case_pwm1": temp - 20,
+        "cooling_cpufreq": temp // 20,
+        "throttled": 0 * TIME,
+        "nvme": 0.7 * temp + 3,
+        "rx_bytes": np.cumsum(log["cpu_load"]),
+        "memory": 24 + temp / 100 + 60 * glitch,
+        "cpu_freq": np.where(temp > 64, 600, 1200),
+        "spare": 100 - log["cpu_load"] + random.normal(0, 1, len(TIME)),
+        "sparse": np.where(TIME < 99, TIME % 7, np.nan),
+    }
+    found = notes(log)
+    assert found["inputs"] == "cpu_load"
+    for words in (
+        "fan1, case_pwm1, cooling_cpufreq (a fan",
+        "throttled (a throttling flag)",
+        "nvme (follows the temperature)",
+        "rx_bytes (a counter)",
+        "memory (hardly moved)",
+        "cpu_freq (throttled)",
+        "sparse (mostly empty)",
+    ):
+        assert words in found["left out"]
+    assert run("a.blm", write_csv("hot.csv", log | {"temp": temp + 5, "fan1": 20 * (temp + 5)})).monitor[
+        "drift"
+    ] == pytest.approx(5, abs=0.1)
+    assert "looks like a fan" in train("log.csv", "--input", "fan1").ok().err
+
+
+def test_rare_bursts_of_load_are_learned_and_are_no_failed_readings():
+    time = np.arange(0, 300_000.0, 60)
+    load = np.where(np.arange(len(time)) % 1700 > 1690, 100, np.random.default_rng(0).uniform(0, 1, len(time)))
+    log = {"time": time, "temp": 40 + signal.lfilter([0.2], [1, -0.3], load), "cpu_load": load}
+    assert "impossible" not in train(write_csv("log.csv", log)).ok().err
+    assert reference_error(log | {"cpu_load": 100 + 0 * time, "temp": 40 + 20 / 0.7 + 0 * time}) < 0.5
+
+
+@pytest.mark.parametrize("engine", ["python", "native", "onnx"])
+@pytest.mark.parametrize("others", [(), ("ambient",), ("cpu_load",)])
+def test_a_log_with_no_moving_load_still_shows_drift(others, engine):
+    time = np.arange(0, 20_000.0, 20)
+    columns = {"ambient": 22 + np.sin(time / 500), "cpu_load": 5 + 0 * time}
+    log = {"time": time, "temp": 28 + columns["ambient"]} | {name: columns[name] for name in others}
+    assert "a busier board" in notes(log, "--window", "2h")["can tell"]
+    warmer = write_csv("warmer.csv", log | {"temp": log["temp"] + 5})
+    assert run("a.blm", warmer, "--engine", engine).monitor["drift"] == pytest.approx(5, abs=0.2)
+
+
+@pytest.mark.parametrize("rows", [10, 48, 2000])
+def test_rows_half_an_hour_apart(rows):
+    load = np.random.default_rng(rows).uniform(0, 100, rows)
+    log = {"time": 1800.0 * np.arange(rows), "temp": 40 + 0.3 * load, "cpu_load": load}
+    assert notes(log, "--window", "7d")["inputs"] == "cpu_load"
+    assert reference_error(log) < 0.3
+
+
+def test_a_stuck_sensor_is_refused():
+    train(write_csv("log.csv", board_log(TIME) | {"temp": 45 + 0 * TIME})).refused("constant at 45", "stuck")
+
+
+def test_the_hottest_reference_was_really_measured():
+    log = board_log(TIME, noise=0)
+    log["temp"] = log["temp"].clip(max=60)
+    assert notes(log, "--max-temp", 61)["end of life"].startswith("1.0 °C above the hottest reference, 60.0")
+
+
+def test_seasons_cancel_from_the_index():
+    found = notes(board_log(TIME, ambient=22 + np.sin(TIME / 300)), "--max-temp", 90)
+    headroom, indices = float(found["end of life"].split()[0]), []
+    for room in (5, 35):
+        log = board_log(TIME, ambient=room + 0 * TIME) | {"cpu_load": 100 + 0 * TIME}
+        log["temp"] = 70 + room - 22 + headroom / 2 + 0 * TIME
+        indices.append(run("a.blm", write_csv("worn.csv", log)).monitor["hi"])
+    assert indices == pytest.approx([0.5, 0.5], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("trips", "asked", "limit", "warning"),
+    [
+        ({}, (), "105", "a Pi (80 °C)"),
+        ({"trip_throttle": 85, "trip_critical": 95}, (), "85", ""),
+        ({"trip_critical": 95}, (), "95", ""),
+        ({"trip_critical": 125}, (), "105", ""),
+        ({"trip_throttle": 75}, (), "80", "throttle before the index reaches 1"),
+        ({"trip_throttle": 85}, ("--max-temp", 100), "100", "throttles at 85"),
+    ],
+)
+def test_trip_points_set_the_limit(trips, asked, limit, warning):
+    log = {"time": TIME, "soc_temp": 50 + np.sin(TIME)} | {f"{name} (°C)": c + 0 * TIME for name, c in trips.items()}
+    result = train(write_csv("log.csv", log), "--max-reference", 70, *asked).ok()
+    assert result.summary["notes"]["max temp"].startswith(f"{limit} °C")
+    assert warning in result.err if warning else "throttle" not in result.err
+
+
+def test_load_frequency_and_throttling_are_kept_row_by_row():
+    log = board_log(TIME) | {"gpu_freq": 0 * TIME, "cpu_freq": TIME % 2, "throttled": 1.0 * (TIME == 70)}
+    log["cpu_load"][[0, 1, 2, 10]] = np.nan
+    healthy = read_healthy([str(write_csv("log.csv", log))], Roles(), LogOptions(), print)
+    assert len(healthy.series.temp) == len(TIME) - 3
+    for part, name in (("load", "cpu_load"), ("frequency", "cpu_freq"), ("throttled", "throttled")):
+        assert healthy.watched[part][0].name == name
+        np.testing.assert_array_equal(healthy.watched[part][1], log[name][3:])
 
 
 def test_mistakes_get_one_line():

@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from export.arrays import Array
-from export.train.thermal.logs import Series
 from export.train.thermal.reference import Reference, straight_shaping
+from export.train.thermal.series import Series
 
 ORDERS = range(2, 10)
 _DEPTH = ORDERS[-1]
@@ -87,7 +87,9 @@ def _sections(weights: Array, orders: Orders, inputs: int, period: float) -> tup
 
 def identify(series: Series) -> Armax | None:
     """The lowest stable orders that predict the series' last 30 % as well as any; None if there are none."""
-    shaping, loads = straight_shaping(series), series.inputs.shape[1] - series.has_ambient
+    shaping, loads = straight_shaping(series), series.loads
+    if not loads:
+        return None
     features = shaping.apply(series.inputs)
     rise = series.temp - (features[:, -1] if series.has_ambient else 0)  # the chip follows its room one for one
     mean = float(np.nanmean(rise))

@@ -1,7 +1,8 @@
 """Fits parallel sections by their free-run error.
 
 Time constants and bends are searched; the gains, and the unknown state at each restart, follow
-from them by least squares (variable projection).
+from them by least squares (variable projection). An input's gains all have one sign, as in a
+Foster RC network, so that sections cannot cancel in training and part beyond it.
 """
 
 from __future__ import annotations
@@ -9,11 +10,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 from export.arrays import Array
-from export.train.thermal.logs import Series
 from export.train.thermal.reference import Reference, Shaping, lag, straight_shaping
+from export.train.thermal.series import Series
 
 _RIDGE = 1e-4  # keeps sections with like time constants from cancelling each other
 _STATE_RIDGE = 1e-3
@@ -30,13 +31,33 @@ class Structure:
     shaping: Shaping
 
 
+def nonnegative(gram: Array, moments: Array) -> Array:
+    """Least squares with no negative weight, from the normal equations."""
+    root = linalg.cholesky(gram + 1e-10 * (np.trace(gram) + 1) * np.eye(len(gram)))
+    return np.asarray(
+        optimize.nnls(root, linalg.solve_triangular(root, moments, trans="T"), maxiter=100 * len(gram))[0]
+    )
+
+
+def _weights(gram: Array, owners: Array, heating: bool) -> Array:
+    """The offset, then the gains. The Gram matrix ends with the temperature; `owners` names each gain's input."""
+    centred = gram[1:, 1:] - np.outer(gram[1:, 0], gram[0, 1:]) / gram[0, 0]
+    square, moments, signs = centred[:-1, :-1], centred[:-1, -1], np.ones(len(owners))
+    if not heating:
+        steady = np.bincount(owners, np.linalg.lstsq(square, moments, rcond=None)[0])
+        signs[steady[owners] < 0] = -1
+    gains = signs * nonnegative(square * np.outer(signs, signs), moments * signs)
+    return np.asarray(np.r_[(gram[0, -1] - gram[0, 1:-1] @ gains) / gram[0, 0], gains])
+
+
 def _solve(series: Series, structure: Structure) -> tuple[Reference, Array]:
     """The best gains for a structure, and the residuals: the measured rows', then the penalties."""
     taus, features = np.sort(structure.taus), structure.shaping.apply(series.inputs)
-    loads, measured = features.shape[1] - series.has_ambient, ~np.isnan(series.temp)
+    loads, measured = series.loads, ~np.isnan(series.temp)
     # Each section: its time constant, its inputs, and whether it restarts at its drive.
-    sections = [(tau, slice(0, loads), tau < 3 * series.period) for tau in taus]
-    sections += [(tau, slice(loads, None), True) for tau in taus[[0, -2, -1]] if series.has_ambient]
+    sections = [(tau, slice(0, loads), tau < 3 * series.period) for tau in taus if loads]
+    room_taus = np.r_[taus[0], taus[1:][-2:]]
+    sections += [(tau, slice(loads, None), True) for tau in room_taus if series.has_ambient]
     lagged = [lag(series, features[:, inputs], tau, follow) for tau, inputs, follow in sections]
     terms = np.column_stack([np.ones(len(features)), *lagged, np.nan_to_num(series.temp)]) * measured[:, None]
     decays = np.exp(-series.since_restart[:, None] / taus) * measured[:, None]
@@ -49,9 +70,11 @@ def _solve(series: Series, structure: Structure) -> tuple[Reference, Array]:
     states = np.linalg.solve(own + _STATE_RIDGE * np.eye(len(taus)), cross)
     penalties = np.sqrt(_RIDGE * count) * np.eye(width)[1:-1]
     if series.has_ambient:
-        penalties = np.vstack([penalties, np.sqrt(_AMBIENT_PULL * count) * (np.arange(width) >= width - 4)])
+        room_and_temp = np.arange(width) >= width - 1 - len(room_taus)
+        penalties = np.vstack([penalties, np.sqrt(_AMBIENT_PULL * count) * room_and_temp])
     gram = terms.T @ terms + penalties.T @ penalties - np.einsum("skp,skq->pq", cross, states)
-    weights = np.append(np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0], -1)
+    owners = np.concatenate([np.arange(features.shape[1])[inputs] for _, inputs, _ in sections])
+    weights = np.append(_weights(gram, owners, series.heating), -1)
     residuals = terms @ weights - (decays * (states @ weights)[np.cumsum(series.restart) - 1]).sum(axis=1)
 
     gains, at = np.zeros((len(sections), features.shape[1])), 1
@@ -59,7 +82,8 @@ def _solve(series: Series, structure: Structure) -> tuple[Reference, Array]:
         row[inputs] = weights[at : at + block.shape[1]]
         at += block.shape[1]
     all_taus, follows = (np.array([section[i] for section in sections]) for i in (0, 2))
-    reference = Reference(structure.shaping, all_taus, gains, follows, float(weights[0]))
+    used = gains.any(axis=1) if gains.any() else np.arange(len(gains)) == 0
+    reference = Reference(structure.shaping, all_taus[used], gains[used], follows[used], float(weights[0]))
     return reference, np.r_[residuals[measured], penalties @ weights]
 
 
@@ -80,8 +104,7 @@ def search(series: Series, sections: int, bent: bool, hint: Array | None) -> Str
     """`hint` holds another model's time constants, tried as a start beside the usual ones."""
     straight, period = straight_shaping(series), series.period
     z = straight.apply(series.inputs)
-    loads = z.shape[1] - series.has_ambient
-    bendable = [i for i in range(loads) if bent and len(np.unique(z[:, i])) > 2]
+    bendable = [i for i in range(series.loads) if bent and len(np.unique(z[:, i])) > 2]
     low, span = z.min(axis=0)[bendable], np.ptp(z, axis=0)[bendable]
 
     def unpack(point: Array) -> Structure:

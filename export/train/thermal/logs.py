@@ -1,33 +1,26 @@
-"""Reads healthy logs into arrays, with the board's own rules for age, holes and gaps."""
+"""Reads healthy logs, and finds in them the temperature, what heats the chip, and its trip points."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from export.arrays import Array
-from export.train.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
+from export.train.thermal import names
+from export.train.thermal.selection import is_throttled, select_inputs, why_unfit
+from export.train.thermal.series import Series, hold, join_logs
+from export.train.timed_rows import MAX_ROWS, POSSIBLE_C, drop_impossible, find_temperature, read_rows
 from firmware_bridge import units
-from firmware_bridge.columns import (
-    Column,
-    find_column,
-    key,
-    labels,
-    list_names,
-    names_counter,
-    names_temperature,
-    names_time,
-)
+from firmware_bridge.columns import Column, find_column, key, labels, match_column, names_counter, names_temperature
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log, LogOptions
 from firmware_bridge.source import Warn
 
-MAX_INPUTS, _LEAST_ROWS = 32, 100
-_SYSFS_INPUTS = ("cpuload", "cpufreq", "memory")
+MAX_INPUTS = 32
+_TRIPS = names.TRIP_THROTTLE, names.TRIP_CRITICAL
 
 
 @dataclass(frozen=True)
@@ -40,135 +33,170 @@ class Roles:
 
 
 @dataclass(frozen=True)
-class Series:
-    """Logs end to end. Ambient, if there is one, is the last input."""
-
-    dt: Array  # seconds since the row before; 0 at a restart
-    restart: Array
-    temp: Array  # NaN where the row is no evidence
-    inputs: Array  # gaps hold the last reading
-    held_out: Array  # the last 30 % of each log
-    has_ambient: bool
-
-    def rows(self, chosen: Array) -> Series:
-        """Some rows, with a restart wherever others are left out."""
-        restart = (self.restart | ~np.roll(chosen, 1))[chosen]
-        restart[0] = True
-        dt, temp = np.where(restart, 0, self.dt[chosen]), self.temp[chosen]
-        return replace(
-            self, dt=dt, restart=restart, temp=temp, inputs=self.inputs[chosen], held_out=self.held_out[chosen]
-        )
-
-    @property
-    def period(self) -> float:
-        return float(np.median(self.dt[self.dt > 0]))
-
-    @property
-    def since_restart(self) -> Array:
-        age = np.cumsum(self.dt)
-        return np.asarray(age - np.maximum.accumulate(age * self.restart))
-
-
-@dataclass(frozen=True)
 class Healthy:
     series: Series
     columns: list[Column]  # the temperature, then the inputs
     holds: list[float]  # for each input, the seconds for which a reading may stand
     time_column: str
+    left: dict[str, str]  # the columns that are no inputs, and why
+    watched: dict[str, tuple[Column, Array]]  # "load", "frequency" and "throttled", by the series' rows; NaN for gaps
+    trip_throttle: float | None
+    trip_critical: float | None
 
 
-def _choose(log: Log, roles: Roles, warn: Warn) -> tuple[list[int], bool]:
+@dataclass
+class _Plan:
+    """The part of each column, as the first log's header gives it."""
+
+    temp: Column
+    ambient: list[Column]  # one or none
+    named: list[Column]
+    time_column: str
+    candidates: list[Column] = field(default_factory=list)
+    watched: dict[str, Column] = field(default_factory=dict)
+    trips: dict[str, Column] = field(default_factory=dict)
+    left: dict[str, str] = field(default_factory=dict)
+
+
+def _plan(log: Log, roles: Roles, warn: Warn) -> _Plan:
     columns, numeric = log.columns, [i for i in log.value_columns() if log.table.is_numeric(i)]
+    label = labels(columns)
+
+    def column(i: int, warm: bool = False) -> Column:
+        unit = units.CELSIUS if warm or units.is_temperature(columns[i].unit) else columns[i].unit
+        return Column(label[i], unit, label[i])
+
+    trips = [i for i in numeric if key(columns[i].name) in _TRIPS]
     if roles.ambient:
         ambient = [find_column(columns, roles.ambient, log.name)]
     else:
-        ambient = [i for i in numeric if re.fullmatch(r"(t|temp)?amb(ient)?(temp(erature)?)?", key(columns[i].name))][
-            :1
-        ]
-    temp = find_temperature(log, roles.temp, [i for i in numeric if i not in ambient])
-    inputs = list(dict.fromkeys(find_column(columns, name, log.name) for name in roles.inputs))
-    if temp in inputs or (roles.ambient and temp in ambient):
+        ambient = [i for i in numeric if names.names_ambient(columns[i])][:1]
+    temp = find_temperature(log, roles.temp, [i for i in numeric if i not in ambient + trips])
+    named = list(dict.fromkeys(find_column(columns, name, log.name) for name in roles.inputs))
+    if temp in named or (roles.ambient and temp in ambient):
         raise BoardlifeError(f"{log.name}: {columns[temp].name} is the temperature, so it cannot be an input too")
     ambient = [i for i in ambient if i != temp]
-    for i in inputs:
-        if names_temperature(columns[i]) and i not in ambient:
-            warn(f"{log.name}: the input {columns[i].name} may be a temperature: if wear heats it, it hides drift")
-    if not inputs:
-        # Another temperature would drift along with the chip's, and a counter only measures the log.
-        others = [i for i in numeric if i != temp and not names_temperature(columns[i]) and not names_time(columns[i])]
-        others = [i for i in others if not log.table.layout.header or not names_counter(columns[i])]
-        sysfs = [i for i in others if key(columns[i].name) in _SYSFS_INPUTS]
-        inputs = sysfs if len(sysfs) == len(_SYSFS_INPUTS) else others
-    inputs = [i for i in inputs if i not in ambient]
-    if not 0 < len(inputs) <= MAX_INPUTS:
-        raise BoardlifeError(
-            f"{log.name}: name 1 to {MAX_INPUTS} columns that drive the temperature, such as load, with --input; "
-            f"it has {list_names(columns)}"
-        )
-    return [temp, *inputs, *ambient], bool(ambient)
+    named = [i for i in named if i not in ambient]
+    if len(named) > MAX_INPUTS:
+        raise BoardlifeError(f"{log.name}: {len(named)} inputs are too many: name up to {MAX_INPUTS} with --input")
+    for i in named:
+        if names.why_no_cause(columns[i]) == names.FAN:
+            warn(f"{log.name}: the input {label[i]} looks like a fan: if it follows the temperature, it hides drift")
+        elif names_temperature(columns[i]):
+            warn(f"{log.name}: the input {label[i]} may be a temperature: if wear heats it, it hides drift")
+
+    time_column = columns[log.timeline.columns[0]].name if log.timeline else ""
+    plan = _Plan(column(temp, True), [column(i, True) for i in ambient], [column(i) for i in named], time_column)
+    plan.trips = {key(columns[i].name): column(i, True) for i in trips}
+    others = [i for i in numeric if i not in (temp, *ambient, *trips)]
+    for i in others if not roles.inputs else ():
+        counter = log.table.layout.header and names_counter(columns[i])
+        if reason := "a counter" if counter else names.why_no_cause(columns[i]):
+            plan.left[label[i]] = reason
+        else:
+            plan.candidates.append(column(i))
+
+    def main(fits: Callable[[Column], bool], usual: str) -> list[Column]:
+        found = [column(i) for i in others if fits(columns[i]) and not names.why_no_cause(columns[i])]
+        return sorted(found, key=lambda c: (key(c.name) != usual, "cpu" not in key(c.name), c not in plan.named))
+
+    watched = {
+        "load": main(names.names_load, "cpuload"),
+        "frequency": main(names.names_cpu_frequency, "cpufreq"),
+        "throttled": [column(i) for i in others if key(columns[i].name) == names.THROTTLED],
+    }
+    plan.watched = {part: found[0] for part, found in watched.items() if found}
+    return plan
 
 
-def _varying(healthy: Healthy, where: str, warn: Warn) -> Healthy:
-    """Without the inputs that cannot be learned from."""
-    series, columns = healthy.series, healthy.columns
-    loads = series.inputs.T[: len(columns) - 1 - series.has_ambient]
-    ranges = [(np.nanmin(values), np.nanmax(values)) for values in (series.temp, *loads)]
-    still = [i for i, (low, high) in enumerate(ranges) if low == high]
-    names = ", ".join(f"{columns[i].name} is constant at {ranges[i][0]:g}" for i in still)
-    if 0 in still or len(still) == len(loads):
-        raise BoardlifeError(f"{where}: {names}, so there is nothing to learn: record a log under a changing load")
-    if still:
-        warn(f"{where}: {names}: left out of the model")
-    kept = [i for i in range(len(columns) - 1) if i + 1 not in still]
-    return Healthy(
-        replace(series, inputs=series.inputs[:, kept]),
-        [columns[0], *(columns[i + 1] for i in kept)],
-        [healthy.holds[i] for i in kept],
-        healthy.time_column,
+@dataclass
+class _Readings:
+    """All the logs end to end."""
+
+    lengths: list[int]
+    clock: Array  # dt and restart
+    values: dict[Column, Array]
+    faults: dict[Column, list[str]]  # warnings that matter only if the column is used
+
+    def join(self, plan: _Plan, inputs: Sequence[Column], where: str) -> tuple[Series, list[float], Array]:
+        rows = np.column_stack([self.clock, *(self.values[c] for c in (plan.temp, *inputs, *plan.ambient))])
+        return join_logs(rows, self.lengths, bool(plan.ambient), where)
+
+
+def _read(paths: Sequence[str], roles: Roles, options: LogOptions, warn: Warn) -> tuple[_Plan, _Readings]:
+    """A column that the user did not ask for may be missing from a later log."""
+    logs: list[Array] = []
+    for path in paths:
+        with closing(Log(path, options, warn)) as log:
+            if not logs:
+                plan = _plan(log, roles, warn)
+                needed = [plan.temp, *plan.named, *plan.ambient]
+                columns = list(dict.fromkeys([*needed, *plan.candidates, *plan.watched.values(), *plan.trips.values()]))
+                faults: dict[Column, list[str]] = {column: [] for column in columns}
+            present = [c for c in columns if c in needed or len(match_column(log.columns, c.name)) == 1]
+            rows = read_rows(log, present, MAX_ROWS - sum(map(len, logs)))
+            for column, readings in zip(present, rows[:, 2:].T):
+                if column in needed or not (column in plan.trips.values() or np.isnan(readings).all()):
+                    drop_impossible(readings, column, log.name, faults[column].append, reaches=names.usual_top(column))
+            logs.append(np.full((len(rows), 2 + len(columns)), np.nan))
+            logs[-1][:, [0, 1, *(2 + columns.index(column) for column in present)]] = rows
+    table = np.vstack(logs)
+    return plan, _Readings(list(map(len, logs)), table[:, :2], dict(zip(columns, table[:, 2:].T)), faults)
+
+
+def _trip(plan: _Plan, readings: _Readings, name: str) -> float | None:
+    """A trip point that is switched off reads as zero, or as a temperature that no chip has."""
+    values = readings.values[plan.trips[name]] if name in plan.trips else np.zeros(0)
+    values = values[(values > 0) & (values < POSSIBLE_C[1])]
+    return float(np.median(values)) if len(values) else None
+
+
+def _choose_inputs(plan: _Plan, readings: _Readings, where: str) -> dict[str, str]:
+    """The candidates that are left out, and why."""
+    temp, left = readings.values[plan.temp], {}
+    load, flag = (
+        readings.values[plan.watched[part]] if part in plan.watched else None for part in ("load", "throttled")
     )
-
-
-def _series(logs: Sequence[Array], has_ambient: bool, where: str) -> tuple[Series, list[float]]:
-    rows = np.vstack(logs)
-    place, age = np.arange(len(rows)), np.cumsum(rows[:, 0])
-    first = np.repeat(np.cumsum([0, *map(len, logs[:-1])]), list(map(len, logs)))
-    held_out = np.concatenate([np.arange(len(log)) >= 0.7 * len(log) for log in logs])
-    known, holds = np.ones(len(rows), bool), []
-    for readings in rows[:, 3:].T:
-        present = ~np.isnan(readings)
-        latest = np.maximum.accumulate(place * present)
-        holds.append(max(5.0, 5 * float(np.median(np.diff(age[present]))) if present.sum() > 1 else 0.0))
-        known &= present[latest] & (latest >= first)
-        rows[age - age[latest] > holds[-1], 2] = np.nan
-        readings[:] = readings[latest]
-    usable = known & ~np.isnan(rows[:, 2])
-    if usable.sum() < _LEAST_ROWS or min((usable & held_out).sum(), (usable & ~held_out).sum()) < _LEAST_ROWS // 5:
-        raise BoardlifeError(
-            f"{where}: only {usable.sum()} usable rows: it takes {_LEAST_ROWS}, spread over the log; record for longer"
-        )
-    if (rows[known, 0] > 0).mean() < 0.01:
-        raise BoardlifeError(f"{where}: time does not advance from row to row: name the time column with --time")
-    return Series(rows[:, 0], rows[:, 1] > 0, rows[:, 2], rows[:, 3:], held_out, has_ambient).rows(known), holds
+    trip = _trip(plan, readings, names.TRIP_THROTTLE)
+    throttled = (flag is not None and (flag > 0).any()) or (trip is not None and (temp >= trip).any())
+    for column in plan.candidates:
+        values = readings.values[column]
+        if reason := why_unfit(column, values, temp):
+            left[column.name] = reason
+        elif hold(values, readings.clock[:, 0])[1].mean() > 0.5:
+            left[column.name] = "mostly empty"
+        elif names.names_frequency(column) and (throttled or is_throttled(values, load, temp)):
+            left[column.name] = "throttled"
+    if fit := [column for column in plan.candidates if column.name not in left]:
+        reasons = select_inputs(readings.join(plan, fit, where)[0], fit, MAX_INPUTS)
+        left |= {fit[i].name: reason for i, reason in reasons.items()}
+    return left
 
 
 def read_healthy(paths: Sequence[str], roles: Roles, options: LogOptions, warn: Warn) -> Healthy:
-    logs: list[Array] = []
-    columns: list[Column] = []
-    has_ambient, time_column = False, ""
-    for path in paths:
-        with closing(Log(path, options, warn)) as log:
-            if not columns:
-                chosen, has_ambient = _choose(log, roles, warn)
-                names = labels(log.columns)
-                for i in chosen:
-                    warm = (
-                        i == chosen[0] or (has_ambient and i == chosen[-1]) or units.is_temperature(log.columns[i].unit)
-                    )
-                    columns.append(Column(names[i], units.CELSIUS if warm else log.columns[i].unit, names[i]))
-                time_column = log.columns[log.timeline.columns[0]].name if log.timeline else ""
-            logs.append(read_rows(log, columns, MAX_ROWS - sum(map(len, logs))))
-            for column, readings in zip(columns, logs[-1][:, 2:].T):
-                drop_impossible(readings, column, log.name, warn)
-    where = ", ".join(paths)
-    series, holds = _series(logs, has_ambient, where)
-    return _varying(Healthy(series, columns, holds, time_column), where, warn)
+    """The logs, with the inputs that `roles` names or else those that heat the chip. There may be none.
+
+    Raises BoardlifeError if they are too short, or if the temperature never changes.
+    """
+    (plan, readings), where = _read(paths, roles, options, warn), ", ".join(paths)
+    series = readings.join(plan, plan.named, where)[0]
+    if np.nanmin(series.temp) == np.nanmax(series.temp):
+        raise BoardlifeError(
+            f"{where}: {plan.temp.name} is constant at {np.nanmin(series.temp):g}, as a stuck sensor would be: "
+            "check it, or name another with --temp"
+        )
+    left = _choose_inputs(plan, readings, where) | plan.left
+    for column, values in zip(plan.named, series.inputs.T):
+        if np.ptp(values) == 0:
+            warn(f"{where}: {column.name} is constant at {values[0]:g}: left out of the model")
+            left[column.name] = "constant"
+    inputs = [column for column in plan.named + plan.candidates if column.name not in left]
+    series, holds, kept = readings.join(plan, inputs, where)
+    columns = [plan.temp, *inputs, *plan.ambient]
+    for column in columns:
+        for fault in readings.faults[column]:
+            warn(fault)
+    watched = {part: (column, readings.values[column][kept]) for part, column in plan.watched.items()}
+    watched = {part: pair for part, pair in watched.items() if not np.isnan(pair[1]).all()}
+    trips = (_trip(plan, readings, name) for name in _TRIPS)
+    return Healthy(replace(series, heating=not plan.named), columns, holds, plan.time_column, left, watched, *trips)

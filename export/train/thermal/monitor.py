@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import onnx
@@ -15,7 +14,6 @@ from edge.engines.python import PythonEngine
 from edge.fixed import INT32_MAX, ONE
 from edge.intake import encode
 from edge.program import RESTART
-from export.arrays import Array
 from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
@@ -26,8 +24,11 @@ from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
 from export.train.settings import Forecasting, Trained, make_timing
 from export.train.thermal.identification import POOR, Identified, identify
-from export.train.thermal.logs import Healthy, Series
+from export.train.thermal.limits import EndOfLife, Limits, find_end_of_life
+from export.train.thermal.logs import Healthy
+from export.train.thermal.names import usual_top
 from export.train.thermal.reference import step_model
+from export.train.thermal.series import Series
 from export.train.timed_rows import POSSIBLE_C, possible_range
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
@@ -37,14 +38,7 @@ LEAST_REFERENCE_C = 20.0  # a ratio of °C blows up near zero
 _FULL_SCALE = 2**22  # leaves room for inputs 500 times their trained range
 _DEGREE, _REFERENCE_DEGREE = 2**-16, 2**-13
 _ROWS_COMPARED = 20_000
-
-
-@dataclass(frozen=True)
-class Limits:
-    window_s: float = 7 * 86400.0
-    max_temp: float = 105.0
-    max_reference: float | None = None
-    room: float | None = None  # at which to take the reference that divides the drift; None for the real one
+_NAMES_SHOWN = 3
 
 
 def _ticks_per_second(period: float, window: float) -> float:
@@ -69,7 +63,7 @@ def _channels(healthy: Healthy, ticks_per_s: float) -> list[Channel]:
     ]
     for column, values, hold in zip(healthy.columns[1:], series.inputs.T, healthy.holds):
         low, high = float(values.min()), float(values.max())
-        possible = POSSIBLE_C if column.unit == CELSIUS else possible_range(low, high)
+        possible = POSSIBLE_C if column.unit == CELSIUS else possible_range(low, max(high, usual_top(column)))
         margin = 5.0 if column.unit == CELSIUS else 0.1 * (high - low)
         expected, clamp = (
             (max(low - reach, possible[0]), min(high + reach, possible[1])) for reach in (margin, 500 * margin)
@@ -85,13 +79,14 @@ def _max_error(model: onnx.ModelProto, bundle: Bundle, series: Series) -> float:
     assert bundle.timing
     runtime = OnnxModel(model.SerializeToString(), "the reference")
     engine, output = PythonEngine(bundle), bundle.outputs[1]
-    state = np.zeros(runtime.inputs["state"][0])
-    rows = slice(0, _ROWS_COMPARED)
+    stateful = "state" in runtime.inputs  # a constant is not
+    state = [np.zeros(runtime.inputs["state"][0])] if stateful else []
+    rows = slice(0, _ROWS_COMPARED if stateful else 1)
     ticks = np.diff((np.cumsum(series.dt[rows]) * bundle.timing.ticks_per_unit).round(), prepend=0).astype(int)
     worst = 0.0
     for dt, tick, restart, inputs in zip(series.dt, ticks.tolist(), series.restart.tolist(), series.inputs):
         clock = {"dt": np.full((1, 1), dt), "restart": np.full((1, 1), float(restart))}
-        exact, state = runtime.call({"inputs": inputs[None], "state": state, **clock})
+        exact, *state = runtime.call({"inputs": inputs[None], "state": state[0], **clock} if stateful else {})
         words = [min(tick, INT32_MAX), 0, RESTART * restart, 0, *map(encode, bundle.channels[1:], inputs.tolist())]
         engine.registers[: len(words)] = words
         engine.step()
@@ -115,18 +110,6 @@ def _courses(table: CurveTable, ticks_per_s: float, warn: Warn) -> list[Course]:
     return courses
 
 
-def _hottest(reference: Array, settled: Array, limits: Limits) -> float:
-    hottest = limits.max_reference
-    if hottest is None:
-        hottest = float((reference[settled] if settled.any() else reference).max())
-    if limits.max_temp < hottest + 0.1:
-        raise BoardlifeError(
-            f"a healthy board already reaches {hottest:.1f} °C, which leaves no room below "
-            f"--max-temp {limits.max_temp:g}: give the part's rated maximum"
-        )
-    return hottest
-
-
 def _drift_and_index(builder: Builder, reference: Stored, room: float | None, limit: float) -> tuple[Stored, Stored]:
     """Of one sample. The drift's scale is chosen so that the ratio comes out as the index, with no further step."""
     readings, below = builder.channels.linear, reference
@@ -138,24 +121,43 @@ def _drift_and_index(builder: Builder, reference: Stored, room: float | None, li
     return drift, streams.ratio(builder, drift, below, LEAST_REFERENCE_C, bits)
 
 
-def _notes(found: Identified, healthy: Healthy, hottest: float, limits: Limits, warn: Warn) -> dict[str, str]:
-    error = found.errors[found.name]
-    if error > POOR * found.spread or error > 0.2 * (limits.max_temp - hottest):
+def _tells(series: Series) -> str:
+    """What else would read as wear."""
+    unseen = ["a busier board"] * (not series.loads) + ["a warmer room"] * (not series.has_ambient)
+    return f"wear, but not from {' or '.join(unseen)}" if unseen else "wear from a busier board and from a warmer room"
+
+
+def _notes(found: Identified, healthy: Healthy, end: EndOfLife, limits: Limits, warn: Warn) -> dict[str, str]:
+    error, series = found.errors[found.name], healthy.series
+    if error > 0.2 * end.headroom or (series.loads and error > max(POOR * found.spread, 1.0)):
         warn(
             f"the reference is off by {error:.1f} °C on held-out data, where a constant is off by {found.spread:.1f}: "
             "expect false steps; record for longer, over the whole range of load, or add inputs"
         )
     taus = ", ".join(format_age(tau) for tau in np.unique(found.reference.taus))
-    others = "; ".join(f"{name}: {value:.2f}" for name, value in found.errors.items() if name != found.name)
-    room = f"corrected by {healthy.columns[-1].name}"
-    return {
+    reasons: dict[str, list[str]] = {}
+    for name, reason in healthy.left.items():
+        reasons.setdefault(reason, []).append(name)
+    left = (
+        f"{', '.join(names[:_NAMES_SHOWN])}{', …' * (len(names) > _NAMES_SHOWN)} ({reason})"
+        for reason, names in reasons.items()
+    )
+    room = "no ambient channel, so a warmer room will read as wear"
+    if end.room is not None:
+        room = f"corrected by {healthy.columns[-1].name}; the index is stated at {end.room:.1f} °C"
+    notes = {
         "indicator": f"thermal drift of {healthy.columns[0].name}, averaged over {format_age(limits.window_s)}",
-        "reference": f"{found.name} ({taus})",
-        "held-out error": f"{error:.2f} °C (free-run MAE on the last 30 %)",
-        "not chosen": others,
-        "end of life": f"{limits.max_temp - hottest:.1f} °C above the hottest reference, {hottest:.1f} °C",
-        "room": room if healthy.series.has_ambient else "no ambient channel, so a warmer room will read as wear",
+        "inputs": ", ".join(column.name for column in healthy.columns[1:]) or "none",
+        "left out": "; ".join(left),
+        "can tell": _tells(series),
+        "reference": f"{found.name} ({taus or f'{found.reference.offset:.1f} °C'})",
+        "held-out error": f"{error:.2f} °C (free-run MAE on {found.held_out})",
+        "not chosen": "; ".join(f"{name}: {value:.2f}" for name, value in found.errors.items() if name != found.name),
+        "end of life": f"{end.headroom:.1f} °C above the hottest reference, {end.hottest:.1f} °C",
+        "max temp": f"{end.max_temp:.4g} °C ({end.source})",
+        "room": room,
     }
+    return {name: words for name, words in notes.items() if words}
 
 
 def train_thermal(
@@ -168,15 +170,15 @@ def train_thermal(
     courses = _courses(library, ticks_per_s, warn) if library else []
     found = identify(series)
     warm_up = found.reference.warm_up(series)
-    hottest = _hottest(found.reference.run(series), series.since_restart >= warm_up, limits)
-    limit = (limits.max_temp - hottest) / max(hottest, LEAST_REFERENCE_C)
+    end = find_end_of_life(healthy, found.reference.run(series), series.since_restart >= warm_up, limits, warn)
+    limit = end.headroom / max(end.hottest, LEAST_REFERENCE_C)
 
     channels = _channels(healthy, ticks_per_s)
     model = step_model(found.reference, [channel.name for channel in channels[1:]])
     builder = Builder(channels, [channel.expected for channel in channels], _FULL_SCALE, quick=True)
     graph = Graph(model, "the reference", series.inputs[0])
     reference, origin = graph.lower(builder, builder.channels[1:], _REFERENCE_DEGREE, ticks_per_s)
-    drift, relative = _drift_and_index(builder, reference, limits.room, limit)
+    drift, relative = _drift_and_index(builder, reference, end.room, limit)
     means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s))
 
     timing = make_timing("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
@@ -191,7 +193,7 @@ def train_thermal(
         reference.output(0, "reference", CELSIUS),
         means.output(1, "drift", CELSIUS, STATUS),
     )
-    notes = _notes(found, healthy, hottest, limits, warn)
+    notes = _notes(found, healthy, end, limits, warn)
     bundle = assemble(builder, notes, outputs, origin, timing)
     trained = Trained(bundle._replace(max_error=_max_error(model, bundle, series)), model)
     return with_forecaster(trained, courses, library.name if library else "", settings, warn)

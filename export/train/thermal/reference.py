@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from export import graphs
 from export.arrays import Array
-from export.train.thermal.logs import Series
+from export.train.thermal.series import Series
 
 _SETTLED_C = 1.0
 
@@ -61,7 +61,7 @@ class Reference:
     def run(self, series: Series) -> Array:
         drives = self.drives(series.inputs)
         sections = (lag(series, drives[:, [i]], tau, self.follows[i]) for i, tau in enumerate(self.taus))
-        return np.asarray(self.offset + sum(section[:, 0] for section in sections))
+        return np.asarray(sum((section[:, 0] for section in sections), np.full(len(drives), self.offset)))
 
     def warm_up(self, series: Series) -> float:
         """Seconds until a start from the wrong state, as wrong as training allows, matters by under 1 °C."""
@@ -72,6 +72,12 @@ class Reference:
 
         settled = optimize.brentq(excess, 0, 50 * self.taus.max()) if excess(0) > 0 else 0.0
         return max(float(settled), series.period)
+
+
+def constant_reference(series: Series) -> Reference:
+    """For a series with no input: the mean temperature, with the rare extremes drawn in."""
+    level = np.nanmean(series.temp.clip(*np.nanquantile(series.temp, [0.02, 0.98])))
+    return Reference(straight_shaping(series), np.zeros(0), np.zeros((0, 0)), np.zeros(0, bool), float(level))
 
 
 def _lag_function() -> onnx.FunctionProto:
@@ -94,8 +100,11 @@ def _lag_function() -> onnx.FunctionProto:
 
 
 def step_model(reference: Reference, names: list[str]) -> onnx.ModelProto:
-    """One sample: (inputs, state, dt, restart) to (reference, next_state)."""
+    """One sample: (inputs, state, dt, restart) to (reference, next_state). A constant takes nothing."""
     graph, shaping, sections = graphs.GraphWriter("thermal_reference"), reference.shaping, len(reference.taus)
+    if not names:
+        graph.output("reference", graph.constant([[reference.offset]]), 1)
+        return graph.model(names)
     z = graph.add("Sub", graph.input("inputs", len(names)), shaping.centre)
     z = features = graph.add("MatMul", z, np.diag(1 / shaping.scale))
     if (bent := shaping.bends != 0).any():

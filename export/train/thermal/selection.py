@@ -1,0 +1,116 @@
+"""Chooses, among the columns that may heat the chip, those that the log shows to do so."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from export.arrays import Array
+from export.train.thermal.free_run import nonnegative
+from export.train.thermal.names import names_frequency, names_load, names_memory, names_power
+from export.train.thermal.reference import lag
+from export.train.thermal.series import ENOUGH_ROWS, Series
+from firmware_bridge.columns import Column
+
+_FOLDS, _ROWS_SCORED = 10, 20_000
+_LEAST_SHARE, _LEAST_POINTS = 0.1, 5.0  # movement: of a column's own size, and of a percentage
+# The held-out error must fall to this share. Chance explains more easily what is not known as a source of heat.
+_SOURCE_WORTH, _OTHER_WORTH = 0.98, 0.9
+_SLOWEST_S = 900.0  # slower lags would let an input take the credit for the weather
+
+
+def _is_source(column: Column) -> bool:
+    return names_load(column) or names_power(column)
+
+
+def why_unfit(column: Column, readings: Array, temp: Array) -> str:
+    """Why these readings, with NaN for gaps, cannot be an input; empty if they may."""
+    values = readings[~np.isnan(readings)]
+    if not len(values) or np.ptp(values) == 0:
+        return "constant" if len(values) else "empty"
+    outliers = min(3, len(values) // 30)
+    low, high = np.sort(values)[[outliers, -1 - outliers]]
+    percent = column.unit == "%" or (names_memory(column) and not column.unit and 1 < high <= 100)
+    if high - low <= max(_LEAST_SHARE * max(abs(low), abs(high)), _LEAST_POINTS * percent):
+        return "hardly moved"
+    if _is_source(column):
+        return ""
+    rises, falls = (np.diff(values) > 0).sum(), (np.diff(values) < 0).sum()
+    if rises >= min(20, 0.9 * len(values) - 1) and falls <= 0.02 * rises:
+        return "a counter"
+    # A sensor under any other name: far from zero, and in step with the chip, where a cause would lead it.
+    both = ~np.isnan(readings + temp)
+    if not (names_frequency(column) or names_memory(column)) and low > 0.1 * high and both.sum() > 2:
+        covariance = np.cov(readings[both], temp[both])
+        if covariance[0, 1] > 0.9 * np.sqrt(covariance[0, 0] * covariance[1, 1]):
+            return "follows the temperature"
+    return ""
+
+
+def is_throttled(frequency: Array, load: Array | None, temp: Array) -> bool:
+    """Whether the busy chip ran slower when it was hottest than when it was cooler."""
+    busy = ~np.isnan(frequency + temp)
+    if load is not None and not np.isnan(load).all():
+        busy &= load >= 0.8 * np.nanquantile(load, 0.99)
+    if not busy.any():
+        return False
+    speeds, temps = frequency[busy], temp[busy]
+    return bool(
+        speeds[temps >= np.quantile(temps, 0.8)].mean() < 0.97 * speeds[temps <= np.quantile(temps, 0.2)].mean()
+    )
+
+
+class _CrossValidation:
+    """Scores sets of inputs, each through a few fixed lags with gains of zero or more, on blocks left out in turn."""
+
+    def __init__(self, series: Series) -> None:
+        fastest = series.period / 2
+        slowest = min(_SLOWEST_S, series.dt.sum() / 10)
+        self._lags = 4 if len(series.dt) >= ENOUGH_ROWS and slowest > 2 * fastest else 1
+        rows = np.flatnonzero(~np.isnan(series.temp))
+        rows = rows[:: -(-len(rows) // _ROWS_SCORED)]
+        inputs = (series.inputs - series.inputs.mean(axis=0)) / np.maximum(series.inputs.std(axis=0), 1e-12)
+        lagged = [lag(series, inputs, tau, True)[rows] for tau in np.geomspace(fastest, slowest, self._lags)]
+        self._terms, self._temp = np.stack(lagged, axis=2), series.temp[rows]
+        self._fold = np.arange(len(rows)) * min(_FOLDS, len(rows)) // len(rows)
+
+    def _terms_of(self, inputs: Sequence[int]) -> Array:
+        return np.asarray(self._terms[:, inputs].reshape(len(self._temp), -1))
+
+    def steady_gain(self, inputs: Sequence[int]) -> float:
+        """Of the last of these inputs, with no constraint."""
+        terms = np.column_stack([np.ones(len(self._temp)), self._terms_of(inputs)])
+        return float(np.linalg.lstsq(terms, self._temp, rcond=None)[0][-self._lags :].sum())
+
+    def error(self, inputs: Sequence[int], bursts: bool = False) -> float:
+        """The RMS error. With `bursts`, a block that holds all the last input's movement is not left out."""
+        table, errors = np.column_stack([self._terms_of(inputs), self._temp]), []
+        for fold in range(self._fold[-1] + 1):
+            scored = self._fold == fold
+            fitted = table[~scored]
+            if bursts and fitted[:, -1 - self._lags].std() < 0.3 * table[:, -1 - self._lags].std():
+                fitted = table
+            means = fitted.mean(axis=0)
+            gram = (fitted - means).T @ (fitted - means)
+            gains = nonnegative(gram[:-1, :-1], gram[:-1, -1]) if inputs else np.zeros(0)
+            errors.append((table[scored] - means) @ np.append(gains, -1))
+        return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
+
+
+def select_inputs(series: Series, columns: Sequence[Column], most: int) -> dict[int, str]:
+    """Forward selection among the series' loads, which `columns` names: the reason for each that is left out."""
+    scores, chosen = _CrossValidation(series), [series.loads] * series.has_ambient
+    error, waiting = scores.error(chosen), list(range(series.loads))
+    # Loads and powers go first, so that what merely comes with them does not take their place.
+    for sources, worth in ((True, _SOURCE_WORTH), (False, _OTHER_WORTH)):
+        while len(chosen) - series.has_ambient < most:
+            errors = {i: scores.error([*chosen, i], sources) for i in waiting if _is_source(columns[i]) == sources}
+            useful = [i for i in errors if errors[i] < worth * error and scores.steady_gain([*chosen, i]) > 0]
+            if not useful:
+                break
+            best = min(useful, key=errors.__getitem__)
+            chosen.append(best)
+            waiting.remove(best)
+            error = errors[best]
+    return {i: "no better a fit" if scores.steady_gain([*chosen, i]) > 0 else "adds no heat" for i in waiting}
