@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.bundle import DIRECT, THERMAL, Bundle
 from edge.fixed import INT32_MAX, MAX_TICKS, divide
 from edge.indicator import Indicator
 from edge.program import FIRST_CHANNEL, FLAGS, WEIGHT
+from edge.state.layout import Section
 
 KINDS = (THERMAL, DIRECT)  # the others take their own zero, or have none
 
@@ -42,10 +43,15 @@ class Baseline:
             self.counts = min(max(divide(self._sum, self._count), -INT32_MAX), INT32_MAX)
         return not self.left
 
-    def save(self) -> list[int]:
-        return [self.left, self._sum, self._count, self.counts]
+    @property
+    def begun(self) -> bool:
+        """Whether a baseline is being gathered, or has been."""
+        return bool(self.left or self._count or self.counts)
 
-    def restore(self, words: Ints) -> None:
-        self.left, self._sum, self._count, self.counts = words
+    def save(self) -> Section:
+        return {"left": self.left, "sum": self._sum, "count": self._count, "offset": self.counts}
+
+    def restore(self, saved: Section) -> None:
+        self.left, self._sum, self._count, self.counts = saved["left"], saved["sum"], saved["count"], saved["offset"]
         require(0 <= self.left <= MAX_TICKS and self._count >= 0 and abs(self.counts) <= INT32_MAX, "the baseline")
-        require(self._channel.gain or not any(words), "the baseline")
+        require(self._channel.gain or not self.begun, "the baseline")

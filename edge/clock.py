@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.fixed import MAX_TICKS
 from edge.program import within
+from edge.state.layout import Section
 from firmware_bridge.pauses import RECENT, is_hole
 
 _NOTHING, _AGE, _STAMP = range(3)  # what the last time was
@@ -52,10 +53,19 @@ class Clock:
         self.age += dt
         return dt
 
-    def save(self) -> list[int]:
-        return [self.age, self.holes, self._kind, self._last, self._before_step, self._next, *self._intervals]
+    def save(self) -> Section:
+        return {
+            "age": self.age,
+            "holes": self.holes,
+            "kind": self._kind,
+            "last": self._last,
+            "step_back": self._before_step,
+            "next": self._next,
+            "intervals": list(self._intervals),
+        }
 
-    def restore(self, words: Ints) -> None:
-        self.age, self.holes, self._kind, self._last, self._before_step, self._next, *self._intervals = words
+    def restore(self, saved: Section) -> None:
+        self.age, self.holes, self._kind, self._last = saved["age"], saved["holes"], saved["kind"], saved["last"]
+        self._before_step, self._next, self._intervals = saved["step_back"], saved["next"], list(saved["intervals"])
         require(0 <= self.age <= MAX_TICKS >= abs(self._last) and 0 <= self._next < RECENT, "the clock")
         require(within([self.holes, self._before_step, *self._intervals], 0, 2 * MAX_TICKS), "the clock")

@@ -19,7 +19,6 @@ from edge.monitor import Monitor
 from edge.outputs.table import header_line, number_line
 from edge.pipeline import Pipeline
 from edge.predictor import Predictor
-from edge.state import layout as words
 
 _CYCLE, _LONGEST_S, _REPEATS = 64, 3.0, 5
 _CHILD = """\
@@ -64,15 +63,16 @@ def _latencies(calls: Iterator[Callable[[], object]], samples: int) -> list[floa
 
 def _forecast_s(pipeline: Pipeline) -> float:
     """With a full history, halfway to the limit."""
-    library, parts, trigger = pipeline.bundle.library, pipeline.parts(), Trigger(ONE)
+    library, state, trigger = pipeline.bundle.library, pipeline.save(), Trigger(ONE)
     age = max(pipeline.indicator.age, max(library.lives) // 2 if library else 0, 1000)
     for i in range(1, 201):
         trigger.update(age * i // 200, ONE * i * (200 + i) // 160_000)
-    parts[words.CLOCK][0], parts[words.TRIGGER] = age, trigger.save()
-    parts[words.INDICATOR][2:4] = age, ONE // 2
+    state.update(trigger.save())
+    state["clock"]["age"] = age
+    state["indicator"].update(used_at=age, hi=ONE // 2)
     times = []
     for _ in range(_REPEATS):
-        pipeline.restore(parts)
+        pipeline.restore(state)
         times.append(_timed(partial(pipeline.react, STEP, (), False)))
     return sorted(times)[_REPEATS // 2]
 

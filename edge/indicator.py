@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from edge.binary import Ints
 from edge.bundle import DAMAGE, FAULT, NOTICE, TRACE, Bundle, Timing
 from edge.fixed import ONE
 from edge.forecast.trigger import Trigger
 from edge.program import FINE_BITS, FIRST_CHANNEL
+from edge.state.layout import Section, State
 
 NEWS, NOT_TAKEN = 8, -1  # what `feed` returns: the trigger's cause, with NEWS added if a warning may be due
 NEVER = -1
@@ -25,8 +25,6 @@ class Indicator(ABC):
     def __init__(self, bundle: Bundle, timing: Timing) -> None:
         self._timing, self._outputs = timing, bundle.outputs
         self._damages = [output.register for output in bundle.outputs if output.role == DAMAGE]
-        self._kept = [timing.hi, timing.coverage, *(output.register for output in bundle.outputs)]
-        self._kept += [register + 1 for register in self._damages]
         self._watched = [output.register for output in bundle.outputs if output.role in (FAULT, NOTICE)]
 
     @abstractmethod
@@ -58,11 +56,12 @@ class Indicator(ABC):
         """Whether each channel is missing now, and whether the program did not run."""
 
     @abstractmethod
-    def save(self) -> list[Ints]:
-        """The clock, the intake, the indicator itself, the engine and the trigger."""
+    def save(self) -> State:
+        """The sections of the clock, the intake, the indicator itself, the engine, the trigger and its history."""
 
     @abstractmethod
-    def restore(self, parts: Sequence[Ints]) -> None: ...
+    def restore(self, state: State) -> None:
+        """From a state with every field that `save` gives. Raises FormatError for a value that cannot be."""
 
     @property
     def hi(self) -> int:
@@ -97,5 +96,24 @@ class Indicator(ABC):
             values.append(output.offset + (registers[output.register] + rest) * output.scale if known else None)
         return values
 
-    def _kept_words(self) -> list[int]:
-        return [self.registers[register] if register >= FIRST_CHANNEL else 0 for register in self._kept]
+    def _save_registers(self) -> Section:
+        """Those that show the last sample's results."""
+
+        def value(register: int) -> int:
+            return self.registers[register] if register >= FIRST_CHANNEL else 0
+
+        return {
+            "hi": value(self._timing.hi),
+            "coverage": value(self._timing.coverage),
+            "outputs": [value(output.register) for output in self._outputs],
+            "damage_fractions": [value(register + 1) for register in self._damages],
+        }
+
+    def _saved_registers(self, saved: Section) -> list[tuple[int, int]]:
+        """Each register that `_save_registers` read, with its value."""
+        return [
+            (self._timing.hi, saved["hi"]),
+            (self._timing.coverage, saved["coverage"]),
+            *zip((output.register for output in self._outputs), saved["outputs"]),
+            *zip((register + 1 for register in self._damages), saved["damage_fractions"]),
+        ]

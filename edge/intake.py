@@ -6,10 +6,11 @@ import struct
 from collections.abc import Sequence
 from math import floor
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.bundle import LINEAR, OPTIONAL, ORDER_UP, Channel
 from edge.fixed import INT32_MAX, MAX_TICKS
 from edge.program import FIRST_CHANNEL, MISSING, within
+from edge.state.layout import Section
 
 WHOLE, PARTIAL, STALE, EMPTY = range(4)  # how much of a sample can be used
 _NEVER = -1
@@ -93,20 +94,24 @@ class Intake:
         """For each channel: its gaps, its outages, and its readings out of range."""
         return list(zip(self._gap_counts, self._outages, self._strays))
 
-    def _rows(self) -> tuple[list[int], ...]:
-        return self._read_at, self.missing, self._gap_counts, self._outages, self._strays
+    def _per_channel(self) -> dict[str, list[int]]:
+        return {
+            "read_at": self._read_at,
+            "missing": self.missing,
+            "channel_gaps": self._gap_counts,
+            "outages": self._outages,
+            "strays": self._strays,
+        }
 
-    def save(self) -> list[int]:
+    def save(self) -> Section:
         held = self._registers[FIRST_CHANNEL : FIRST_CHANNEL + len(self._channels)]
-        return [self.samples, self.gaps, *held, *(word for row in self._rows() for word in row)]
+        rows = {name: list(row) for name, row in self._per_channel().items()}
+        return {"samples": self.samples, "gaps": self.gaps, "registers": held, **rows}
 
-    def restore(self, words: Ints) -> None:
-        count = len(self._channels)
-        require(
-            within(words[2 : 2 + count], MISSING, INT32_MAX) and within(words[2 + count :], _NEVER, MAX_TICKS),
-            "the intake",
-        )
-        self.samples, self.gaps = words[:2]
-        self._registers[FIRST_CHANNEL : FIRST_CHANNEL + count] = words[2 : 2 + count]
-        for i, row in enumerate(self._rows(), 1):
-            row[:] = words[2 + i * count : 2 + (i + 1) * count]
+    def restore(self, saved: Section) -> None:
+        require(within(saved["registers"], MISSING, INT32_MAX), "the intake")
+        self.samples, self.gaps = saved["samples"], saved["gaps"]
+        self._registers[FIRST_CHANNEL : FIRST_CHANNEL + len(self._channels)] = saved["registers"]
+        for name, row in self._per_channel().items():
+            require(within(saved[name], _NEVER, MAX_TICKS), "the intake")
+            row[:] = saved[name]

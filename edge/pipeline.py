@@ -8,7 +8,6 @@ from operator import sub
 
 from edge.alerts import Alerts
 from edge.baseline import KINDS, Baseline
-from edge.binary import Ints, require
 from edge.bundle import DAMAGE, FAULT, STATUS, Bundle, load_bundle
 from edge.engines.engine import is_native, open_engine
 from edge.fixed import MAX_TICKS, ONE
@@ -17,8 +16,9 @@ from edge.forecast.outlook import Outlook, Similar
 from edge.forecast.trigger import END, REPAIRED
 from edge.indicator import NEWS, NOT_TAKEN, Indicator
 from edge.program import LIFE
-from edge.state import layout as words
+from edge.state import edits
 from edge.state.journal import Journal
+from edge.state.layout import State, check_fields, with_defaults
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING, Any
@@ -64,7 +64,7 @@ class Pipeline:
             self.wear = rate.RateOutlook(bundle, self.timing, trigger, self.indicator.damages)
         self._outlook = self.wear or Outlook(bundle, self.timing, trigger, similar)
         self.baseline, self.journal = Baseline(bundle), Journal()
-        self._fresh = self.parts()
+        self._fresh = self.save()
 
     @classmethod
     def load(cls, path: str, engine: str = "auto", step: float = 0.0) -> Pipeline:
@@ -99,23 +99,23 @@ class Pipeline:
         return [self.warning(f"the baseline is set: {channel.name} reads {offset} on this board, which is taken off")]
 
     def forget_index(self) -> None:
-        parts = self.parts()
-        words.forget_index(self.bundle, parts, self._fresh)
-        self.restore(parts)
+        state = self.save()
+        edits.forget_index(self.bundle, state, self._fresh)
+        self.restore(state)
 
     def start(self, age: int = 0, baseline: int = 0) -> None:
         """Of a monitor that has had no sample: the ticks that its board has lived, and those of its baseline."""
-        parts = self.parts()
-        parts[words.CLOCK][0] = age = min(age, MAX_TICKS)
-        parts[words.BASELINE][0] = min(baseline, MAX_TICKS) * (self.timing.kind in KINDS)
-        self.restore(parts)
+        state = self.save()
+        state["clock"]["age"] = age = min(age, MAX_TICKS)
+        state["baseline"]["left"] = min(baseline, MAX_TICKS) * (self.timing.kind in KINDS)
+        self.restore(state)
         if self.wear:
             self.wear.unwatched = [age] * len(self.wear.unwatched)
 
     def add_damages(self, added: Sequence[int]) -> None:
-        parts = self.parts()
-        words.add_damages(self.bundle, parts, added)
-        self.restore(parts)
+        state = self.save()
+        edits.add_damages(self.bundle, state, added)
+        self.restore(state)
 
     def _charge_the_past(self, wear: RateOutlook) -> str:
         added = list(map(sub, wear.with_the_past(self.indicator.age), self.indicator.damages()))
@@ -221,16 +221,15 @@ class Pipeline:
             "saturations": saturations,
         }
 
-    def save(self) -> list[Ints]:
-        return [*self.indicator.save(), self._outlook.save(), self.baseline.save()]
+    def save(self) -> State:
+        """A copy of the whole state, which the caller may change and restore."""
+        return {**self.indicator.save(), **self._outlook.save(), "baseline": self.baseline.save()}
 
-    def parts(self) -> words.Parts:
-        """What `save` gives, to change."""
-        return list(map(list, self.save()))
-
-    def restore(self, saved: Sequence[Ints]) -> None:
-        require(list(map(len, saved)) == list(map(len, self.save())), "the state's size")
-        self.indicator.restore(saved[: words.OUTLOOK])
-        self._outlook.restore(saved[words.OUTLOOK])
-        self.baseline.restore(saved[words.BASELINE])
+    def restore(self, saved: State) -> None:
+        """A section or field that is absent takes its fresh value. Raises FormatError for one that does not fit."""
+        check_fields(saved, self._fresh)
+        state = with_defaults(saved, self._fresh)
+        self.indicator.restore(state)
+        self._outlook.restore(state)
+        self.baseline.restore(state["baseline"])
         self._alerts = Alerts(self.indicator, self.bundle.channels)

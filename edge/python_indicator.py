@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import floor
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.bundle import Bundle, Timing
 from edge.clock import Clock
 from edge.engines.python import PythonEngine
@@ -13,7 +13,8 @@ from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
 from edge.forecast.trigger import Trigger
 from edge.indicator import NEVER, NEWS, NOT_TAKEN, Indicator
 from edge.intake import EMPTY, STALE, WHOLE, Intake
-from edge.program import DT, FIRST_CHANNEL, FLAGS, RESTART, WARMING, WEIGHT, within
+from edge.program import DT, FIRST_CHANNEL, FLAGS, RESTART, WARMING, WEIGHT
+from edge.state.layout import State
 
 _STALE_FACTOR = 3  # a reference that ran on stale inputs needs this many times as long to recover
 _MOST_PARTS = 4096
@@ -111,18 +112,26 @@ class PythonIndicator(Indicator):
     def absences(self) -> tuple[Sequence[int], bool]:
         return self._intake.missing, not self._ran
 
-    def save(self) -> list[Ints]:
-        own = [self._restart, self._warm_left, self._used_at, *self._kept_words()]
-        return [self.clock.save(), self._intake.save(), own, self.engine.save(), self.trigger.save()]
+    def save(self) -> State:
+        own = {"restart": self._restart, "warm_left": self._warm_left, "used_at": self._used_at}
+        return {
+            "clock": self.clock.save(),
+            "intake": self._intake.save(),
+            "indicator": own | self._save_registers(),
+            "engine": self.engine.save(),
+            **self.trigger.save(),
+        }
 
-    def restore(self, parts: Sequence[Ints]) -> None:
-        clock, intake, (self._restart, self._warm_left, self._used_at, *kept), engine, trigger = parts
-        self.clock.restore(clock)
-        self._intake.restore(intake)
-        self.engine.restore(engine)
-        self.trigger.restore(trigger)
+    def restore(self, state: State) -> None:
+        saved = state["indicator"]
+        self._restart, self._warm_left, self._used_at = saved["restart"], saved["warm_left"], saved["used_at"]
+        self.clock.restore(state["clock"])
+        self._intake.restore(state["intake"])
+        self.engine.restore(state["engine"])
+        self.trigger.restore(state)
         require(self._restart in (0, RESTART) and 0 <= self._warm_left <= self._timing.warm_up, "the warm-up")
-        require(NEVER <= self._used_at <= self.age and within(kept, INT32_MIN, INT32_MAX), "the index")
+        require(NEVER <= self._used_at <= self.age, "the index")
         require(max(self.trigger.since, self.trigger.history.latest) <= self.age, "the history")
-        for register, word in zip(self._kept, kept):
-            self.engine.registers[register] = word
+        for register, value in self._saved_registers(saved):
+            require(INT32_MIN <= value <= INT32_MAX, "the index")
+            self.engine.registers[register] = value

@@ -12,6 +12,7 @@ from edge.engines.python import PythonEngine
 from edge.intake import encode
 from edge.pipeline import Pipeline
 from edge.program import KINDS, RESTART, SOURCE_WIDTH, WARMING
+from edge.state.layout import size_bytes
 
 _QUESTIONS = 6
 
@@ -100,5 +101,5 @@ def seal(bundle: Bundle) -> Bundle:
     """Add the known answers and the state's size, and return the bundle as a board will load it."""
     bundle = bundle._replace(questions=_questions(bundle))
     bundle = bundle._replace(answers=list(answers(bundle)))
-    parts = Pipeline(bundle, "", "python").save() if bundle.timing else [PythonEngine(bundle).save()]
-    return parse_bundle(serialise(bundle._replace(state_bytes=8 * sum(map(len, parts)))), "the new bundle")
+    state = Pipeline(bundle, "", "python").save() if bundle.timing else {"engine": PythonEngine(bundle).save()}
+    return parse_bundle(serialise(bundle._replace(state_bytes=size_bytes(state))), "the new bundle")

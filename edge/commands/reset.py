@@ -63,7 +63,9 @@ def main(args: argparse.Namespace) -> int:
     with closing(Folder(args.state, console.warn)) as folder:
         saved = checkpoint.read_checkpoint(args.state, lambda _: None)
         known = [entry.name for entry in saved.entries]
-        names = args.monitor or [e.name for e in saved.entries if not args.repair or e.notes["meaning"]["kind"] != WEAR]
+        names = args.monitor or [
+            e.name for e in saved.entries if not args.repair or e.notes["metadata"]["kind"] != WEAR
+        ]
         if not names or not set(names) <= set(known):
             raise BoardlifeError(f"{args.state}: name the monitors with --monitor; it has {', '.join(known)}")
         ages = {monitor["name"]: monitor["time"] for monitor in saved.summary["monitors"]}

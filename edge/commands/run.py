@@ -131,7 +131,7 @@ def _start_new(args: argparse.Namespace, pipelines: Sequence[Pipeline], console:
         )
         if not pipeline.indicator.counts()[0]:
             pipeline.start(age or pipeline.indicator.age, baseline)
-        elif baseline and pipeline.timing.kind in KINDS and not any(pipeline.baseline.save()):
+        elif baseline and pipeline.timing.kind in KINDS and not pipeline.baseline.begun:
             console.warn(
                 f"{pipeline.name}: --baseline is passed over, since it would hide the wear so far: `reset` first"
             )

@@ -1,26 +1,59 @@
-"""The native engine: the C core, with its memory seen as the words that the Python engine saves."""
+"""The native engine: the C core, with its memory seen as the fields that the Python engine saves."""
 
 from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
 
-from edge.binary import Ints
 from edge.bundle import Bundle, Timing
 from edge.fixed import ONE
 from edge.forecast.history import POINTS, Forecast, History, Life
 from edge.forecast.trigger import Trigger
 from edge.indicator import NEVER, Indicator
 from edge.program import FIRST_CHANNEL
+from edge.state.layout import Section, State
 from firmware_bridge.core._native import Core
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import NamedTuple
 
 # The core's state; then each channel's age when read, the operators' words, and the trigger's.
 _AGE, _RESTART, _WARM_LEFT, _USED_AT, _SATURATIONS, _READ_AT = range(6)
-_TRIGGER_WORDS = 11 + 2 * POINTS
+_TRIGGER = ("level", "since", "due", "low", "falling")
+_HISTORY = ("points", "spacing", "peak", "latest", "sum", "count")  # and then pairs of an age and a level
+_TRIGGER_WORDS = len(_TRIGGER) + len(_HISTORY) + 2 * POINTS
 # The binding's words: the clock's after its age, the samples and gaps, and then four for each channel.
 _HOLES, _KIND, _SAMPLES, _GAPS, _CHANNELS = 0, 1, 12, 13, 14
+_CLOCK = ("holes", "kind", "last", "step_back", "next")  # and then the intervals
+_PER_CHANNEL = ("missing", "channel_gaps", "outages", "strays")
 _WRONG_ANSWERS = "5"
+
+
+class _Places(NamedTuple):
+    """Where one section's fields lie in the core's memory."""
+
+    scalars: dict[str, memoryview]
+    lists: dict[str, memoryview]
+
+    def read(self) -> Section:
+        scalars: Section = {name: view[0] for name, view in self.scalars.items()}
+        return scalars | {name: view.tolist() for name, view in self.lists.items()}
+
+    def write(self, saved: Section) -> None:
+        for name, view in self.scalars.items():
+            view[0] = saved[name]
+        for name, view in self.lists.items():
+            view[:] = memoryview(array(view.format, saved[name]))
+
+
+def _named(words: memoryview, *names: str) -> dict[str, memoryview]:
+    """The first words, one for each name."""
+    return {name: words[i : i + 1] for i, name in enumerate(names)}
+
+
+def _history(trigger: memoryview) -> _Places:
+    words = trigger[len(_TRIGGER) :]
+    pairs = words[len(_HISTORY) :]
+    return _Places(_named(words, *_HISTORY), {"ages": pairs[::2], "levels": pairs[1::2]})
 
 
 def _open(bundle: Bundle, path: str, watched: Sequence[int] = (), hole: int = 0, step: int = ONE) -> Core:
@@ -64,7 +97,7 @@ class _NativeTrigger(Trigger):
     @property
     def history(self) -> History:  # type: ignore[override]
         history = History()
-        history.restore(self._words[5:].tolist())
+        history.restore(_history(self._words).read())
         return history
 
 
@@ -110,29 +143,33 @@ class NativeIndicator(Indicator):
     def absences(self) -> tuple[Sequence[int], bool]:
         return self._counts[_CHANNELS::4], not self.core.ran()
 
-    def _layout(self) -> list[list[memoryview]]:
-        """Where each saved part's words lie, but for the indicator's registers."""
+    def _layout(self) -> dict[str, _Places]:
+        """Each section, but for the indicator's registers."""
         state, counts, operators = self._state, self._counts, _READ_AT + self._count
-        held = self._registers[FIRST_CHANNEL : FIRST_CHANNEL + self._count]
-        return [
-            [state[:_RESTART], counts[:_SAMPLES]],
-            [counts[_SAMPLES:_CHANNELS], held, state[_READ_AT:operators], *self._rows()],
-            [state[_RESTART:_SATURATIONS]],
-            [state[_SATURATIONS:_READ_AT], state[operators:-_TRIGGER_WORDS]],
-            [state[-_TRIGGER_WORDS:]],
-        ]
+        held, trigger = self._registers[FIRST_CHANNEL : FIRST_CHANNEL + self._count], state[-_TRIGGER_WORDS:]
+        per_channel = {"registers": held, "read_at": state[_READ_AT:operators], **dict(zip(_PER_CHANNEL, self._rows()))}
+        clock = _named(state[_AGE:], "age") | _named(counts, *_CLOCK)
+        return {
+            "clock": _Places(clock, {"intervals": counts[len(_CLOCK) : _SAMPLES]}),
+            "intake": _Places(_named(counts[_SAMPLES:], "samples", "gaps"), per_channel),
+            "indicator": _Places(_named(state[_RESTART:], "restart", "warm_left", "used_at"), {}),
+            "engine": _Places(
+                _named(state[_SATURATIONS:], "saturations"), {"operators": state[operators:-_TRIGGER_WORDS]}
+            ),
+            "trigger": _Places(_named(trigger, *_TRIGGER), {}),
+            "history": _history(trigger),
+        }
 
-    def save(self) -> list[Ints]:
-        parts = [[word for view in views for word in view] for views in self._layout()]
-        parts[2] += self._kept_words()
-        return list(parts)
+    def save(self) -> State:
+        state = {name: places.read() for name, places in self._layout().items()}
+        state["indicator"].update(self._save_registers())
+        return state
 
-    def restore(self, parts: Sequence[Ints]) -> None:
+    def restore(self, state: State) -> None:
         from edge.python_indicator import PythonIndicator
 
-        PythonIndicator(self._bundle, self._timing).restore(parts)  # the core trusts its state: this checks it
-        for views, words in zip(self._layout(), map(iter, parts)):
-            for view in views:
-                view[:] = memoryview(array(view.format, [next(words) for _ in view]))
-        for register, word in zip(self._kept, parts[2][3:]):
-            self._registers[register] = word
+        PythonIndicator(self._bundle, self._timing).restore(state)  # the core trusts its state: this checks it
+        for name, places in self._layout().items():
+            places.write(state[name])
+        for register, value in self._saved_registers(state["indicator"]):
+            self._registers[register] = value

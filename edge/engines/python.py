@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from edge import program
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.bundle import Bundle
 from edge.engines import affine, cycles, damage, filters, functions, tables
 from edge.engines.functions import Builder
 from edge.fixed import INT32_MAX, INT32_MIN
+from edge.state.layout import Section
 
 _BUILDERS: dict[int, Builder] = {
     program.AFFINE: affine.affine,
@@ -64,12 +65,12 @@ class PythonEngine:
         self.saturations += sum(a != b for a, b in zip(kept, results))
         return kept
 
-    def save(self) -> list[int]:
-        return [self.saturations, *(word for state in self._states for word in state)]
+    def save(self) -> Section:
+        return {"saturations": self.saturations, "operators": [word for state in self._states for word in state]}
 
-    def restore(self, words: Ints) -> None:
-        self.saturations, at = words[0], 1
+    def restore(self, saved: Section) -> None:
+        self.saturations, at = saved["saturations"], 0
         for op, state in zip(self._program, self._states):
-            state[:] = words[at : at + len(state)]
+            state[:] = saved["operators"][at : at + len(state)]
             at += len(state)
             require(filters.is_sound(op, state) and _SOUND.get(op.code, lambda _: True)(state), "an operator's state")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.fixed import ONE
+from edge.state.layout import Section, integers, padded
 from firmware_bridge.typed import NamedTuple
 
 POINTS = 48
@@ -65,15 +66,24 @@ class History:
         """The points, ending with the present sample."""
         return [*(point for point in (*self.points[:-1], *self._open()) if point[0] < age), (age, hi)]
 
-    def save(self) -> list[int]:
-        words = [word for point in self.points for word in point]
-        head = len(self.points), self._spacing, self._peak, self.latest, self._sum, self._count
-        return [*head, *words, *[0] * (2 * POINTS - len(words))]
+    def save(self) -> Section:
+        return {
+            "points": len(self.points),
+            "spacing": self._spacing,
+            "peak": self._peak,
+            "latest": self.latest,
+            "sum": self._sum,
+            "count": self._count,
+            "ages": padded((age for age, _ in self.points), POINTS),
+            "levels": padded((hi for _, hi in self.points), POINTS),
+        }
 
-    def restore(self, words: Ints) -> None:
-        count, self._spacing, self._peak, self.latest, self._sum, self._count = words[:6]
-        self.points = points = list(zip(words[6::2], words[7::2]))[:count]
+    def restore(self, saved: Section) -> None:
+        self._spacing, self._peak, self.latest = saved["spacing"], saved["peak"], saved["latest"]
+        self._sum, self._count = saved["sum"], saved["count"]
+        count, ages, levels = saved["points"], saved["ages"], saved["levels"]
+        self.points = points = list(zip(ages, levels))[:count]
         require(0 <= count <= POINTS and all(a[0] < b[0] for a, b in zip(points, points[1:])), "history")
-        require(min(words) >= 0 and max(words[7::2]) <= ONE and self._sum <= self._count * ONE, "history")
-        require(self._peak <= ONE and self._count <= 1 << 42 and not any(words[6 + 2 * count :]), "history")
+        require(min(integers(saved)) >= 0 and max(levels) <= ONE and self._sum <= self._count * ONE, "history")
+        require(self._peak <= ONE and self._count <= 1 << 42 and not any(ages[count:] + levels[count:]), "history")
         require(not points or (self._count and points[-1][0] <= self.latest), "history")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.bundle import Bundle, Timing
 from edge.fixed import ONE, divide
 from edge.forecast import prior
@@ -12,6 +12,7 @@ from edge.forecast.history import ALIKE, SHAPE, Forecast, Life, Point
 from edge.forecast.tables import BANDS
 from edge.forecast.tracker import Tracker
 from edge.forecast.trigger import DUE, END, QUIET, REPAIRED, STEP, Trigger
+from edge.state.layout import State
 from firmware_bridge.typed import NamedTuple
 
 OVERDUE, OFF_TREND = "overdue", "off trend"
@@ -104,11 +105,21 @@ class Outlook:
         lacking = "the unit has outlived its prior" if self._bundle.prior else "no prior (--mttf)"
         return Verdict(None, None, "none", f"{evidence}, and {lacking}")
 
-    def save(self) -> list[int]:
-        return [_METHODS.index(self._method), self._made, *self._life, self._overdue, self.unlike, *self.tracker.save()]
+    def save(self) -> State:
+        own = {
+            "method": _METHODS.index(self._method),
+            "made": self._made,
+            "low": self._life.low,
+            "middle": self._life.middle,
+            "high": self._life.high,
+            "overdue": self._overdue,
+            "unlike": self.unlike,
+        }
+        return {"forecast": own, "tracker": self.tracker.save()}
 
-    def restore(self, words: Ints) -> None:
-        method, self._made, low, middle, high, self._overdue, self.unlike = words[:7]
-        self.tracker.restore(words[7:])
-        require(0 <= method < len(_METHODS) and ALIKE <= self.unlike <= SHAPE, "the forecast's method")
-        self._method, self._life = _METHODS[method], Life(low, middle, high)
+    def restore(self, state: State) -> None:
+        saved = state["forecast"]
+        require(0 <= saved["method"] < len(_METHODS) and ALIKE <= saved["unlike"] <= SHAPE, "the forecast's method")
+        self._method, self._life = _METHODS[saved["method"]], Life(saved["low"], saved["middle"], saved["high"])
+        self._made, self._overdue, self.unlike = saved["made"], saved["overdue"], saved["unlike"]
+        self.tracker.restore(state["tracker"])

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from math import log
 from operator import add
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.bundle import Bundle, Timing
 from edge.fixed import MAX_TICKS, ONE
 from edge.forecast import prior
@@ -14,6 +14,7 @@ from edge.forecast.history import ALIKE, Life
 from edge.forecast.outlook import CAUSES, Verdict
 from edge.forecast.trigger import DUE, END, Trigger
 from edge.program import LIFE
+from edge.state.layout import State, integers, padded
 
 RATE = "rate"
 _MARKS = 4  # in a window
@@ -125,14 +126,21 @@ class RateOutlook:
         low, high = (_until(parts, (1 + side * self._level) / 2) for side in (-1, 1))
         return Verdict(Life(min(low, middle), middle, max(high, middle)), age + middle, RATE)
 
-    def save(self) -> list[int]:
-        words = [word for mark in self._marks for word in mark]
-        room = (_MARKS + 1) * (len(self._wear.parts) + 1)
-        return [self._announced, self._ended, len(self._marks), *words, *[0] * (room - len(words)), *self.unwatched]
+    def save(self) -> State:
+        damages = (damage for mark in self._marks for damage in mark[1:])
+        own = {
+            "announced": self._announced,
+            "ended": self._ended,
+            "marks": len(self._marks),
+            "mark_ages": padded((age for age, *_ in self._marks), _MARKS + 1),
+            "mark_damages": padded(damages, (_MARKS + 1) * len(self._wear.parts)),
+            "unwatched": list(self.unwatched),
+        }
+        return {"rate": own}
 
-    def restore(self, words: Ints) -> None:
-        self._announced, self._ended, count = words[:3]
-        require(count <= _MARKS + 1 and min(words) >= 0, "the marks of damage")
-        width = len(self._wear.parts) + 1
-        self._marks = [list(words[3 + i * width :][:width]) for i in range(count)]
-        self.unwatched = list(words[1 - width :])
+    def restore(self, state: State) -> None:
+        saved, width = state["rate"], len(self._wear.parts)
+        require(saved["marks"] <= _MARKS + 1 and min(integers(saved)) >= 0, "the marks of damage")
+        self._announced, self._ended, self.unwatched = saved["announced"], saved["ended"], list(saved["unwatched"])
+        ages = saved["mark_ages"][: saved["marks"]]
+        self._marks = [[age, *saved["mark_damages"][i * width :][:width]] for i, age in enumerate(ages)]

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import isqrt
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.fixed import ONE, divide, interpolate
 from edge.forecast.history import Point
+from edge.state.layout import Section, padded
 
 _KNOTS = 12
 _THRESHOLD, _SHARE = ONE // 200, 64  # of the error: this, that part of the index, and three times its noise
@@ -44,12 +45,22 @@ class Tracker:
         self._error = error
         return off
 
-    def save(self) -> list[int]:
-        words = [word for point in self._path for word in point]
-        head = self._first_error, self._error, len(self._path), self._variance, self._noise, self._looks
-        return [*head, *words, *[0] * (2 * _KNOTS - len(words))]
+    def save(self) -> Section:
+        return {
+            "first_error": self._first_error,
+            "error": self._error,
+            "knots": len(self._path),
+            "variance": self._variance,
+            "noise": self._noise,
+            "looks": self._looks,
+            "ages": padded((age for age, _ in self._path), _KNOTS),
+            "levels": padded((hi for _, hi in self._path), _KNOTS),
+        }
 
-    def restore(self, words: Ints) -> None:
-        self._first_error, self._error, count, self._variance, self._noise, self._looks = words[:6]
-        self._path = list(zip(words[6::2], words[7::2]))[:count]
-        require(count <= _KNOTS and count != 1 and min(words[2:]) >= 0, "the predicted course")
+    def restore(self, saved: Section) -> None:
+        self._first_error, self._error = saved["first_error"], saved["error"]
+        self._variance, self._noise, self._looks = saved["variance"], saved["noise"], saved["looks"]
+        count, ages, levels = saved["knots"], saved["ages"], saved["levels"]
+        self._path = list(zip(ages, levels))[:count]
+        require(0 <= count <= _KNOTS and count != 1, "the predicted course")
+        require(min(self._variance, self._noise, self._looks, *ages, *levels) >= 0, "the predicted course")

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from edge.binary import Ints, require
+from edge.binary import require
 from edge.fixed import ONE
 from edge.forecast.history import History
+from edge.state.layout import State, integers
 
 QUIET, STEP, DUE, REPAIRED, END = range(5)
 _LEAST_FALL = ONE * 15 // 100
@@ -60,11 +61,14 @@ class Trigger:
             wait = min(rul, 2 * max(ahead, behind))
         return age + max(wait, lived // 128, 1) if self.level else 0
 
-    def save(self) -> list[int]:
-        return [self.level, self.since, self.due, self._low, self._falling, *self.history.save()]
+    def save(self) -> State:
+        own = {"level": self.level, "since": self.since, "due": self.due, "low": self._low, "falling": self._falling}
+        return {"trigger": own, "history": self.history.save()}
 
-    def restore(self, words: Ints) -> None:
-        self.level, self.since, self.due, self._low, self._falling = words[:5]
-        self.history.restore(words[5:])
-        require(min(words) >= 0 and self.level <= ONE and self._low < _REPAIR_SAMPLES, "the trigger")
+    def restore(self, state: State) -> None:
+        saved = state["trigger"]
+        self.level, self.since, self.due = saved["level"], saved["since"], saved["due"]
+        self._low, self._falling = saved["low"], saved["falling"]
+        self.history.restore(state["history"])
+        require(min(integers(saved)) >= 0 and self.level <= ONE and self._low < _REPAIR_SAMPLES, "the trigger")
         require(self.history.points or not self._falling, "the trigger")

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import json
+import zlib
 
-from edge.binary import Fields, FormatError, Ints, Packer, require
+from edge.binary import Fields, FormatError, Packer, require
 from edge.state.cursor import Cursor
-from edge.state.slots import read_latest
+from edge.state.layout import SECTIONS, NewerStateError, State, upgraded
+from edge.state.slots import Slot, read_latest
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
 from firmware_bridge.typed import Any, NamedTuple
 
 Json = dict[str, Any]
+_MAX_BYTES = 64 << 20  # of a payload, inflated
+_WINDOW_BITS, _MEMORY_LEVEL = 13, 6  # deflate then works in 64 kB
 
 
 class Entry(NamedTuple):
@@ -19,8 +23,8 @@ class Entry(NamedTuple):
 
     checksum: int  # of its bundle
     name: str
-    notes: Json  # what its words mean, its journal, and any reset that awaits the next run
-    parts: list[Ints]
+    notes: Json  # its metadata, its journal, and any reset that awaits the next run
+    state: State
 
 
 class Checkpoint(NamedTuple):
@@ -31,6 +35,9 @@ class Checkpoint(NamedTuple):
 
 
 def invalid(folder: str, error: Exception) -> BoardlifeError:
+    """The one line for a state that cannot be used."""
+    if isinstance(error, NewerStateError):
+        return BoardlifeError(f"{folder}: the saved state has {error}, which this release lacks: upgrade boardlife")
     return BoardlifeError(f"{folder}: invalid saved state ({error}): restore it from a backup, or use another folder")
 
 
@@ -44,6 +51,8 @@ def _json(fields: Fields) -> Json:
 
 
 def pack(checkpoint: Checkpoint) -> bytes:
+    """A slot's payload, in the current format."""
+
     def text(value: Json) -> str:
         return json.dumps(value, separators=(",", ":"))
 
@@ -53,25 +62,45 @@ def pack(checkpoint: Checkpoint) -> bytes:
     packer.u32(len(checkpoint.entries))
     for entry in checkpoint.entries:
         packer.u32(entry.checksum)
-        packer.text(entry.name, text(entry.notes))
-        packer.u32(len(entry.parts))
-        for words in entry.parts:
-            packer.ints(words, 8)
-    return bytes(packer.data)
+        sections = {name: [SECTIONS[name].version, section] for name, section in entry.state.items()}
+        packer.text(entry.name, text(entry.notes), text(sections))
+    deflater = zlib.compressobj(wbits=_WINDOW_BITS, memLevel=_MEMORY_LEVEL)
+    return deflater.compress(packer.data) + deflater.flush()
 
 
-def unpack(payload: bytes, folder: str, whole: bool = True) -> Checkpoint:
-    """Unless `whole`, only the summary and the life signs."""
-    fields, cursor, entries = Fields(payload), Cursor(), []
+def _inflate(payload: bytes) -> bytes:
+    inflater = zlib.decompressobj()
     try:
+        data = inflater.decompress(payload, _MAX_BYTES)
+    except zlib.error:
+        raise FormatError("its compression") from None
+    require(inflater.eof and not inflater.unused_data, "its compression")
+    return data
+
+
+def _entry(fields: Fields, version: int) -> Entry:
+    checksum, name, notes = fields.u32(), fields.text(), _json(fields)
+    if version == 1:
+        from edge.state import format1
+
+        notes, state = format1.migrate(notes, [fields.ints() for _ in range(fields.u32())])
+        sections: Json = {key: [1, section] for key, section in state.items()}
+    else:
+        sections = _json(fields)
+        require(all(isinstance(own, list) and len(own) == 2 for own in sections.values()), "its sections")
+    return Entry(checksum, name, notes, {key: upgraded(key, *own) for key, own in sections.items()})
+
+
+def unpack(slot: Slot, folder: str, whole: bool = True) -> Checkpoint:
+    """From a slot of any format. Unless `whole`, only the summary and the life signs."""
+    cursor, entries = Cursor(), []
+    try:
+        fields = Fields(slot.payload if slot.version == 1 else _inflate(slot.payload))
         summary, life_signs = _json(fields), _json(fields)
         require(summary.get("monitors"), "no monitor")
         if whole:
             cursor.unpack(fields)
-            for _ in range(fields.u32()):
-                entries.append(
-                    Entry(fields.u32(), fields.text(), _json(fields), [fields.ints() for _ in range(fields.u32())])
-                )
+            entries = [_entry(fields, slot.version) for _ in range(fields.u32())]
             fields.end()
     except FormatError as error:
         raise invalid(folder, error) from None
@@ -83,4 +112,4 @@ def read_checkpoint(folder: str, warn: Warn, whole: bool = True) -> Checkpoint:
     slot = read_latest(folder, warn)
     if slot is None:
         raise BoardlifeError(f"{folder}: no saved state: start a monitor with `run --state {folder}`")
-    return unpack(slot.payload, folder, whole)
+    return unpack(slot, folder, whole)

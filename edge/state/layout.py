@@ -1,47 +1,100 @@
-"""Changes to a monitor's saved words, for whatever is not a sample: a baseline, a repair, a new bundle."""
+"""The layout of a monitor's state: named, versioned sections, each of named fields.
+
+A field is an int64, or a list of them whose length the bundle fixes. A component names its own fields in its `save`,
+and reads them in its `restore`. Whatever a saved state lacks takes its fresh value, so a new field keeps the version.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable
 
-from edge import program
-from edge.bundle import DAMAGE, Bundle
-from edge.fixed import ONE
-from edge.program import FINE_BITS, FIRST_CHANNEL, MOST_DAMAGE, Op
+from edge.binary import FormatError, require
+from firmware_bridge.typed import Any, NamedTuple
 
-CLOCK, INTAKE, INDICATOR, ENGINE, TRIGGER, OUTLOOK, BASELINE = range(7)
-Parts = list[list[int]]
-_KEPT = 3  # the indicator's words before its registers
+Section = dict[str, Any]
+State = dict[str, Section]
 
 
-def _operators(bundle: Bundle) -> Iterator[tuple[Op, int, slice]]:
-    """Each with its first register, and its words within the engine's."""
-    register, word = FIRST_CHANNEL + len(bundle.channels), 1
-    for op in bundle.program:
-        yield op, register, slice(word, word + program.state_words(op))
-        register, word = register + op.results, word + program.state_words(op)
+class NewerStateError(FormatError):
+    """The state holds something that only a later release knows."""
 
 
-def forget_index(bundle: Bundle, parts: Parts, fresh: Parts) -> None:
-    """Start the index, its history and its forecast anew, at the present age. A thermal reference runs on."""
-    for op, _, words in _operators(bundle):
-        if op.code != program.LAGS or not (bundle.timing and bundle.timing.warm_up):
-            parts[ENGINE][words] = fresh[ENGINE][words]
-    parts[INDICATOR][_KEPT - 1 :] = fresh[INDICATOR][_KEPT - 1 :]
-    parts[TRIGGER], parts[OUTLOOK] = list(fresh[TRIGGER]), list(fresh[OUTLOOK])
+class Rules(NamedTuple):
+    """How one section is carried on."""
+
+    survives_repair: bool  # else a repair, or the end of a baseline, makes it fresh
+    follows_program: bool  # whether a new bundle with the same program takes it as it is
+    # One for each time that a field was renamed, removed or given a new meaning. The first turns version 1 into 2.
+    upgrades: tuple[Callable[[Section], Section], ...] = ()
+
+    @property
+    def version(self) -> int:
+        return 1 + len(self.upgrades)
 
 
-def add_damages(bundle: Bundle, parts: Parts, added: Sequence[int]) -> None:
-    """To each mechanism's sum, and to the registers that show it until the next sample."""
-    assert bundle.wear
-    engine, kept, totals = parts[ENGINE], parts[INDICATOR], dict.fromkeys(bundle.wear.parts, 0)
-    places = [i for i, output in enumerate(bundle.outputs) if output.role == DAMAGE]
-    for i, (place, amount) in enumerate(zip(places, added)):
-        register = bundle.outputs[place].register
-        op, first, words = [own for own in _operators(bundle) if own[1] <= register][-1]
-        sums = (words.stop - 2, words.stop - 1) if op.code == program.FATIGUE else (words.start + register - first,)
-        for word in sums:
-            engine[word] = total = min(engine[word] + amount, MOST_DAMAGE)
-        kept[_KEPT + 2 + place], kept[i - len(places)] = divmod(total, 1 << FINE_BITS)
-        totals[bundle.wear.parts[i]] += total >> FINE_BITS
-    kept[_KEPT] = min(max(totals.values()), ONE)
+SECTIONS = {
+    "clock": Rules(survives_repair=True, follows_program=True),
+    "intake": Rules(survives_repair=True, follows_program=True),
+    "indicator": Rules(survives_repair=False, follows_program=True),
+    "engine": Rules(survives_repair=True, follows_program=True),
+    "trigger": Rules(survives_repair=False, follows_program=False),
+    "history": Rules(survives_repair=False, follows_program=False),
+    "forecast": Rules(survives_repair=False, follows_program=False),
+    "tracker": Rules(survives_repair=False, follows_program=False),
+    "rate": Rules(survives_repair=False, follows_program=True),
+    "baseline": Rules(survives_repair=True, follows_program=False),
+}
+
+
+def integers(section: Section) -> list[int]:
+    """Every value of every field."""
+    return [value for field in section.values() for value in (field if isinstance(field, list) else [field])]
+
+
+def size_bytes(state: State) -> int:
+    """The room that a state takes as int64s."""
+    return 8 * sum(len(integers(section)) for section in state.values())
+
+
+def padded(values: Iterable[int], length: int) -> list[int]:
+    """A list that is still filling, with zeros up to its fixed length."""
+    filled = list(values)
+    return filled + [0] * (length - len(filled))
+
+
+def upgraded(name: str, version: int, section: Section) -> Section:
+    """A saved section at this release's version. Raises NewerStateError, or FormatError if it is malformed."""
+    if name not in SECTIONS:
+        raise NewerStateError(f"a section {name!r}")
+    require(type(version) is int and version > 0 and isinstance(section, dict), f"the section {name}")
+    if version > SECTIONS[name].version:
+        raise NewerStateError(f"version {version} of the section {name!r}")
+    require(all(type(n) is int and -(1 << 63) <= n < 1 << 63 for n in integers(section)), f"a value in {name}")
+    for upgrade in SECTIONS[name].upgrades[version - 1 :]:
+        section = upgrade(section)
+    return section
+
+
+def with_defaults(saved: State, fresh: State) -> State:
+    """The sections of `fresh`, with the saved value of each field that has one."""
+    return {name: section | saved.get(name, {}) for name, section in fresh.items()}
+
+
+def check_names(saved: State, fresh: State) -> None:
+    """Raises NewerStateError for a field that `fresh` lacks: to go on would lose it."""
+    for name, section in saved.items():
+        for key in section:
+            if key not in fresh.get(name, ()):
+                raise NewerStateError(f"a field {key!r} in the section {name!r}")
+
+
+def check_fields(saved: State, fresh: State) -> None:
+    """As `check_names`, and raises FormatError for a field of another size than in `fresh`."""
+
+    def shape(field: Any) -> int | None:
+        return len(field) if isinstance(field, list) else None
+
+    check_names(saved, fresh)
+    for name, section in saved.items():
+        for key, field in section.items():
+            require(shape(field) == shape(fresh[name][key]), f"the size of {name}.{key}")

@@ -1,4 +1,4 @@
-"""What a monitor's saved words mean, written beside them for a report and for the bundle that comes next."""
+"""What a monitor's saved values mean, written beside them for a report and for the bundle that comes next."""
 
 from __future__ import annotations
 
@@ -8,11 +8,28 @@ from edge.bundle import DAMAGE, Bundle, Timing
 from edge.state.checkpoint import Json
 
 
-def meaning(bundle: Bundle, timing: Timing) -> Json:
+def fingerprint(bundle: Bundle) -> int:
+    """A CRC-32 of the channels' scales and the whole program: where it is equal, the engine's state carries over."""
     checksum = zlib.crc32(repr([c[:4] for c in bundle.channels]).encode())
     for op in bundle.program:
-        for values in (op.sources, *op.arrays):
+        arrays = op.sources, *op.arrays
+        checksum = zlib.crc32(repr([op.code, op.results, *map(len, arrays)]).encode(), checksum)
+        for values in arrays:
             checksum = zlib.crc32(values, checksum)  # type: ignore[arg-type]
+    return checksum
+
+
+def same_program(metadata: Json, bundle: Bundle) -> bool:
+    """Whether the state with this metadata was made by the bundle's program."""
+    if "program" in metadata:
+        return bool(metadata["program"] == fingerprint(bundle))
+    from edge.state import format1
+
+    return bool(metadata["format1_program"] == format1.fingerprint(bundle))
+
+
+def describe(bundle: Bundle, timing: Timing) -> Json:
+    """The metadata to save beside a monitor's sections."""
     first, names = bundle.channels[0], [output.name for output in bundle.outputs if output.role == DAMAGE]
     return {
         "kind": timing.kind,
@@ -21,7 +38,7 @@ def meaning(bundle: Bundle, timing: Timing) -> Json:
         "unit": timing.unit,
         "ticks": timing.ticks_per_unit,
         "index": [timing.start, timing.limit],
-        "program": checksum,
+        "program": fingerprint(bundle),
         "laws": list(zip(names, bundle.wear.laws, bundle.wear.levels)) if bundle.wear else [],
         "max_error": bundle.max_error,
         "error": {

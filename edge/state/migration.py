@@ -1,4 +1,4 @@
-"""Hands saved monitors over to new bundles, or to a part that has been repaired or replaced."""
+"""Migrates saved monitors to new bundles, or to a part that has been repaired or replaced."""
 
 from __future__ import annotations
 
@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 
 from edge.bundle import DELAMINATION
 from edge.fixed import MAX_TICKS, ONE
-from edge.forecast.history import History
 from edge.forecast.trigger import Trigger
 from edge.pipeline import Pipeline
 from edge.program import FINE_BITS, LOG_BITS
-from edge.state import layout as words
 from edge.state.checkpoint import Entry, Json
 from edge.state.journal import Journal
-from edge.state.metadata import meaning
+from edge.state.layout import SECTIONS, State, check_fields, check_names, with_defaults
+from edge.state.metadata import describe, same_program
 from firmware_bridge import units
 from firmware_bridge.columns import key
 from firmware_bridge.errors import BoardlifeError
@@ -31,7 +30,7 @@ def pair(pipelines: Sequence[Pipeline], entries: Sequence[Entry]) -> list[Entry 
     """Each monitor's entry: of the same bundle, or else of the same part under its name, or else the only such."""
 
     def same_part(pipeline: Pipeline, entry: Entry) -> bool:
-        old = entry.notes["meaning"]
+        old = entry.notes["metadata"]
         alike = old["kind"] == pipeline.timing.kind and _pace(old, pipeline) is not None
         return alike and (entry.name == pipeline.name or key(old["channel"]) == key(pipeline.bundle.channels[0].name))
 
@@ -55,29 +54,42 @@ def pair(pipelines: Sequence[Pipeline], entries: Sequence[Entry]) -> list[Entry 
 def board_age(entries: Sequence[Entry], pipeline: Pipeline) -> int:
     """For a monitor that joins others: the oldest of their ages."""
     paces = (
-        (entry, _pace(entry.notes["meaning"], pipeline)) for entry in entries if entry.notes.get("reset") != REPLACEMENT
+        (entry, _pace(entry.notes["metadata"], pipeline))
+        for entry in entries
+        if entry.notes.get("reset") != REPLACEMENT
     )
-    return max((round(entry.parts[words.CLOCK][0] * pace) for entry, pace in paces if pace), default=0)
+    ages = (round(entry.state.get("clock", {}).get("age", 0) * pace) for entry, pace in paces if pace)
+    return max(ages, default=0)
 
 
-def _history(old: Json, entry: Entry, pipeline: Pipeline, pace: float, age: int) -> list[int]:
-    """The trigger's words, with the index restated against the new limits. The next settled sample forecasts."""
-    (start, limit), timing, before, after = old["index"], pipeline.timing, Trigger(ONE), History()
-    before.restore(entry.parts[words.TRIGGER])
+def saved_trigger(state: State) -> Trigger:
+    """The trigger and the history of a saved monitor, without its bundle. Raises FormatError."""
+    trigger = Trigger(ONE)
+    fresh = trigger.save()
+    own = with_defaults(state, fresh)
+    check_fields(own, fresh)
+    trigger.restore(own)
+    return trigger
+
+
+def _history(old: Json, saved: State, pipeline: Pipeline, pace: float, age: int) -> State:
+    """The trigger's sections, with the index restated against the new limits. The next settled sample forecasts."""
+    (start, limit), timing, before, after = old["index"], pipeline.timing, saved_trigger(saved), Trigger(ONE)
     for then, hi in before.history.up_to(MAX_TICKS + 1, 0)[:-1]:
         share = (start + hi / ONE * (limit - start) - timing.start) / (timing.limit - timing.start)
-        after.offer(min(round(then * pace), age), min(max(round(share * ONE), 0), ONE))
-    return [0, min(round(before.since * pace), age), 0, 0, 0, *after.save()]
+        after.history.offer(min(round(then * pace), age), min(max(round(share * ONE), 0), ONE))
+    after.since = min(round(before.since * pace), age)
+    return after.save()
 
 
-def _damages(old: Json, new: Json, entry: Entry, pipeline: Pipeline) -> list[str]:
+def _damages(old: Json, new: Json, state: State, pipeline: Pipeline) -> list[str]:
     """Returns the mechanisms whose damage could not be kept."""
     assert pipeline.wear
-    kept, count = entry.parts[words.INDICATOR], len(old["laws"])
-    sums = [(whole << FINE_BITS) + rest for whole, rest in zip(kept[-2 * count : -count], kept[-count:])]
+    shown = state["indicator"]
+    wholes = shown["outputs"][-len(old["laws"]) :]  # the damages are a wear bundle's last outputs
+    sums = [(whole << FINE_BITS) + rest for whole, rest in zip(wholes, shown["damage_fractions"])]
     saved = {
-        (name, law): (level, *own)
-        for (name, law, level), *own in zip(old["laws"], sums, entry.parts[words.OUTLOOK][-count:])
+        (name, law): (level, *own) for (name, law, level), *own in zip(old["laws"], sums, state["rate"]["unwatched"])
     }
     found = [saved.get((name, law)) for name, law, _ in new["laws"]]
     changes = [
@@ -91,33 +103,34 @@ def _damages(old: Json, new: Json, entry: Entry, pipeline: Pipeline) -> list[str
 
 def _migrate(entry: Entry, pipeline: Pipeline, folder: str) -> str:
     """Returns what was kept and what was not, in words."""
-    old, new, parts = entry.notes["meaning"], meaning(pipeline.bundle, pipeline.timing), pipeline.parts()
-    pace = _pace(old, pipeline) or 1.0
-    age, same = (
-        min(round(entry.parts[words.CLOCK][0] * pace), MAX_TICKS),
-        old["program"] == new["program"] and pace == 1,
-    )
+    old, new, state = entry.notes["metadata"], describe(pipeline.bundle, pipeline.timing), pipeline.save()
+    saved, pace = with_defaults(entry.state, state), _pace(old, pipeline) or 1.0
+    check_names(saved, state)
+    age, same = min(round(saved["clock"]["age"] * pace), MAX_TICKS), same_program(old, pipeline.bundle) and pace == 1
     if same:
-        parts[: words.TRIGGER] = map(list, entry.parts[: words.TRIGGER])
+        state.update({name: section for name, section in saved.items() if SECTIONS[name].follows_program})
     elif pipeline.timing.kind == DELAMINATION and entry.notes.get("reset") != REPAIR:
         raise BoardlifeError(
             f"{folder}: {pipeline.name} has a new model, which cannot take over the readings of its sensors when new: "
             "run the old bundle, or `boardlife reset` if the part is new"
         )
     else:  # the clock keeps its place in a log, and the intake its counts
-        _, holes, kind, last = entry.parts[words.CLOCK][:4]
-        parts[words.CLOCK][:4] = age, holes, kind, min(max(round(last * pace), -MAX_TICKS), MAX_TICKS)
-        parts[words.INTAKE][:2] = entry.parts[words.INTAKE][:2]
-    parts[words.TRIGGER] = _history(old, entry, pipeline, pace, age)
-    left, total, count, offset = entry.parts[words.BASELINE]
-    scale = new["gain"] / old["gain"] if old["gain"] else 0.0
-    parts[words.BASELINE] = [round(left * pace), round(total * scale), count, round(offset * scale)]
-    if pipeline.wear and same:
-        parts[words.OUTLOOK] = list(entry.parts[words.OUTLOOK])
-    pipeline.restore(parts)
-    kept, lost = ["age", "history", *["baseline"] * bool(offset)], ["the last forecast"]
+        clock, intake = saved["clock"], saved["intake"]
+        last = min(max(round(clock["last"] * pace), -MAX_TICKS), MAX_TICKS)
+        state["clock"].update(age=age, holes=clock["holes"], kind=clock["kind"], last=last)
+        state["intake"].update(samples=intake["samples"], gaps=intake["gaps"])
+    state.update(_history(old, saved, pipeline, pace, age))
+    baseline, scale = saved["baseline"], new["gain"] / old["gain"] if old["gain"] else 0.0
+    state["baseline"].update(
+        left=round(baseline["left"] * pace),
+        sum=round(baseline["sum"] * scale),
+        count=baseline["count"],
+        offset=round(baseline["offset"] * scale),
+    )
+    pipeline.restore(state)
+    kept, lost = ["age", "history", *["baseline"] * bool(baseline["offset"])], ["the last forecast"]
     if pipeline.wear:
-        changed = [] if same else _damages(old, new, entry, pipeline)
+        changed = [] if same else _damages(old, new, saved, pipeline)
         kept += ["damage"] * (len(changed) < len(new["laws"]))
         lost += [f"the damage by {', '.join(changed)}, which is estimated from its new rate"] * bool(changed)
     if not same:
@@ -132,14 +145,14 @@ def take_over(entry: Entry, pipeline: Pipeline, folder: str) -> str:
         pipeline.journal = Journal(entry.notes["journal"])
         return ""
     if entry.checksum == pipeline.bundle.checksum:
-        pipeline.restore(entry.parts)
+        pipeline.restore(entry.state)
     else:
         said = _migrate(entry, pipeline, folder)
-    old, age = entry.notes["meaning"], pipeline.indicator.age
+    old, age = entry.notes["metadata"], pipeline.indicator.age
     pipeline.journal = Journal(entry.notes["journal"] if old["unit"] == pipeline.timing.unit else None)
     if reset == REPAIR:
         pipeline.forget_index()
-        parts = pipeline.parts()
-        parts[words.TRIGGER][1] = age  # its new life begins now
-        pipeline.restore(parts)
+        state = pipeline.save()
+        state["trigger"]["since"] = age  # its new life begins now
+        pipeline.restore(state)
     return said

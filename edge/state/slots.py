@@ -13,7 +13,7 @@ from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.source import Warn
 from firmware_bridge.typed import NamedTuple
 
-MAGIC, VERSION = b"BLST", 1
+MAGIC, VERSION = b"BLST", 2
 NAMES = ("slot-a", "slot-b")
 _HEADER = struct.Struct("<4sIQ")
 _MAX_BYTES = 16 << 20
@@ -28,6 +28,7 @@ class UnwritableError(BoardlifeError):
 class Slot(NamedTuple):
     sequence: int
     payload: bytes
+    version: int = VERSION
 
 
 def _read_slot(path: str) -> Slot | None:
@@ -42,9 +43,11 @@ def _read_slot(path: str) -> Slot | None:
     if len(data) < _HEADER.size + 4 or zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
         return None
     magic, version, sequence = _HEADER.unpack_from(data)
-    if magic == MAGIC and version != VERSION:
-        raise BoardlifeError(f"{path}: state format {version}, but this release reads {VERSION}: upgrade boardlife")
-    return Slot(sequence, data[_HEADER.size : -4]) if magic == MAGIC else None
+    if magic == MAGIC and not 1 <= version <= VERSION:
+        raise BoardlifeError(
+            f"{path}: state format {version}, but this release reads 1 to {VERSION}: upgrade boardlife"
+        )
+    return Slot(sequence, data[_HEADER.size : -4], version) if magic == MAGIC else None
 
 
 def read_latest(folder: str, warn: Warn) -> Slot | None:
@@ -94,7 +97,7 @@ def is_locked(path: str) -> bool:
 
 
 def _as_bytes(slot: Slot) -> bytes:
-    data = _HEADER.pack(MAGIC, VERSION, slot.sequence) + slot.payload
+    data = _HEADER.pack(MAGIC, slot.version, slot.sequence) + slot.payload
     return data + zlib.crc32(data).to_bytes(4, "little")
 
 
@@ -129,6 +132,9 @@ class Folder:
         raise BoardlifeError(f"{self.path}: in use by another process: stop it, or use another folder")
 
     def write(self, payload: bytes) -> None:
+        """Save in the current format. A save in an older one is archived first, for the release that wrote it."""
+        if self.latest and self.latest.version < VERSION:
+            self.archive()
         slot = Slot(self.latest.sequence + 1 if self.latest else 0, payload)
         try:
             if self._fd < 0:
@@ -150,7 +156,7 @@ class Folder:
         folder = os.path.join(self.path, "archive", str(self.latest.sequence))
         try:
             os.makedirs(folder, exist_ok=True)
-            replace_file(os.path.join(folder, NAMES[0]), _as_bytes(Slot(0, self.latest.payload)))
+            replace_file(os.path.join(folder, NAMES[0]), _as_bytes(self.latest._replace(sequence=0)))
             for path in (folder, os.path.dirname(folder), self.path):
                 os.fsync(fd := os.open(path, os.O_RDONLY))
                 os.close(fd)

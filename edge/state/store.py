@@ -13,7 +13,7 @@ from edge.state.checkpoint import Checkpoint, Entry
 from edge.state.cursor import Cursor
 from edge.state.journal import Journal
 from edge.state.liveness import life_signs
-from edge.state.metadata import meaning
+from edge.state.metadata import describe
 from edge.state.slots import Folder, UnwritableError
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
@@ -31,14 +31,14 @@ class SavedState:
         self._folder, self._pipelines, self._warn, self._live = folder, pipelines, warn, live
         self.cursor, self.resumed = Cursor(), folder.latest is not None
         self.news: list[Event] = []  # of the restoring, for the caller to report
-        self._meanings = [meaning(pipeline.bundle, pipeline.timing) for pipeline in pipelines]
+        self._metadata = [describe(pipeline.bundle, pipeline.timing) for pipeline in pipelines]
         self._dormant: list[Entry] = []  # monitors that are not running now
         self._wait_s = _FIRST_WAIT_S
         self._due = time.monotonic() + self._wait_s
-        self._failing = self._begun = self._handed_over = False
+        self._failing = self._begun = self._migrated = False
         try:
             if folder.latest:
-                self._restore(checkpoint.unpack(folder.latest.payload, folder.path))
+                self._restore(checkpoint.unpack(folder.latest, folder.path))
         except (FormatError, LookupError, TypeError, ValueError, ArithmeticError) as error:
             folder.close()
             raise checkpoint.invalid(folder.path, error) from None
@@ -50,18 +50,18 @@ class SavedState:
         self.cursor, entries = saved.cursor, {entry[:2]: entry for entry in saved.entries if "reset" not in entry.notes}
         running = {(pipeline.bundle.checksum, pipeline.name) for pipeline in self._pipelines}
         if entries.keys() != running or len(entries) < len(saved.entries):
-            self._hand_over(saved.entries)
+            self._migrate(saved.entries)
             return
         for pipeline in self._pipelines:
             entry = entries[pipeline.bundle.checksum, pipeline.name]
-            pipeline.restore(entry.parts)
+            pipeline.restore(entry.state)
             pipeline.journal = Journal(entry.notes["journal"])
 
-    def _hand_over(self, entries: Sequence[Entry]) -> None:
-        from edge.state import migration as handover
+    def _migrate(self, entries: Sequence[Entry]) -> None:
+        from edge.state import migration
 
-        path, partners = self._folder.path, handover.pair(self._pipelines, entries)
-        self._dormant = [e for e in entries if e not in partners and e.notes.get("reset") != handover.REPLACEMENT]
+        path, partners = self._folder.path, migration.pair(self._pipelines, entries)
+        self._dormant = [e for e in entries if e not in partners and e.notes.get("reset") != migration.REPLACEMENT]
         if self._dormant and not any(partners):
             owners = ", ".join(f"{entry.name} ({entry.checksum:08x})" for entry in entries)
             raise BoardlifeError(
@@ -70,10 +70,10 @@ class SavedState:
             )
         for pipeline, entry in zip(self._pipelines, partners):
             if entry:
-                said = handover.take_over(entry, pipeline, path)
-                self._handed_over |= bool(said)
+                said = migration.take_over(entry, pipeline, path)
+                self._migrated |= bool(said)
             else:
-                pipeline.start(handover.board_age(entries, pipeline))
+                pipeline.start(migration.board_age(entries, pipeline))
                 said = "it is new to this state, and starts at the board's age"
             self.news += [pipeline.warning(said)] if said else []
         if self._dormant:
@@ -82,12 +82,12 @@ class SavedState:
             )
 
     def _write(self, running: bool) -> None:
-        if self._handed_over:
+        if self._migrated:
             self._folder.archive()
-            self._handed_over = False
+            self._migrated = False
         entries = [
-            Entry(p.bundle.checksum, p.name, {"meaning": own, "journal": p.journal.save()}, p.save())
-            for p, own in zip(self._pipelines, self._meanings)
+            Entry(p.bundle.checksum, p.name, {"metadata": own, "journal": p.journal.save()}, p.save())
+            for p, own in zip(self._pipelines, self._metadata)
         ]
         signs = life_signs(running, self._longest_wait_s()) if self._live else {}
         payload = checkpoint.pack(Checkpoint(summarise(self._pipelines), signs, self.cursor, entries + self._dormant))

@@ -14,9 +14,9 @@ from edge.fixed import ONE
 from edge.forecast.outlook import Outlook
 from edge.forecast.trigger import Trigger
 from edge.pipeline import Pipeline
-from edge.state import layout as words
 from edge.state.checkpoint import Checkpoint, Json, invalid
 from edge.state.journal import Journal
+from edge.state.migration import saved_trigger
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.logs.log import Log, LogOptions
 from firmware_bridge.source import Pick, Warn
@@ -43,13 +43,12 @@ def from_state(saved: Checkpoint, folder: str) -> list[Story]:
     stories, entries = [], {entry.name: entry for entry in saved.entries}
     try:
         for status in saved.summary["monitors"]:
-            entry, trigger = entries[status["name"]], Trigger(ONE)
-            meaning = entry.notes["meaning"]
-            trigger.restore(entry.parts[words.TRIGGER])
-            points = [] if "reset" in entry.notes else trigger.history.up_to(entry.parts[words.CLOCK][0], 0)[:-1]
-            course = [(age / meaning["ticks"], hi / ONE) for age, hi in points]
+            entry = entries[status["name"]]
+            metadata, history = entry.notes["metadata"], saved_trigger(entry.state).history
+            points = [] if "reset" in entry.notes else history.up_to(entry.state["clock"]["age"], 0)[:-1]
+            course = [(age / metadata["ticks"], hi / ONE) for age, hi in points]
             course += [(status["time"], status["hi"])] * (status["hi"] is not None and not status["provisional"])
-            model = _errors(meaning["max_error"], meaning["error"], bool(meaning["laws"]))
+            model = _errors(metadata["max_error"], metadata["error"], bool(metadata["laws"]))
             stories.append(Story(status, course, Journal(entry.notes["journal"]), model))
     except (FormatError, LookupError, TypeError) as error:
         raise invalid(folder, error) from None

@@ -2,6 +2,7 @@ import contextlib
 import struct
 import zlib
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -61,4 +62,7 @@ def test_the_stated_sizes_are_true(thermal):
     pipeline = Pipeline.load(str(thermal))
     for i in range(3000):
         pipeline.feed(i * 1000, [50 + i / 100, 50.0], False)
-    assert 8 * sum(map(len, pipeline.save())) == event["state_bytes"]
+    assert (
+        8 * sum(np.size(field) for section in pipeline.save().values() for field in section.values())
+        == event["state_bytes"]
+    )

@@ -31,7 +31,7 @@ def twins(bundle):
 
 
 def words(pipeline):
-    return list(map(list, pipeline.save()))
+    return pipeline.save()
 
 
 @pytest.mark.parametrize("code", MAKERS)
