@@ -100,7 +100,8 @@ def test_a_power_cut_after_every_operation_and_at_every_byte(operations, card, m
                 for part in partly_written(files[name]) if names is listing and kind != "sync" else ():
                     assert read_back(files | {name: part}, monkeypatch) in (last, going)
                     cuts += 1
-    assert cuts == 0 if card == "honest" else cuts > 40_000
+    later_bytes = sum(map(len, contents[1:]))  # each is cut at, and torn at
+    assert cuts == 0 if card == "honest" else cuts > 2 * later_bytes > 0
 
 
 def test_a_half_written_file_is_passed_over_and_replaced(thermal, ageing):
