@@ -9,10 +9,12 @@ from pathlib import Path
 import pytest
 from support import SAMPLES, cli, need, run, write
 
+from edge.binary import Fields, Packer
 from edge.bundle import load_bundle
 from edge.engines.engine import is_native
 from edge.pipeline import Pipeline
 from edge.state import checkpoint, format1, layout, metadata, slots
+from edge.state.cursor import Cursor
 from export.bundle_writer import serialise
 
 OLD = SAMPLES / "format1"
@@ -48,7 +50,7 @@ def contents():
 
 def put(payload, version):
     """Make this the only slot, written as docs/format.md says."""
-    shutil.rmtree("state")
+    shutil.rmtree("state", ignore_errors=True)
     data = b"BLST" + struct.pack("<IQ", version, 0) + payload
     write("state/slot-a", data + struct.pack("<I", zlib.crc32(data)))
 
@@ -100,38 +102,50 @@ def test_a_format_1_fingerprint_is_recognised(case, engine):
     assert result.monitor["hi"] == json.loads((OLD / case / "summary.json").read_text())["monitors"][0]["hi"]
 
 
+def format_1_monitor(case):
+    """A sample's payload up to its count of monitors, and the fields of its only monitor."""
+    fields, head = Fields(slots.read_latest(str(OLD / case / "state"), pytest.fail).payload), Packer()
+    head.text(fields.text(), fields.text())
+    cursor = Cursor()
+    cursor.unpack(fields)
+    cursor.pack(head)
+    assert fields.u32() == 1
+    checksum, _, notes = fields.u32(), fields.text(), json.loads(fields.text())
+    return head, checksum, notes, [fields.ints() for _ in range(fields.u32())]
+
+
+def put_format_1(monitors, **marks):
+    """By name, the sample that each monitor comes from. The first gives the summary and the place in the log."""
+    packer = format_1_monitor(next(iter(monitors.values())))[0]
+    packer.u32(len(monitors))
+    for name, case in monitors.items():
+        _, checksum, notes, parts = format_1_monitor(case)
+        packer.u32(checksum)
+        packer.text(name, json.dumps(notes | marks))
+        packer.u32(len(parts))
+        for part in parts:
+            packer.ints(part, 8)
+    put(bytes(packer.data), 1)
+
+
 @pytest.mark.parametrize("kind", ["repair", "replacement"])
 def test_a_reset_that_is_pending_in_format_1_takes_effect(kind, engine):
-    """The mark is written over `max_error`, which only a report reads, so that no length changes."""
-    payload = old_state("thermal").payload
-    start = payload.index(b'{"meaning"')
-    length = int.from_bytes(payload[start - 4 : start], "little")
-    notes = json.loads(payload[start : start + length]) | {"reset": kind}
-    notes["meaning"].update(error={}, max_error=0)
-    text = json.dumps(notes, separators=(",", ":"), ensure_ascii=False).encode().ljust(length)
-    put(payload[:start] + text + payload[start + length :], 1)
-    pending = resume("thermal", "--engine", engine).monitor
-    shutil.rmtree("state")
-    old_state("thermal")
-    cli("reset", *STATE, *["--repair"] * (kind == "repair")).ok()
-    if kind == "repair":
-        assert pending == resume("thermal", "--engine", engine).monitor
-    assert pending["samples"] == (150 if kind == "repair" else 50)
+    put_format_1({"monitor": "thermal"}, reset=kind)
+    monitor = resume("thermal", "--engine", engine).monitor
+    (entry,) = checkpoint.read_checkpoint("state", pytest.fail).entries
+    assert "reset" not in entry.notes
+    expected = (150, 99 * 60 * 1000) if kind == "repair" else (50, 0)  # the sample was saved after 99 minutes
+    assert (monitor["samples"], entry.state["trigger"]["since"]) == expected
 
 
 def test_a_dormant_format_1_monitor_wakes_as_it_was(engine):
     """It is carried through a save in format 2, and a new bundle still knows its program."""
-    old_state("wear")
-    saved = checkpoint.read_checkpoint("state", pytest.fail)
-    (dormant,) = saved.entries
-    shutil.rmtree("state")
-    old_state("thermal")
-    other = checkpoint.read_checkpoint("state", pytest.fail)
-    put(checkpoint.pack(other._replace(entries=[*other.entries, dormant._replace(name="wear")])), 2)
+    put_format_1({"monitor": "thermal", "wear": "wear"})
     assert "kept as they were: wear" in resume("thermal", "--engine", engine).err
     kept = checkpoint.read_checkpoint("state", pytest.fail).entries[-1]
-    put(checkpoint.pack(saved._replace(entries=[kept])), 2)
     assert metadata.same_program(kept.notes["metadata"], load_bundle(str(OLD / "wear/monitor.blm")))
+    at_its_place_in_the_log = checkpoint.read_checkpoint(str(OLD / "wear/state"), pytest.fail)
+    put(checkpoint.pack(at_its_place_in_the_log._replace(entries=[kept])), 2)
     assert_ends_as_the_uncut_run(resume("wear", "--engine", engine).monitor, "wear")
 
 
