@@ -181,6 +181,13 @@ def test_only_causes_of_heat_are_taken_unasked():
     assert "looks like a fan" in train("log.csv", "--input", "fan1").ok().err
 
 
+def test_a_leaking_rail_and_a_sensor_on_rows_of_its_own_are_left():
+    log, odd = board_log(TIME), TIME % 2 == 1
+    log |= {"core_power": log.pop("cpu_load") / 20, "gpu_power": log["temp"] / 1000}
+    log |= {"camera": np.where(odd, log["temp"] + 9, np.nan), "temp": np.where(odd, np.nan, log["temp"])}
+    assert notes(log)["inputs"] == "core_power"
+
+
 def test_rare_bursts_of_load_are_learned_and_are_no_failed_readings():
     time = np.arange(0, 300_000.0, 60)
     load = np.where(np.arange(len(time)) % 1700 > 1690, 100, np.random.default_rng(0).uniform(0, 1, len(time)))

@@ -161,9 +161,11 @@ def _choose_inputs(plan: _Plan, readings: _Readings, where: str) -> dict[str, st
     throttled = (flag is not None and (flag > 0).any()) or (trip is not None and (temp >= trip).any())
     for column in plan.candidates:
         values = readings.values[column]
+        latest, stale, _ = hold(values, readings.clock[:, 0])
+        values = np.where(stale, np.nan, values[latest])  # a logger may read each sensor on a row of its own
         if reason := why_unfit(column, values, temp):
             left[column.name] = reason
-        elif hold(values, readings.clock[:, 0])[1].mean() > 0.5:
+        elif stale.mean() > 0.5:
             left[column.name] = "mostly empty"
         elif names.names_frequency(column) and (throttled or is_throttled(values, load, temp)):
             left[column.name] = "throttled"

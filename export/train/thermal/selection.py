@@ -39,13 +39,21 @@ def why_unfit(column: Column, readings: Array, temp: Array) -> str:
     rises, falls = (np.diff(values) > 0).sum(), (np.diff(values) < 0).sum()
     if rises >= min(20, 0.9 * len(values) - 1) and falls <= 0.02 * rises:
         return "a counter"
-    # A sensor under any other name: far from zero, and in step with the chip, where a cause would lead it.
+    # A sensor under any other name: never near zero, and in step with the chip.
     both = ~np.isnan(readings + temp)
-    if not (names_frequency(column) or names_memory(column)) and low > 0.1 * high and both.sum() > 2:
+    if not names_frequency(column) and low > 0.1 * high and both.sum() > 2:
         covariance = np.cov(readings[both], temp[both])
-        if covariance[0, 1] > 0.9 * np.sqrt(covariance[0, 0] * covariance[1, 1]):
+        if covariance[0, 1] > (0.9 if names_memory(column) else 0.5) * np.sqrt(covariance[0, 0] * covariance[1, 1]):
             return "follows the temperature"
     return ""
+
+
+def _idle_rails(columns: Sequence[Column], inputs: Array) -> list[int]:
+    """The powers that are dwarfed by another of their unit. Such a rail moves by leakage, which follows the heat."""
+    swings = {i: inputs[:, i].std() for i, column in enumerate(columns) if names_power(column)}
+    return [
+        i for i in swings if any(swings[i] < 0.05 * swings[j] and columns[i].unit == columns[j].unit for j in swings)
+    ]
 
 
 def is_throttled(frequency: Array, load: Array | None, temp: Array) -> bool:
@@ -101,7 +109,8 @@ class _CrossValidation:
 def select_inputs(series: Series, columns: Sequence[Column], most: int) -> dict[int, str]:
     """Forward selection among the series' loads, which `columns` names: the reason for each that is left out."""
     scores, chosen = _CrossValidation(series), [series.loads] * series.has_ambient
-    error, waiting = scores.error(chosen), list(range(series.loads))
+    left = dict.fromkeys(_idle_rails(columns, series.inputs), "hardly moved")
+    error, waiting = scores.error(chosen), [i for i in range(series.loads) if i not in left]
     # Loads and powers go first, so that what merely comes with them does not take their place.
     for sources, worth in ((True, _SOURCE_WORTH), (False, _OTHER_WORTH)):
         while len(chosen) - series.has_ambient < most:
@@ -113,4 +122,4 @@ def select_inputs(series: Series, columns: Sequence[Column], most: int) -> dict[
             chosen.append(best)
             waiting.remove(best)
             error = errors[best]
-    return {i: "no better a fit" if scores.steady_gain([*chosen, i]) > 0 else "adds no heat" for i in waiting}
+    return left | {i: "no better a fit" if scores.steady_gain([*chosen, i]) > 0 else "adds no heat" for i in waiting}
