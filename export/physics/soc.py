@@ -1,6 +1,7 @@
 """A simulated i.MX6-like board whose cooling decays.
 
 It is not the reference model's equation: leakage grows with temperature, and power with the square of the voltage.
+Its room wanders as one did that was logged for nine months, and its load as that of four server GPUs did.
 """
 
 from __future__ import annotations
@@ -24,11 +25,16 @@ LAWS: dict[str, Callable[[Array], Array]] = {  # from the share of life to the s
     "changing": lambda share: np.maximum(2 * share, 4 * share - 1) / 3,  # twice as fast under the heavier use
 }
 _LIGHT, _HEAVY = (0.7, 0.7), (1.0, 0.6)  # the beta distributions of jobs' loads
-_JOB_S, _UPTIME_S, _OFF_S = 600.0, 30 * DAY_S, 8 * 3600.0  # means
+_JOB_S, _SHIFT_S, _UPTIME_S, _OFF_S = 300.0, DAY_S / 2, 30 * DAY_S, 8 * 3600.0  # means
+_BURSTS = 0.2  # the share of jobs that have a load of their own, and not their shift's
+_SEASON_C, _DAILY_C = 3.0, 2.0  # amplitudes
+_WEATHER = 1.5, 3 * DAY_S  # a standard deviation in °C, and a correlation time
+_DRAUGHT = 0.5, 60 * DAY_S  # the same, of the air at the board against that at the room's sensor
 _FIRST_BOOT = 1_704_067_200.0  # 2024-01-01
 _FREQUENCIES_MHZ, _VOLTS = np.array([396.0, 792.0, 996.0]), np.array([1.075, 1.175, 1.25])
 _RESISTANCES = np.array([4.0, 9.0, 12.0])  # K/W: die to package, package to board, board to air
 _TAUS_S = np.array([3.0, 50.0, 500.0])
+_WITHOUT_FAN = np.array([1.0, 1.0, 1.75])  # on the resistances: a real Pi 3B rose by up to 29 °C
 _BLOCK, _ROUNDS = 1 << 16, 8
 
 
@@ -37,6 +43,35 @@ class Board:
     law: str = "linear"
     life_s: float = 3 * YEAR_S
     seed: int = 0
+    fan_stops_s: float = math.inf  # an age
+
+
+class _Wander:
+    """An Ornstein-Uhlenbeck process, drawn block by block."""
+
+    def __init__(self, random: np.random.Generator, period_s: float, deviation: float, tau_s: float) -> None:
+        self._random, self._last = random, random.normal(0, deviation)
+        self._keep, self._kick = math.exp(-period_s / tau_s), deviation * math.sqrt(-math.expm1(-2 * period_s / tau_s))
+
+    def draw(self, count: int) -> Array:
+        kicks = self._random.normal(0, self._kick, count)
+        values = np.asarray(signal.lfilter([1], [1, -self._keep], kicks, zi=[self._keep * self._last])[0])
+        self._last = values[-1]
+        return values
+
+
+class _Spells:
+    """A value that is held for random times, drawn block by block."""
+
+    def __init__(self, random: np.random.Generator, period_s: float, mean_s: float) -> None:
+        self._random, self._chance, self._last = random, -math.expm1(-period_s / mean_s), 0.5
+
+    def hold(self, offers: Array) -> Array:
+        """A spell keeps the offer of the sample at which it begins."""
+        begun = self._random.random(len(offers)) < self._chance
+        values = np.asarray(np.r_[self._last, offers[begun]][np.cumsum(begun)])
+        self._last = values[-1]
+        return values
 
 
 def _govern(load: Array) -> tuple[Array, Array]:
@@ -64,15 +99,18 @@ def _last_wear(use: tuple[float, float]) -> float:
     return float(optimize.brentq(lambda wear: _index(rise(wear), rise(0)).mean() - 1, 0, 0.6))
 
 
-def _heat(watts: Array, room: Array, aged: Array, state: Array, period_s: float) -> Array:
-    """The chip's rise over the room. Leakage and temperature settle against each other; `state` moves on."""
+def _heat(watts: Array, air: Array, resistances: Array, state: Array, period_s: float) -> Array:
+    """The chip's rise over the air, given each stage's resistance at each sample.
+
+    Leakage and temperature settle against each other; `state` moves on.
+    """
     keeps, rise = np.exp(-period_s / _TAUS_S), np.zeros(len(watts))
     for _ in range(_ROUNDS):
-        power = (watts + _leakage(room + rise)) * aged
+        power = watts + _leakage(air + rise)
         stages = np.array(
             [
-                signal.lfilter([r * (1 - keep)], [1, -keep], power, zi=[keep * x])[0]
-                for r, keep, x in zip(_RESISTANCES, keeps, state)
+                signal.lfilter([1 - keep], [1, -keep], r * power, zi=[keep * x])[0]
+                for r, keep, x in zip(resistances.T, keeps, state)
             ]
         )
         rise = stages.sum(axis=0)
@@ -85,7 +123,9 @@ def simulate_soc(board: Board, duration_s: float, period_s: float) -> Iterator[A
     random, count = np.random.default_rng(board.seed), math.ceil(duration_s / period_s)
     later_use = _HEAVY if board.law == "changing" else _LIGHT
     last_wear, state = _last_wear(later_use), np.zeros(len(_TAUS_S))
-    done, restart, off_s, job = 0, 0, 0.0, 0.5
+    weather, draught = _Wander(random, period_s, *_WEATHER), _Wander(random, period_s, *_DRAUGHT)
+    shifts, jobs = _Spells(random, period_s, _SHIFT_S), _Spells(random, period_s, _JOB_S)
+    done, restart, off_s = 0, 0, 0.0
     while done < count:
         if done == restart:
             pause = period_s * round(random.exponential(_OFF_S) / period_s) * bool(done)
@@ -93,15 +133,18 @@ def simulate_soc(board: Board, duration_s: float, period_s: float) -> Iterator[A
             restart += 1 + int(random.exponential(_UPTIME_S) / period_s)
         ages = period_s * np.arange(done, min(done + _BLOCK, restart, count))
         done += len(ages)
-        draws = np.where(ages < board.life_s / 2, *(random.beta(*use, len(ages)) for use in (_LIGHT, later_use)))
-        begun = random.random(len(ages)) < -math.expm1(-period_s / _JOB_S)
-        jobs = np.r_[job, draws[begun]][np.cumsum(begun)]
-        job, load = jobs[-1], np.clip(100 * jobs + random.normal(0, 2, len(ages)), 0, 100)
+        size, early = len(ages), ages < board.life_s / 2
+        for_shifts, for_bursts = np.where(early, *(random.beta(*use, (2, size)) for use in (_LIGHT, later_use)))
+        wanted = jobs.hold(np.where(random.random(size) < _BURSTS, for_bursts, shifts.hold(for_shifts)))
+        load = np.clip(100 * wanted + random.normal(0, 2, size), 0, 100)
         frequency, watts = _govern(load)
         turns = 2 * np.pi * (ages + off_s)
-        room = ROOM_C + 4 * np.sin(turns / YEAR_S) + 3 * np.sin(turns / DAY_S)
-        rise = _heat(watts, room, 1 + last_wear * LAWS[board.law](ages / board.life_s), state, period_s)
-        temp, ambient = room + rise + random.normal(0, 0.3, len(ages)), room + random.normal(0, 0.1, len(ages))
+        room = ROOM_C - _SEASON_C * np.cos(turns / YEAR_S) - _DAILY_C * np.cos(turns / DAY_S) + weather.draw(size)
+        air = room + draught.draw(size)
+        resistances = np.outer(1 + last_wear * LAWS[board.law](ages / board.life_s), _RESISTANCES)
+        resistances[ages >= board.fan_stops_s] *= _WITHOUT_FAN
+        temp = air + _heat(watts, air, resistances, state, period_s) + random.normal(0, 0.3, size)
+        ambient = room + random.normal(0, 0.1, size)
         yield np.column_stack([_FIRST_BOOT + off_s + ages, temp.round(), load.round(1), frequency, ambient.round(1)])
 
 
