@@ -1,4 +1,4 @@
-"""Simulate a board that ages and packages that delaminate, train a monitor for each, watch its forecasts, and report.
+"""Watch a simulated board through a summer, a fan that stops and slow wear; then packages that delaminate; and report.
 
 boardlife demo --out boardlife-demo
 """
@@ -9,120 +9,166 @@ import argparse
 import contextlib
 import io
 import os
+import shlex
 import shutil
 import tempfile
+from typing import NamedTuple
 
 import numpy as np
 
 from edge import Monitor
-from edge.grades import Thresholds
 from edge.outputs.console import Console
-from edge.outputs.contents import describe_bundle
-from edge.outputs.text import describe_event
+from edge.outputs.text import describe_event, describe_monitor
+from edge.pipeline import Event
 from export import cli
-from export.commands import training
-from export.commands.report import write_report
+from export.arrays import Array
 from export.commands.simulate_soc import write_log
 from export.physics.qfn.package import Package
 from export.physics.qfn.runs import write_runs
 from export.physics.soc import DAY_S, HOTTEST_C, ROOM_C, YEAR_S, Board
-from export.report.convergence import plot_life
-from export.train.delamination.monitor import Plan, prepare, train_delamination
-from export.train.delamination.runs import RunColumns, read_runs
-from export.train.settings import Forecasting, Trained
-from export.train.thermal.limits import Limits
-from export.train.thermal.logs import Roles, read_healthy
-from export.train.thermal.monitor import train_thermal
+from export.report.convergence import plot_alarms, plot_life
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import LogOptions
 from firmware_bridge.units import format_age
 
-_PERIOD_S = 900.0
-_PACKAGES, _POINTS_DRAWN = 12, 1000
+_PERIOD_S, _FAN_PERIOD_S, _FAN_STOPS_S = 900.0, 60.0, 20 * DAY_S
+_PACKAGES, _POINTS_DRAWN, _DPI = 12, 1000, 110
+
+
+class _Course(NamedTuple):
+    """Of a monitor through a log, at the points that a plot draws."""
+
+    events: list[Event]
+    statuses: list[Event]
+    means: dict[str, Array]  # of each column, since the point before
+
+    def series(self, field: str) -> Array:
+        return np.array([status[field] for status in self.statuses], float)
+
+    def settled(self, field: str) -> Array:
+        """NaN while the index is provisional."""
+        return np.where(self.series("provisional"), np.nan, self.series(field))
+
+    def of(self, kind: str) -> list[Event]:
+        return [event for event in self.events if event["event"] == kind]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", default="boardlife-demo", metavar="DIR", help="default: boardlife-demo")
 
 
-def _deploy(trained: Trained, bundle: str, console: Console) -> None:
-    training.write(trained, bundle)
-    console.say(describe_bundle(trained.bundle, bundle))
+def _call(*command: str) -> str:
+    """What a command prints."""
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as errors:
+        if cli.main(list(command)):
+            raise BoardlifeError(errors.getvalue().strip().removeprefix("boardlife: "))
+    return out.getvalue().rstrip()
 
 
-def _show(bundle: str, path: str, true_eol: float, plot: str, title: str, console: Console) -> None:
-    """Run the monitor through the log, whose first column is time."""
+def _quote(console: Console, *command: str) -> None:
+    console.say(f"\n$ boardlife {shlex.join(command)}")
+
+
+def _do(console: Console, *command: str) -> None:
+    _quote(console, *command)
+    console.say(_call(*command))
+
+
+def _watch(bundle: str, path: str, console: Console, true_eol: float | None = None) -> _Course:
+    """Run the monitor through the log, whose first column is time, and print its events."""
+    _quote(console, "run", bundle, "--log", path)
     table = np.genfromtxt(path, delimiter=",", names=True)
-    log = {name: table[name] for name in table.dtype.names or ()}
-    monitor, forecasts, course = Monitor.load(bundle), [], []
-    for i, row in enumerate(zip(*(values.tolist() for values in log.values()))):
-        for event in monitor.update(row[0], dict(zip(log, row))):
-            if event["event"] == "forecast":
-                forecasts.append(event)
-                console.say(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
-            elif "switched off" not in event.get("message", ""):
-                console.event(event)
-        if i % (1 + len(log["time"]) // _POINTS_DRAWN) == 0 and not (status := monitor.status())["provisional"]:
-            course.append((status["time"], status["hi"]))
-    ages, index = np.transpose(course)
+    names, blocks = table.dtype.names or (), np.array_split(table, min(_POINTS_DRAWN, len(table)))
+    monitor, events, statuses = Monitor.load(bundle), [], []
+    for block in blocks:
+        events += monitor.update_block(block[names[0]].tolist(), {name: block[name].tolist() for name in names[1:]})
+        statuses.append(monitor.status())
+    for event in events:
+        if event["event"] == "forecast" and true_eol and event["eol"]:
+            console.say(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
+        elif "switched off" not in event.get("message", ""):
+            console.event(event)
+    return _Course(events, statuses, {name: np.array([block[name].mean() for block in blocks]) for name in names})
+
+
+def _show_spell(course: _Course, plot: str, title: str, console: Console) -> None:
+    panels = {"room": course.means["ambient"], "chip": course.means["temp"], "drift": course.settled("drift")}
+    plot_alarms(course.series("time") / DAY_S, panels, course.of("alarm"), title).savefig(plot, dpi=_DPI)
+    console.say(f"At the end, {describe_monitor(course.statuses[-1])}\nThe plot is {plot}")
+
+
+def _show_life(bundle: str, log: str, true_eol: float, plot: str, title: str, console: Console) -> None:
+    course = _watch(bundle, log, console, true_eol)
     unit = ("years", YEAR_S) if true_eol > YEAR_S else ("days", DAY_S)
-    plot_life(ages, index, forecasts, true_eol, unit, title).savefig(plot, dpi=110)
-    console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}. The plot is {plot}")
+    figure = plot_life(course.series("time"), course.settled("hi"), course.of("forecast"), true_eol, unit, title)
+    figure.savefig(plot, dpi=_DPI)
+    console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}.\nThe plot is {plot}")
 
 
-def _thermal(folder: str, console: Console) -> None:
-    names = "healthy.csv", "ageing.csv", "soc.blm", "forecast.png"
-    healthy_csv, ageing_csv, bundle, plot = (os.path.join(folder, name) for name in names)
-    console.say("1. Simulating a healthy board for two days, and one whose cooling decays ever faster for three years.")
-    board = Board("accelerating", seed=2)
-    write_log(Board("none", seed=1), 2 * DAY_S, 10.0, healthy_csv)
-    write_log(board, 1.05 * board.life_s, _PERIOD_S, ageing_csv)
-    console.say(f"\n2. boardlife train thermal {healthy_csv} --max-reference 85 --room 25 --mttf 5y -o {bundle}\n")
-    healthy, limits = (
-        read_healthy([healthy_csv], Roles(), LogOptions(), console.warn),
-        Limits(max_reference=HOTTEST_C, room=ROOM_C),
+def _train(folder: str, console: Console) -> None:
+    log, bundle = (os.path.join(folder, name) for name in ("healthy.csv", "soc.blm"))
+    console.say("1. Training, on two January days of a simulated healthy board.")
+    write_log(Board("none", seed=1), 2 * DAY_S, 10.0, log)
+    limits = "--max-reference", f"{HOTTEST_C:g}", "--room", f"{ROOM_C:g}"
+    _do(console, "train", "thermal", log, *limits, "--mttf", "5y", "-o", bundle)
+
+
+def _summer(folder: str, console: Console) -> None:
+    log, bundle, plot = (os.path.join(folder, name) for name in ("summer.csv", "soc.blm", "summer.png"))
+    console.say("\n2. A summer: a simulated healthy board, from January to December.")
+    write_log(Board("none", seed=3), YEAR_S, _PERIOD_S, log)
+    course = _watch(bundle, log, console)
+    room, alarms, forecasts = course.means["ambient"], len(course.of("alarm")), len(course.of("forecast"))
+    console.say(
+        f"The room ranged from {room.min():.0f} to {room.max():.0f} °C. Alarms: {alarms}. Forecasts: {forecasts}."
     )
-    _deploy(train_thermal(healthy, limits, None, Forecasting(mttf=5 * YEAR_S), console.warn), bundle, console)
-    console.say(f"\n3. boardlife run {bundle} --log {ageing_csv}\n")
-    _show(bundle, ageing_csv, board.life_s, plot, "A simulated board's thermal drift", console)
+    _show_spell(course, plot, "A simulated healthy board's year", console)
+
+
+def _fan(folder: str, console: Console) -> None:
+    log, bundle, plot = (os.path.join(folder, name) for name in ("fan.csv", "soc.blm", "fan.png"))
+    console.say(f"\n3. A fault: a simulated board whose fan stops after {format_age(_FAN_STOPS_S)}.")
+    write_log(Board("none", seed=4, fan_stops_s=_FAN_STOPS_S), _FAN_STOPS_S + 10 * DAY_S, _FAN_PERIOD_S, log)
+    course = _watch(bundle, log, console)
+    delays = [alarm["time"] - _FAN_STOPS_S for alarm in course.of("alarm") if alarm["time"] >= _FAN_STOPS_S]
+    console.say(f"\nThe alarm came {format_age(delays[0])} after the fan stopped." if delays else "\nNo alarm came.")
+    _show_spell(course, plot, f"A simulated board whose fan stops after {format_age(_FAN_STOPS_S)}", console)
+
+
+def _wear(folder: str, console: Console) -> None:
+    log, bundle, plot = (os.path.join(folder, name) for name in ("ageing.csv", "soc.blm", "forecast.png"))
+    console.say("\n4. Slow wear: a simulated board whose cooling decays ever faster for three years.")
+    board = Board("accelerating", seed=2)
+    write_log(board, 1.1 * board.life_s, _PERIOD_S, log)
+    _show_life(bundle, log, board.life_s, plot, "A simulated board's thermal drift", console)
 
 
 def _delamination(folder: str, console: Console) -> None:
     known, new, bundle, plot = (os.path.join(folder, name) for name in ("runs", "new", "qfn.blm", "delamination.png"))
-    console.say(
-        f"\n4. Simulating {_PACKAGES} QFN packages that delaminate under thermal cycling, and one more to watch."
-    )
+    console.say(f"\n5. Delamination: {_PACKAGES} simulated QFN packages under thermal cycling, and one more to watch.")
     for path in (known, new):
         os.makedirs(path, exist_ok=True)
-    paths, ((log, life),) = list(write_runs(Package(), _PACKAGES, 1, known)), write_runs(Package(), 1, 2, new).items()
-    console.say(f"\n5. boardlife train delamination {known} -o {bundle}\n")
-    prepared = prepare(read_runs(paths, RunColumns(), LogOptions(), console.warn), console.warn)
-    _deploy(train_delamination(prepared, Plan(), console.warn)[0], bundle, console)
-    console.say(f"\n6. boardlife run {bundle} --log {log}\n")
-    _show(bundle, log, life, plot, "A simulated package's delamination", console)
+    write_runs(Package(), _PACKAGES, 1, known)
+    ((log, life),) = write_runs(Package(), 1, 2, new).items()
+    _do(console, "train", "delamination", known, "-o", bundle)
+    _show_life(bundle, log, life, plot, "A simulated package's delamination", console)
 
 
 def _report(folder: str, console: Console) -> None:
     names = "ageing.csv", "soc.blm", "wear.blm", "report.html"
     log, drift, wear, page = (os.path.join(folder, name) for name in names)
+    console.say(
+        "\n6. A report on the simulated board that wears, at two and a half years, with a wear monitor as well."
+    )
+    _call("train", "wear", "--temp", "temp", "--window", "180d", "-o", wear)
     with tempfile.TemporaryDirectory() as scratch:
         state = os.path.join(scratch, "state")
-        for command in (
-            ["train", "wear", "--temp", "temp", "--window", "180d", "-o", wear],
-            ["run", drift, wear, "--log", log, "--duration", "2.5y", "--state", state],
-        ):
-            with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors:
-                if cli.main(command):
-                    raise BoardlifeError(errors.getvalue())
+        _call("run", drift, wear, "--log", log, "--duration", "2.5y", "--state", state)
         kept = shutil.copytree(state, os.path.join(folder, "state"), dirs_exist_ok=True)
-    console.say("\n7. With a wear monitor beside the first, after two and a half years:")
-    console.say(f"   boardlife report {kept} -o {page}\n")
-    write_report([kept], page, Thresholds(), None, console.warn)
-    console.say(f"The report is {page}")
+    _do(console, "report", kept, "-o", page)
 
 
 def main(args: argparse.Namespace) -> int:
     os.makedirs(args.out, exist_ok=True)
-    for show in (_thermal, _delamination, _report):
+    for show in (_train, _summer, _fan, _wear, _delamination, _report):
         show(args.out, Console())
     return 0
