@@ -29,7 +29,8 @@ class TrendScore(NamedTuple):
 def train(work: Path, *options: object) -> Path:
     healthy, bundle = work / "healthy.csv", work / "soc.blm"
     boardlife("simulate", "soc", "--law", "none", "--duration", "2d", "--period", "10s", "--seed", 1000, "-o", healthy)
-    boardlife("train", "thermal", healthy, "--max-reference", HOTTEST_C, *options, "-o", bundle)
+    inputs = "--input", "cpu_load", "--input", "cpu_freq"
+    boardlife("train", "thermal", healthy, *inputs, "--max-reference", HOTTEST_C, *options, "-o", bundle)
     return bundle
 
 
@@ -92,8 +93,8 @@ def measure(work: Path) -> Section:
     rows = [[name, *(f"{100 * getattr(own, field):.3g}" for own in columns.values())] for name, field in shares.items()]
     return Section(f"""## A simulated board's trend
 
-`simulate soc` for three years, at a sample every 15 minutes, with no library and `--room 25`. Each figure is in per
-cent, and the median of six boards.
+`simulate soc` for three years, at a sample every 15 minutes, with load and frequency named as inputs, no library
+and `--room 25`. Each figure is in per cent, and the median of six boards.
 
 {table(["law of ageing", *columns], rows)}
 
