@@ -168,7 +168,7 @@ class Wear(NamedTuple):
 def _train_to_limit(work: Path, log: Log) -> Path:
     """On the first week, with limits that put an index of 1 at LIMIT_C above the reference's mean."""
     week = logs.pick(log, log["time"] < logs.START + _WEEK_S)
-    usual, hottest = (log if "ambient" in log else week)["temp"].mean(), math.ceil(log["temp"].max())
+    usual, hottest = week["temp"].mean(), math.ceil(log["temp"].max())
     return _train(work, week, "--max-reference", hottest, "--max-temp", hottest * (1 + LIMIT_C / usual))
 
 

@@ -13,17 +13,21 @@ from edge.forecast import tables
 from edge.program import FIRST_CHANNEL, Op, read_program, state_words, within
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.typed import Any, NamedTuple
+from firmware_bridge.units import SECONDS
 
-MAGIC, VERSION = b"BLIF", 1
+MAGIC, VERSION = b"BLIF", 2
 HEADER, ENTRY = struct.Struct("<4sHHII"), struct.Struct("<4sII")
 MAX_BYTES = 64 << 20
 MAX_CHANNELS = 1024
+SILENT_SAMPLES = 5
 # How a reading becomes a register. The last two keep the exact order of float32, which trees compare in.
 LINEAR, ORDER_NEAREST, ORDER_UP = range(3)
 OPTIONAL = -1  # in place of a hold: the program is told of a gap, and the sample still counts
+WATCHED = -2  # likewise, for a channel that only an alarm reads: it is no gap, and a source may lack it altogether
 # An output is for the trace alone; for the status too; says that a sensor has failed; counts what its name warns of;
-# or is a mechanism's damage, with the rest in the next register.
-TRACE, STATUS, FAULT, NOTICE, DAMAGE = range(5)
+# is a mechanism's damage, with the rest in the next register; or is an alarm. A frozen reading is a failed sensor.
+TRACE, STATUS, FAULT, NOTICE, DAMAGE, COOLING_ALARM, THROTTLING_ALARM = range(7)
+ALARM_ROLES = COOLING_ALARM, THROTTLING_ALARM
 THERMAL, DIRECT, MODEL, DELAMINATION, WEAR = "thermal", "direct", "model", "delamination", "wear"  # kinds of index
 _REQUIRED = {b"INFO", b"CHAN", b"PROG", b"OUTS", b"TEST"}
 # By tag: the bundle's field, and its reader. Each is a tuple of u32 fields and then of arrays.
@@ -34,6 +38,7 @@ FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
     b"BLND": ("blend", tables.read_blend),
     b"WEAR": ("wear", tables.read_wear),
     b"PRIO": ("prior", tables.read_prior),
+    b"WNDR": ("wander", tables.read_wander),
 }
 
 
@@ -78,6 +83,11 @@ class Timing(NamedTuple):
     start: float = 0.0
     limit: float = 1.0
 
+    @property
+    def patience(self) -> int:
+        """The ticks with no usable sample that raise the sensor alarm: five samples, and five minutes."""
+        return min(SILENT_SAMPLES * max(self.period, self.hole * (self.unit in SECONDS)), MAX_TICKS)
+
 
 class Wire(NamedTuple):
     """A register as a real value: offset + register × scale, or with no scale the float32 that it orders."""
@@ -115,6 +125,8 @@ class Bundle(NamedTuple):
     blend: tables.Blend | None = None
     wear: tables.Wear | None = None
     prior: tables.Prior | None = None
+    wander: tables.Wander | None = None
+    version: int = VERSION  # of the format
     state_bytes: int = 0
     size: int = 0
     checksum: int = 0
@@ -130,15 +142,14 @@ def _channel(fields: Fields) -> Channel:
     require(all(abs((end - offset) * gain) < INT32_MAX for end in clamp), "a channel's scale overflows")
     require(channel.encoding <= ORDER_UP and max(map(abs, clamp)) < 3e38, "a channel's encoding")
     require(channel.encoding == LINEAR or gain == 0, "a channel's gain")
-    require(name and OPTIONAL <= channel.hold <= MAX_TICKS, "a channel's name or hold")
+    require(name and WATCHED <= channel.hold <= MAX_TICKS, "a channel's name or hold")
     return channel
 
 
 def _output(fields: Fields, registers: int) -> Output:
     output = Output(fields.text(), fields.text(), fields.u32(), fields.u32(), fields.f64(), fields.f64())
-    require(
-        output.register + (output.role == DAMAGE) < registers and output.role <= DAMAGE, "an output's register or role"
-    )
+    require(output.register + (output.role == DAMAGE) < registers, "an output's register")
+    require(output.role <= THROTTLING_ALARM, "an output's role")
     require(abs(output.offset) < 1e200 and 1e-200 < abs(output.scale) < 1e200, "an output's scale")
     return output
 
@@ -220,11 +231,13 @@ def parse_bundle(data: bytes, name: str) -> Bundle:
     if zlib.crc32(data[:-4]) != checksum or size != len(data):
         cut = f"truncated, at {len(data):,} of {size:,} bytes"
         raise BoardlifeError(f"{name}: the bundle is {cut if len(data) < size else 'altered (bad checksum)'}: {cure}")
-    if version != VERSION:
-        raise BoardlifeError(f"{name}: bundle format {version}, but this release reads {VERSION}: upgrade boardlife")
+    if not 1 <= version <= VERSION:
+        raise BoardlifeError(
+            f"{name}: bundle format {version}, but this release reads up to {VERSION}: upgrade boardlife"
+        )
     try:
         return _contents(_sections(data, count))._replace(
-            state_bytes=state_bytes, size=size, checksum=checksum, data=data
+            version=version, state_bytes=state_bytes, size=size, checksum=checksum, data=data
         )
     except FormatError as error:
         raise BoardlifeError(f"{name}: invalid bundle ({error}): train it again, or upgrade boardlife") from None

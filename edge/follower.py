@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from edge.alarms import Alarms
 from edge.bundle import DAMAGE, OPTIONAL, Channel
 from edge.fixed import INT32_MAX
 from edge.forecast.history import Forecast, Life
@@ -20,7 +21,7 @@ def follow(pipeline: Pipeline, firmware: Firmware, step: float) -> Pipeline:
     for output in bundle.outputs:
         outputs.append(output._replace(register=first + len(names)) if output.register >= first else output)
         names += [f"{REGISTER} {len(names) - 2 + i}" for i in range(1 + (output.role == DAMAGE))]
-    channels = [channel._replace(hold=OPTIONAL) for channel in bundle.channels]
+    channels = [channel._replace(hold=min(channel.hold, OPTIONAL)) for channel in bundle.channels]
     channels += [Channel(name, "", 0.0, 1.0, _ANY, _ANY, _ANY, _ANY, 0) for name in names]
     derived = bundle._replace(
         channels=tuple(channels),
@@ -39,5 +40,6 @@ def follow(pipeline: Pipeline, firmware: Firmware, step: float) -> Pipeline:
         return Forecast(Life(*report.life), report.unlike) if report and report.life else None
 
     follower = Pipeline(derived, pipeline.path, "python", step, similar)
+    follower.alarms = Alarms(follower.indicator, bundle.channels)
     follower.indicator.name = "firmware"
     return follower

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from edge.bundle import DAMAGE, FAULT, NOTICE, TRACE, Bundle, Timing
+from edge.bundle import ALARM_ROLES, DAMAGE, FAULT, NOTICE, TRACE, Bundle, Timing
 from edge.fixed import ONE
 from edge.forecast.trigger import Trigger
 from edge.program import FINE_BITS, FIRST_CHANNEL
@@ -13,6 +13,7 @@ from edge.state.layout import Section, State
 
 NEWS, NOT_TAKEN = 8, -1  # what `feed` returns: the trigger's cause, with NEWS added if a warning may be due
 NEVER = -1
+RECOVERY_SAMPLES = 3  # usable ones, that end a silence
 
 
 class Indicator(ABC):
@@ -25,7 +26,7 @@ class Indicator(ABC):
     def __init__(self, bundle: Bundle, timing: Timing) -> None:
         self._timing, self._outputs = timing, bundle.outputs
         self._damages = [output.register for output in bundle.outputs if output.role == DAMAGE]
-        self._watched = [output.register for output in bundle.outputs if output.role in (FAULT, NOTICE)]
+        self._watched = [output.register for output in bundle.outputs if output.role in (FAULT, NOTICE, *ALARM_ROLES)]
 
     @abstractmethod
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
@@ -42,6 +43,11 @@ class Indicator(ABC):
     @property
     @abstractmethod
     def has_index(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def is_silent(self) -> bool:
+        """Whether no sample has been usable for so long that the sensor alarm stands."""
 
     @abstractmethod
     def counts(self) -> tuple[int, int, int, int]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from math import floor
 
 from edge.binary import require
-from edge.bundle import LINEAR, OPTIONAL, ORDER_UP, Channel
+from edge.bundle import LINEAR, OPTIONAL, ORDER_UP, WATCHED, Channel
 from edge.fixed import INT32_MAX, MAX_TICKS
 from edge.program import FIRST_CHANNEL, MISSING, within
 from edge.state.layout import Section
@@ -54,6 +54,9 @@ class Intake:
                 linear = floor((reading - offset) * gain + 0.5)
                 registers[register] = linear if gain else encode(self._channels[i], reading)
             elif reading is None or not self._stray(i, reading):
+                if self._channels[i].hold == WATCHED:
+                    registers[register] = MISSING
+                    continue
                 quality, gap = max(quality, self._gap(i, age)), True
                 continue
             read_at[i] = age

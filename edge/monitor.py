@@ -8,13 +8,14 @@ import os
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 
+from edge.bundle import WATCHED
 from edge.indicator import NOT_TAKEN
 from edge.pipeline import Event, Pipeline
 from edge.state.slots import Folder
 from edge.state.store import SavedState
 from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import EPOCH_S
+from firmware_bridge.source import ABSENT, EPOCH_S
 from firmware_bridge.typed import TYPE_CHECKING, Any
 from firmware_bridge.units import SECONDS, conversion
 
@@ -152,9 +153,13 @@ class Monitor:
         if bound:
             return
         names = list(readings)
-        columns, picks = [parse_header(str(name)) for name in names], []
+        columns = [parse_header(str(name)) for name in names]
+        picks: list[tuple[str, float, float]] = []
         for channel in self._pipeline.bundle.channels:
             found = match_column(columns, channel.name)
+            if not found and channel.hold == WATCHED:
+                picks.append((picks[0][0], ABSENT, 0.0))
+                continue
             scaling = conversion(columns[found[0]].unit, channel.unit) if len(found) == 1 else None
             if scaling is None:
                 raise BoardlifeError(

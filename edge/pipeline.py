@@ -6,15 +6,18 @@ import os
 from collections.abc import Sequence
 from operator import sub
 
+from edge.alarms import SENSOR, Alarms
 from edge.alerts import Alerts
 from edge.baseline import KINDS, Baseline
 from edge.bundle import DAMAGE, FAULT, STATUS, Bundle, load_bundle
 from edge.engines.engine import is_native, open_engine
 from edge.fixed import MAX_TICKS, ONE
+from edge.forecast import prior
+from edge.forecast.drift import DriftOutlook, is_forecast_by_drift
 from edge.forecast.history import ALIKE, PACE, SHAPE
-from edge.forecast.outlook import Outlook, Similar
+from edge.forecast.outlook import CAUSES, Outlook, Similar, Verdict
 from edge.forecast.trigger import END, REPAIRED
-from edge.indicator import NEWS, NOT_TAKEN, Indicator
+from edge.indicator import NEWS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
 from edge.program import LIFE
 from edge.state import edits
 from edge.state.journal import Journal
@@ -62,7 +65,12 @@ class Pipeline:
             from edge.forecast import rate
 
             self.wear = rate.RateOutlook(bundle, self.timing, trigger, self.indicator.damages)
-        self._outlook = self.wear or Outlook(bundle, self.timing, trigger, similar)
+        self._outlook = self.wear or (
+            DriftOutlook(bundle, self.timing, trigger, self._drift)
+            if is_forecast_by_drift(bundle)
+            else Outlook(bundle, self.timing, trigger, similar)
+        )
+        self.alarms = Alarms(self.indicator, bundle.channels)
         self.baseline, self.journal = Baseline(bundle), Journal()
         self._fresh = self.save()
 
@@ -138,21 +146,31 @@ class Pipeline:
             messages.append(f"unlike the library: {_UNLIKE[outlook.unlike]}, so the interval is widened")
         if bool(self._alerts.failed) != degraded and not indicator.provisional:
             cause = cause or "sensor"
-        if said == REPAIRED:
+        if cause == CAUSES[REPAIRED]:
             messages.append("the index fell back, as after a repair: its history starts again")
         events = [self.event("warning", message=message) for message in dict.fromkeys(messages)]
-        if said == END:
+        events += [self.event("alarm", **change) for change in self.alarms.changes(bool(self.baseline.left))]
+        if cause == CAUSES[END]:
             events.append(self.event("end_of_life", hi=1.0))
         elif cause:
             events.append(self.event("forecast", hi=self.hi, **self._forecast(), cause=cause))
         self.journal.note(events)
         return events
 
+    def fall_silent(self) -> list[Event]:
+        """Raise the sensor alarm, for a source that has stopped without any age passing."""
+        if self.indicator.is_silent:
+            return []
+        state = self.save()
+        state["silence"].update(ticks=self.timing.patience, owed=RECOVERY_SAMPLES)
+        self.restore(state)
+        return self.react(0, (), False)
+
     def warning(self, message: str) -> Event:
         self.journal.warn(self.age, message)
         return self.event("warning", message=message)
 
-    def event(self, kind: str, **fields: Any) -> Event:
+    def event(self, kind: str, /, **fields: Any) -> Event:
         return {"event": kind, "monitor": self.name, "time": self.age, "unit": self.timing.unit, **fields}
 
     def _in_units(self, ticks: int | None) -> float | None:
@@ -185,17 +203,35 @@ class Pipeline:
             ],
         }
 
+    def _drift(self) -> float | None:
+        """The window's mean, unless the sensor has frozen."""
+        drifts = (v for o, v in zip(self.bundle.outputs, self.indicator.values()) if o.role == STATUS)
+        return None if self.indicator.raised(FAULT) else next(drifts, None)
+
+    def _verdict(self) -> tuple[Verdict, bool]:
+        """The forecaster's, unless the evidence is against it; and whether it was the prior's that was withheld."""
+        indicator, outlook, zeroing = self.indicator, self._outlook, bool(self.baseline.left)
+        verdict = outlook.verdict(indicator.age)
+        fault = next((kind for kind in self.alarms.standing(zeroing) if kind != SENSOR), None)
+        if fault and verdict.method != "observed":
+            return Verdict(None, None, "none", f"no forecast holds while a {fault} alarm stands"), False
+        if verdict.method == "prior" and verdict.life and not (indicator.provisional or zeroing):
+            lived = outlook.lived(indicator.age) if isinstance(outlook, Outlook) else indicator.age
+            if prior.is_contradicted(indicator.hi, lived, verdict.life, self.bundle.wander):
+                return Verdict(None, None, "none", "the index is too high for the prior, and shows no trend"), True
+        return verdict, False
+
     def _forecast(self) -> Event:
-        life, eol, method, reason, calibrated = self._outlook.verdict(self.indicator.age)
+        (life, eol, method, reason, calibrated), contradicted = self._verdict()
         low, middle, high = map(self._in_units, life or (None, None, None))
         fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
-        failed = self.indicator.raised(FAULT)
+        failed = self.alarms.failed_sensors()
         fields |= {
             "interval": self.timing.level,
             "calibrated": calibrated,
             "unlike_library": bool(self._outlook.unlike),
         }
-        fields |= {"degraded": bool(failed), "failed_sensors": failed}
+        fields |= {"degraded": bool(failed), "failed_sensors": failed, "contradicts_prior": contradicted}
         if self.wear:
             fields |= self._mechanisms(self.wear)
         elif isinstance(self._outlook, Outlook) and (predicted := self._outlook.tracker.predicted(self.indicator.age)):
@@ -215,6 +251,8 @@ class Pipeline:
             "coverage": indicator.coverage / ONE,
             **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.role == STATUS},
             **self._forecast(),
+            "alarms": self.alarms.standing(bool(self.baseline.left)),
+            "expected_life": self._in_units(self.bundle.prior.middle[0]) if self.bundle.prior else None,
             "engine": indicator.name,
             "samples": samples,
             "gaps": gaps,
@@ -223,7 +261,8 @@ class Pipeline:
 
     def save(self) -> State:
         """A copy of the whole state, which the caller may change and restore."""
-        return {**self.indicator.save(), **self._outlook.save(), "baseline": self.baseline.save()}
+        own = {"baseline": self.baseline.save(), "alarms": self.alarms.save()}
+        return {**self.indicator.save(), **self._outlook.save(), **own}
 
     def restore(self, saved: State) -> None:
         """A section or field that is absent takes its fresh value. Raises FormatError for one that does not fit."""
@@ -232,4 +271,5 @@ class Pipeline:
         self.indicator.restore(state)
         self._outlook.restore(state)
         self.baseline.restore(state["baseline"])
+        self.alarms.restore(state["alarms"])
         self._alerts = Alerts(self.indicator, self.bundle.channels)

@@ -10,13 +10,13 @@ from collections.abc import Callable
 from math import prod
 
 from edge.binary import Fields, Ints, require, width_of
-from edge.fixed import INT32_MAX, INT32_MIN, ONE
+from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
 from firmware_bridge.typed import NamedTuple
 
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
 RESTART, WARMING = 1, 2  # bits of FLAGS
 AFFINE, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES, SAMPLER, TOTAL = range(1, 12)
-FATIGUE, EXPOSURE, GREATEST = range(12, 15)
+FATIGUE, EXPOSURE, GREATEST, COOLING, FROZEN, THROTTLING = range(12, 18)
 MISSING = INT32_MIN  # in the register of an optional channel that has no reading
 
 MAX_REGISTERS, SOURCE_WIDTH = 1 << 15, 2
@@ -75,10 +75,10 @@ def _ratio(op: Op) -> int:
 
 def _window(op: Op) -> int:
     (settings,) = op.arrays
-    require(len(settings) == 2 and op.results == len(op.sources) + 1 <= 17, "window sizes")
+    require(len(settings) == 2 and 0 <= op.results - len(op.sources) <= 1 and op.results <= 17, "window sizes")
     block, blocks = settings
     require(block > 0 and 2 <= blocks <= 256 and block * blocks <= INT32_MAX, "window length")
-    return 4 + len(op.sources) * (blocks + 1)
+    return 4 + (op.results - 1) * (blocks + 1)
 
 
 def _median(op: Op) -> int:
@@ -184,6 +184,29 @@ def _greatest(op: Op) -> int:
     return 0
 
 
+def _cooling(op: Op) -> int:
+    settings, bands = op.arrays
+    require(len(op.sources) == len(settings) == 4 and op.results == 3 and 0 < len(bands) <= 64, "cooling alarm sizes")
+    confirm, memory, lowest, spacing = settings
+    require(within([confirm, memory, spacing, *bands], 1, INT32_MAX), "cooling alarm settings")
+    require(INT32_MIN <= lowest <= INT32_MAX, "cooling alarm settings")
+    return 10
+
+
+def _frozen(op: Op) -> int:
+    (settings,) = op.arrays
+    require(len(op.sources) == 2 and op.results == 1 and len(settings) == 3, "frozen alarm sizes")
+    require(within(settings, 1, MAX_TICKS) and max(settings[:2]) <= INT32_MAX, "frozen alarm settings")
+    return 5
+
+
+def _throttling(op: Op) -> int:
+    times, limits = op.arrays
+    require(len(op.sources) == 4 and op.results == 1 and (len(times), len(limits)) == (2, 5), "throttling alarm sizes")
+    require(within(times, 1, INT32_MAX), "throttling alarm settings")
+    return 2
+
+
 class Kind(NamedTuple):
     name: str
     arrays: int
@@ -206,6 +229,9 @@ KINDS = {
     FATIGUE: Kind("rainflow", 5, _fatigue),
     EXPOSURE: Kind("exposure", 1, _exposure),
     GREATEST: Kind("maximum", 0, _greatest),
+    COOLING: Kind("cooling alarm", 2, _cooling),
+    FROZEN: Kind("frozen-sensor alarm", 1, _frozen),
+    THROTTLING: Kind("throttling alarm", 2, _throttling, (0, 4)),
 }
 
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from math import floor
 
 from edge.binary import require
-from edge.bundle import Bundle, Timing
+from edge.bundle import COOLING_ALARM, SILENT_SAMPLES, Bundle, Timing
 from edge.clock import Clock
 from edge.engines.python import PythonEngine
 from edge.fixed import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
 from edge.forecast.trigger import Trigger
-from edge.indicator import NEVER, NEWS, NOT_TAKEN, Indicator
+from edge.indicator import NEVER, NEWS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
 from edge.intake import EMPTY, STALE, WHOLE, Intake
 from edge.program import DT, FIRST_CHANNEL, FLAGS, RESTART, WARMING, WEIGHT
 from edge.state.layout import State
@@ -31,6 +31,8 @@ class PythonIndicator(Indicator):
         self._warm_left = 0
         self._used_at = NEVER  # the age of the latest sample that counted
         self._ran = False
+        self._silent_for = self._owed = 0  # ticks with no usable sample; and usable ones until the sensor alarm clears
+        self._cooling = next((o.register for o in reversed(bundle.outputs) if o.role == COOLING_ALARM), 0)
 
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
         if not -MAX_TICKS < ticks < MAX_TICKS:
@@ -45,10 +47,11 @@ class PythonIndicator(Indicator):
             or clock.interrupted
             or self._restart
             or self._warm_left
+            or self._owed
             or self._used_at != before
             or not 0 < dt <= INT32_MAX
         ):
-            news = NEWS * (clock.interrupted or self._used_at == NEVER)
+            news = NEWS * (self._note_silence(dt, quality == WHOLE) or clock.interrupted or self._used_at == NEVER)
             if clock.interrupted and timing.warm_up:
                 self._restart = RESTART
             if quality == EMPTY:
@@ -56,7 +59,7 @@ class PythonIndicator(Indicator):
                 return NEWS
             dt, weight, flags = self._prepare(dt, quality)
         else:
-            self._used_at = age
+            self._used_at, self._silent_for = age, 0
         registers[DT], registers[WEIGHT], registers[FLAGS] = dt, weight, flags
         engine.step()
         self._ran = True
@@ -68,8 +71,21 @@ class PythonIndicator(Indicator):
             news, intake.news = NEWS, False
         if not weight or flags & WARMING or (timing.coverage and 2 * registers[timing.coverage] < ONE):
             return news
+        if self._cooling and registers[self._cooling]:  # a fault is not wear
+            return news
         hi = registers[timing.hi]
         return news | self.trigger.update(age, 0 if hi < 0 else hi if hi < ONE else ONE)
+
+    def _note_silence(self, dt: int, usable: bool) -> bool:
+        """Returns whether the sensor alarm has changed. One long step is not a long silence."""
+        patience, was_silent = self._timing.patience, self.is_silent
+        self._silent_for = 0 if usable else min(self._silent_for + min(dt, -(-patience // SILENT_SAMPLES)), patience)
+        self._owed = RECOVERY_SAMPLES if self._silent_for == patience else max(self._owed - usable, 0)
+        return self.is_silent != was_silent
+
+    @property
+    def is_silent(self) -> bool:
+        return bool(self._owed)
 
     def _prepare(self, dt: int, quality: int) -> tuple[int, int, int]:
         """The first three registers, for all that is not an ordinary sample after another."""
@@ -118,6 +134,7 @@ class PythonIndicator(Indicator):
             "clock": self.clock.save(),
             "intake": self._intake.save(),
             "indicator": own | self._save_registers(),
+            "silence": {"ticks": self._silent_for, "owed": self._owed},
             "engine": self.engine.save(),
             **self.trigger.save(),
         }
@@ -125,6 +142,8 @@ class PythonIndicator(Indicator):
     def restore(self, state: State) -> None:
         saved = state["indicator"]
         self._restart, self._warm_left, self._used_at = saved["restart"], saved["warm_left"], saved["used_at"]
+        self._silent_for, self._owed = state["silence"]["ticks"], state["silence"]["owed"]
+        require(0 <= self._silent_for <= MAX_TICKS and 0 <= self._owed <= RECOVERY_SAMPLES, "the silence")
         self.clock.restore(state["clock"])
         self._intake.restore(state["intake"])
         self.engine.restore(state["engine"])

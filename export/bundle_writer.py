@@ -6,7 +6,7 @@ import zlib
 from itertools import chain, repeat
 
 from edge.binary import Packer
-from edge.bundle import ENTRY, FORECAST_TABLES, HEADER, MAGIC, VERSION, Bundle, parse_bundle
+from edge.bundle import ENTRY, FORECAST_TABLES, HEADER, MAGIC, Bundle, parse_bundle
 from edge.engines.engine import answers
 from edge.engines.python import PythonEngine
 from edge.intake import encode
@@ -93,7 +93,9 @@ def serialise(bundle: Bundle) -> bytes:
         directory += ENTRY.pack(tag, start + len(body), len(packer.data))
         body += packer.data
     body += bytes(-(start + len(body)) % 4)
-    data = HEADER.pack(MAGIC, VERSION, len(sections), start + len(body) + 4, bundle.state_bytes) + directory + body
+    data = (
+        HEADER.pack(MAGIC, bundle.version, len(sections), start + len(body) + 4, bundle.state_bytes) + directory + body
+    )
     return data + zlib.crc32(data).to_bytes(4, "little")
 
 

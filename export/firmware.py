@@ -10,7 +10,7 @@ from pathlib import Path
 import firmware_bridge
 from edge import program
 from edge.binary import width_of
-from edge.bundle import DAMAGE, LINEAR, NOTICE, Bundle, Channel
+from edge.bundle import ALARM_ROLES, DAMAGE, LINEAR, NOTICE, SILENT_SAMPLES, Bundle, Channel
 from edge.fixed import INT32_MAX
 from edge.forecast.history import POINTS
 from edge.forecast.outlook import forecaster
@@ -19,10 +19,11 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.rig.frames import MOST_PAYLOAD, PROTOCOL
 from firmware_bridge.units import SECONDS
 
-_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 8_400, 2_800, 300  # with the firmware, at the most
+_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 9_000, 2_800, 340  # with the firmware, at the most
 _OPERATOR_BYTES = {
     program.AFFINE: 1100, program.TABLE: 1200, program.KERNEL: 1400, program.TREES: 950, program.SAMPLER: 1400,
-    program.FATIGUE: 2200, program.EXPOSURE: 900, program.WINDOW: 750,
+    program.FATIGUE: 2200, program.EXPOSURE: 900, program.WINDOW: 800, program.COOLING: 1100,
+    program.FROZEN: 500, program.THROTTLING: 500,
 }  # fmt: skip
 _SMALL_OPERATOR_BYTES = 350
 _PLAIN_STACK, _DEEP_STACK = 608, 1344
@@ -80,7 +81,7 @@ def _hello(bundle: Bundle, period_ms: int) -> bytes:
         "outputs": [
             [o.name, o.unit, o.offset, o.scale, places.index(o.register)]
             for o in bundle.outputs
-            if o.register >= FIRST_CHANNEL + len(bundle.channels) and o.role != NOTICE
+            if o.register >= FIRST_CHANNEL + len(bundle.channels) and o.role not in (NOTICE, *ALARM_ROLES)
         ],
         "values": len(places),
     }
@@ -97,6 +98,7 @@ def _registers(op: Op) -> int:
 
 def _stack(bundle: Bundle) -> int:
     plain = {program.AFFINE, program.LAGS, program.RATIO, program.WINDOW, program.MEDIAN}
+    plain |= {program.COOLING, program.FROZEN, program.THROTTLING}
     deep = forecasts_itself(bundle) or any(op.code not in plain for op in bundle.program)
     return (_DEEP_STACK if deep else _PLAIN_STACK) + 8 * (len(bundle.channels) // 2)
 
@@ -147,13 +149,15 @@ def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str
     if len(hello) > MOST_PAYLOAD:
         raise BoardlifeError(f"{name}: its {count} channels' names do not fit a frame: use fewer, or shorter ones")
     registers, triggered = FIRST_CHANNEL + count + sum(map(_registers, ops)), int(forecasts_itself(bundle))
-    kept = 8 * (5 + count + words + (registers + 1) // 2) + triggered * _TRIGGER_BYTES
+    kept = 8 * (7 + count + words + (registers + 1) // 2) + triggered * _TRIGGER_BYTES
     defines = {
         "BYTES": bundle.size,
         "CHECKSUM": f"0x{bundle.checksum:08x}u",
         "CHANNELS": count,
         "OUTPUTS": len(_reported(bundle)),
         "FORECASTS": triggered,
+        "PATIENCE": f"{timing.patience if timing else SILENT_SAMPLES}LL",
+        "WANDER": bundle.wander.reach if bundle.wander else 0,
         "PERIOD_MS": f"{period_ms}u",
         "TICKS": f"{math.floor(ticks)}LL /* of age in a period, with a fraction of 2^32 */",
         "TICK_FRACTION": f"{math.floor(ticks % 1 * 2**32)}u",

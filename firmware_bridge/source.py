@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from firmware_bridge.columns import Column
@@ -11,6 +12,7 @@ Values = list["float | None"]  # None is a gap
 Sample = tuple[float, Values]
 Warn = Callable[[str], None]
 
+ABSENT = math.nan  # the gain of a channel that a source lacks: it makes every reading a gap
 EPOCH_S = (9e8, 4.2e9)  # seconds in this range are a date between 1998 and 2103, not an age
 
 
@@ -20,6 +22,10 @@ class Pick(NamedTuple):
     column: int
     gain: float = 1.0
     offset: float = 0.0
+
+    @property
+    def is_absent(self) -> bool:
+        return math.isnan(self.gain)
 
 
 class Source(Protocol):

@@ -7,12 +7,12 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
-from edge.bundle import Channel
+from edge.bundle import WATCHED, Channel
 from firmware_bridge import units
-from firmware_bridge.columns import find_column, key
+from firmware_bridge.columns import find_column, key, match_column
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.patterns import pattern
-from firmware_bridge.source import Pick, Source
+from firmware_bridge.source import ABSENT, Pick, Source
 from firmware_bridge.typed import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def check_mappings(mappings: Mappings, channels: Iterable[Channel]) -> None:
 
 def obvious_mapping(source: Source, channels: Sequence[Channel]) -> Mappings:
     """One channel, and one value that has no name of its own."""
-    values, names = source.value_columns(), {channel.name for channel in channels}
+    values, names = source.value_columns(), {channel.name for channel in channels if channel.hold != WATCHED}
     if len(values) == len(names) == 1 and source.columns[values[0]].header in ("value", str(values[0] + 1)):
         return [(channels[0].name, str(values[0] + 1))]
     return []
@@ -90,3 +90,10 @@ def pick(source: Source | Sheet, channel: str, unit: str, mappings: Mappings) ->
             f"map another column, or scale it with --map {channel}=NAME*GAIN"
         )
     return Pick(index, conversion[0], conversion[1] + offset)
+
+
+def pick_channel(source: Source, channel: Channel, mappings: Mappings) -> Pick:
+    """As `pick`, but a channel that only an alarm reads may be absent."""
+    if channel.hold == WATCHED and not (_mapped(channel.name, mappings) or match_column(source.columns, channel.name)):
+        return Pick(next(iter(source.value_columns()), 0), ABSENT)
+    return pick(source, channel.name, channel.unit, mappings)

@@ -44,6 +44,7 @@ def _status(old: Json, kind: str) -> Json:
         "coverage": 0.0,
         "method": "none",
         "failed_sensors": [],
+        "alarms": [],
         "reason": f"no sample since a {kind}",
     }
     return kept | unknown | flags | rest

@@ -13,9 +13,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 
 from edge import packed
+from edge.alarms import Deadman
 from edge.baseline import KINDS
 from edge.board import summarise
-from edge.bundle import Channel, load_bundle
+from edge.bundle import WATCHED, Channel, load_bundle
 from edge.cli import UsageError
 from edge.commands import channels, options, sources
 from edge.engines.engine import ENGINES
@@ -89,16 +90,39 @@ def _warn_of_unit(source: Source, pipelines: Sequence[Pipeline], console: Consol
             console.warn(f"{source.name}: time names no unit: taken as {pipeline.timing.unit} for {pipeline.name}")
 
 
+def _warn_of_blind_spots(
+    args: argparse.Namespace,
+    source: Source,
+    pipelines: Sequence[Pipeline],
+    bound: dict[Channel, Pick],
+    console: Console,
+) -> None:
+    if absent := dict.fromkeys(channel.name for channel, pick in bound.items() if pick.is_absent):
+        console.warn(f"{source.name}: it has no {', '.join(absent)}: the alarms go without")
+    if args.sysfs is None:
+        return
+    from firmware_bridge.sources.sysfs.channels import trip_points
+
+    trip = trip_points(args.sysfs).throttle
+    for pipeline in pipelines:
+        if trip and (wander := pipeline.bundle.wander) and wander.max_temp > round(1000 * trip):
+            console.warn(
+                f"{pipeline.name}: its life ends at {wander.max_temp / 1000:.4g} °C, but this board throttles at "
+                f"{trip:g} °C, so the index may never reach 1"
+            )
+
+
 def _bind(source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace) -> dict[Channel, Pick]:
     """In an order that does not depend on that of the command line."""
     ordered = sorted(pipelines, key=lambda pipeline: pipeline.bundle.checksum)
     wanted = [channel for pipeline in ordered for channel in pipeline.bundle.channels]
     mappings = args.map or channels.obvious_mapping(source, wanted)
-    return {channel: channels.pick(source, channel.name, channel.unit, mappings) for channel in wanted}
+    return {channel: channels.pick_channel(source, channel, mappings) for channel in wanted}
 
 
 def _recorded(source: Source, bound: dict[Channel, Pick]) -> dict[Column, Pick]:
     """Each channel as the monitor saw it; and where it was mapped, its origin, so that a replay may map it again."""
+    bound = {channel: pick for channel, pick in bound.items() if not pick.is_absent}
     columns = {Column(c.name, c.unit, c.name): pick for c, pick in bound.items()}
     names = {key(column.name) for column in columns}
     origins = {source.columns[pick.column]: Pick(pick.column) for pick in bound.values()}
@@ -107,7 +131,8 @@ def _recorded(source: Source, bound: dict[Channel, Pick]) -> dict[Column, Pick]:
 
 def _open(args: argparse.Namespace, pipelines: list[Pipeline], console: Console, stack: ExitStack) -> Source:
     """A monitor whose bundle the source is running itself becomes its follower."""
-    names = [channels.origin(c.name, args.map) for pipeline in pipelines for c in pipeline.bundle.channels]
+    needed = (c for pipeline in pipelines for c in pipeline.bundle.channels if c.hold != WATCHED)
+    names = [channels.origin(channel.name, args.map) for channel in needed]
     source = sources.open_source(args, _period_s(pipelines), console.warn, names, pipelines[0].timing.column)
     stack.callback(source.close)
     if args.serial:
@@ -176,6 +201,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         for p in pipelines
     ]
     _warn_of_unit(source, pipelines, console)
+    _warn_of_blind_spots(args, source, pipelines, bound, console)
     record = None
     if recorded:
         recorder = Recorder(args.record, source, recorded, picks, resumed, console.warn if source.live else None)
@@ -190,6 +216,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     if state and not source.live:
         cursor = state.cursor
         samples = cursor.unread(source, samples, args.period or _period_s(pipelines) or 1.0, console.warn)
+    deadman = Deadman(_period_s(pipelines)) if args.serial else None
 
     def take(sample: Sample) -> None:
         nonlocal restart
@@ -200,6 +227,8 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         events = []
         for feed, ticks_per_unit, own in feeds:
             events += feed(time * ticks_per_unit, own(values), stamped)
+        if deadman and deadman.has_tripped(values):
+            events += [event for pipeline in pipelines for event in pipeline.fall_silent()]
         cursor.consume(sample)
         if record:
             record.write(time, values, restart)

@@ -66,7 +66,7 @@ def open_source(
         except FramesError:
             from firmware_bridge.rig.firmware import Firmware
 
-            return Firmware(feed, warn)
+            return Firmware(feed, warn, repeat_gaps)
     from firmware_bridge.logs.log import Log
 
     log = Log(args.log, options.log_options(args, args.period or period_s, likely_time), warn)

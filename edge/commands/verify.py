@@ -57,7 +57,7 @@ def _questions(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterator[t
     pace = units.conversion(log.time_unit, timing.unit)
     if pace is None:
         raise BoardlifeError(f"{log.name}: time is in {log.time_unit}, but the bundle counts age in {timing.unit}")
-    picks = [channels.pick(log, channel.name, channel.unit, args.map) for channel in bundle.channels]
+    picks = [channels.pick_channel(log, channel, args.map) for channel in bundle.channels]
     for when, readings in islice(log.samples(picks), args.samples):
         before = indicator.age
         news = indicator.feed(when * pace[0] * timing.ticks_per_unit, readings, log.stamped)

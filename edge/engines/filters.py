@@ -46,14 +46,18 @@ def lags(op: Op, state: list[int]) -> Compute:
 def window(op: Op, state: list[int]) -> Compute:
     """Weighted means over a ring of block sums, and then how full the window is.
 
+    One more source than there are means empties the window whenever it is not zero.
     State: the current block, its fill, the number of whole blocks, whether a warm-up has ever
     ended; then for each input its total and its ring.
     """
     block, blocks = op.arrays[0]
-    places = [(source, 4 + i * (blocks + 1)) for i, source in enumerate(op.sources)]
+    places = [(source, 4 + i * (blocks + 1)) for i, source in enumerate(op.sources[: op.results - 1])]
+    restart = op.sources[-1] if len(op.sources) == op.results else None
 
     def compute(registers: list[int]) -> list[int]:
         """Nearly every sample fits the current block of a full window."""
+        if restart is not None and registers[restart]:
+            state[:] = [0] * len(state)
         weight, fill, whole = registers[WEIGHT], state[1], state[2]
         if whole < blocks - 1 or not 0 < weight <= block - fill or not state[3] or registers[FLAGS] & WARMING:
             return compute_any(registers)
@@ -124,5 +128,5 @@ def is_sound(op: Op, state: list[int]) -> bool:
         return 0 <= state[0] < length and 0 <= state[1] <= length and within(state[2:], INT32_MIN, INT32_MAX)
     if op.code == program.LAGS:
         return all(INT32_MIN <= shift(x, LAG_BITS) <= INT32_MAX for x in state)
-    reach = 1 << (62 if op.code == program.TOTAL else 61)
+    reach = 1 << (62 if op.code in (program.TOTAL, program.FROZEN) else 61)
     return within(state, -reach, reach - 1)

@@ -56,13 +56,15 @@ def _history(trigger: memoryview) -> _Places:
     return _Places(_named(words, *_HISTORY), {"ages": pairs[::2], "levels": pairs[1::2]})
 
 
-def _open(bundle: Bundle, path: str, watched: Sequence[int] = (), hole: int = 0, step: int = ONE) -> Core:
+def _open(
+    bundle: Bundle, path: str, watched: Sequence[int] = (), hole: int = 0, patience: int = 1, step: int = ONE
+) -> Core:
     fields = [
         x for c in bundle.channels for x in (c.offset, c.gain, *c.expected, *c.clamp, *c.possible, c.hold, c.encoding)
     ]
     pairs = array("i", [word for register in watched for word in (register, 0)])
     try:
-        return Core(bundle.data, array("d", fields).tobytes(), pairs.tobytes(), hole, step)
+        return Core(bundle.data, array("d", fields).tobytes(), pairs.tobytes(), hole, patience, step)
     except ValueError as error:
         cause = "fails the bundle's known answers" if str(error) == _WRONG_ANSWERS else "cannot open the bundle"
         raise BoardlifeError(f"{path}: the engine {cause}: train it again, or use --engine python") from None
@@ -76,7 +78,7 @@ class NativeModel:
     def __init__(self, bundle: Bundle, path: str) -> None:
         self.core = _open(bundle, path)
         self.apply = self.core.predict
-        state, registers, _ = self.core.views()
+        state, registers, *_ = self.core.views()
         self.words, self.registers = state.cast("q"), registers.cast("i")
 
     @property
@@ -90,9 +92,12 @@ class _NativeTrigger(Trigger):
     def __init__(self, step: int, words: memoryview) -> None:
         self._step, self._words = step, words
 
-    level = property(lambda self: self._words[0])
+    level = property(lambda self: self._words[0], lambda self, level: self._words.__setitem__(0, level))
     since = property(lambda self: self._words[1])
     due = property(lambda self: self._words[2], lambda self, age: self._words.__setitem__(2, age))
+
+    def stop_falling(self) -> None:
+        self._words[_TRIGGER.index("falling")] = 0
 
     @property
     def history(self) -> History:  # type: ignore[override]
@@ -107,8 +112,9 @@ class NativeIndicator(Indicator):
     def __init__(self, bundle: Bundle, timing: Timing, path: str, step: int) -> None:
         super().__init__(bundle, timing)
         self._bundle, self._count = bundle, len(bundle.channels)
-        self.core = _open(bundle, path, self._watched, timing.hole, step)
-        state, registers, counts = self.core.views()
+        self.core = _open(bundle, path, self._watched, timing.hole, timing.patience, step)
+        state, registers, counts, silence = self.core.views()
+        self._silence = silence.cast("q")
         self._state, self._counts = state.cast("q"), counts.cast("q")
         self.registers = self._registers = registers.cast("i")
         self.trigger = _NativeTrigger(step, self._state[-_TRIGGER_WORDS:])
@@ -130,6 +136,10 @@ class NativeIndicator(Indicator):
     @property
     def has_index(self) -> bool:
         return self._state[_USED_AT] != NEVER
+
+    @property
+    def is_silent(self) -> bool:
+        return bool(self._silence[1])
 
     def counts(self) -> tuple[int, int, int, int]:
         return self._counts[_SAMPLES], self._counts[_GAPS], self._counts[_HOLES], self._state[_SATURATIONS]
@@ -153,6 +163,7 @@ class NativeIndicator(Indicator):
             "clock": _Places(clock, {"intervals": counts[len(_CLOCK) : _SAMPLES]}),
             "intake": _Places(_named(counts[_SAMPLES:], "samples", "gaps"), per_channel),
             "indicator": _Places(_named(state[_RESTART:], "restart", "warm_left", "used_at"), {}),
+            "silence": _Places(_named(self._silence, "ticks", "owed"), {}),
             "engine": _Places(
                 _named(state[_SATURATIONS:], "saturations"), {"operators": state[operators:-_TRIGGER_WORDS]}
             ),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from edge import program
 from edge.binary import require
 from edge.bundle import Bundle
-from edge.engines import affine, cycles, damage, filters, functions, tables
+from edge.engines import affine, alarms, cycles, damage, filters, functions, tables
 from edge.engines.functions import Builder
 from edge.fixed import INT32_MAX, INT32_MIN
 from edge.state.layout import Section
@@ -25,11 +25,17 @@ _BUILDERS: dict[int, Builder] = {
     program.FATIGUE: damage.fatigue,
     program.EXPOSURE: damage.exposure,
     program.GREATEST: damage.greatest,
+    program.COOLING: alarms.cooling,
+    program.FROZEN: alarms.frozen,
+    program.THROTTLING: alarms.throttling,
 }
 _SOUND = {
     program.SAMPLER: cycles.is_sound,
     program.FATIGUE: damage.is_sound_fatigue,
     program.EXPOSURE: damage.is_sound_exposure,
+    program.COOLING: alarms.is_valid_cooling,
+    program.FROZEN: alarms.is_valid_frozen,
+    program.THROTTLING: alarms.is_valid_latch,
 }
 
 

@@ -77,11 +77,15 @@ class Outlook:
         had_none = self._method == "none"
         if cause:
             self._renew(said, age, hi)
+        if said == REPAIRED and had_none and self._bundle.wander:  # it never rose beyond the weather
+            cause = ""
         look = age + max((age - self.trigger.since) // _LOOKS, 1)
         self.trigger.due = min(look, self._overdue) if self._method == "trend" else self._overdue
         return "" if cause == OVERDUE and had_none and self._method == "none" else cause
 
     def _evidence(self, age: int, hi: int) -> Forecast | None:
+        if self._bundle.wander and hi < self._bundle.wander.reach:
+            return None
         if self._similar and forecaster(self._bundle) == "similarity":
             return self._similar()
         return from_evidence(self._bundle, self.trigger.history.up_to(age, hi), self.trigger.since, self._z)
@@ -101,9 +105,15 @@ class Outlook:
         life = prior.forecast(self._bundle.prior, age) if self._bundle.prior else None
         if life:
             return Verdict(life, age + life.middle, "prior")
-        evidence = "the index is not rising" if self.trigger.level else "no step of wear yet"
         lacking = "the unit has outlived its prior" if self._bundle.prior else "no prior (--mttf)"
-        return Verdict(None, None, "none", f"{evidence}, and {lacking}")
+        return Verdict(None, None, "none", f"{self._why_no_evidence()}, and {lacking}")
+
+    def lived(self, age: int) -> int:
+        """Since new, or since the last repair."""
+        return age - self.trigger.since
+
+    def _why_no_evidence(self) -> str:
+        return "the index is not rising" if self.trigger.level else "no step of wear yet"
 
     def save(self) -> State:
         own = {

@@ -60,6 +60,16 @@ class Prior(NamedTuple):
     high: Ints
 
 
+class Wander(NamedTuple):
+    """What a healthy board's index does with no wear at all. Sizes are of ONE."""
+
+    reach: int  # a healthy index stays below this
+    per_degree: int  # the index of a drift of 1 °C, at the usual reference
+    max_temp: int  # m°C at the end of life, at the hottest load
+    sizes: Ints  # standard deviations: of an offset, a yearly cycle, seasons, weather, and one window's own noise
+    ticks: Ints  # of a day, and of the index's window
+
+
 def read_library(fields: Fields) -> Library:
     library = Library(fields.u32(), fields.u32(), fields.u32(), fields.ints(), fields.ints(), fields.ints())
     knots, count = library.knots, len(library.times)
@@ -108,3 +118,10 @@ def read_prior(fields: Fields) -> Prior:
     require(ages[0] == 0 and all(a < b for a, b in zip(ages, ages[1:])), "the prior's ages")
     require(all(low <= middle <= high for _, low, middle, high in zip(*prior)), "the prior's interval")
     return prior
+
+
+def read_wander(fields: Fields) -> Wander:
+    wander = Wander(fields.u32(), fields.u32(), fields.u32(), fields.ints(), fields.ints())
+    require(len(wander.sizes) == 5 and within(wander.sizes, 1, 1000 * ONE) and wander.reach, "the healthy wander")
+    require(len(wander.ticks) == 2 and within(wander.ticks, 1, MAX_TICKS), "the healthy wander's times")
+    return wander

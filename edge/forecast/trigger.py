@@ -12,6 +12,11 @@ _LEAST_FALL = ONE * 15 // 100
 _REPAIR_SAMPLES = 3  # so that one dropout does not wipe the history
 
 
+def has_fallen(level: int, hi: int) -> bool:
+    """Whether an index is far enough below a level to suggest a repair."""
+    return hi <= level - _LEAST_FALL and hi <= level - level * 3 // 10
+
+
 class Trigger:
     def __init__(self, step: int) -> None:
         self._step = step
@@ -25,7 +30,7 @@ class Trigger:
     def update(self, age: int, hi: int) -> int:
         """Take a settled index between 0 and ONE, and return the cause of a new forecast, if any."""
         level = self.level
-        if hi <= level - _LEAST_FALL and hi <= level - level * 3 // 10:
+        if hi < level and has_fallen(level, hi):
             self._low += 1
             if self._low < _REPAIR_SAMPLES:
                 return QUIET
@@ -50,6 +55,10 @@ class Trigger:
         self.history.clear()
         self.history.offer(age, hi)
         self.level, self.since, self.due, self._low, self._falling = hi - hi % self._step, age, 0, 0, 1
+
+    def stop_falling(self) -> None:
+        """After a repair: keep `due`, which each new low would otherwise cancel."""
+        self._falling = 0
 
     def overdue_at(self, age: int, rul: int | None) -> int:
         """After a forecast: it is overdue at twice the time that the next step should take, or at its end."""

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 
-from edge.bundle import VERSION, Bundle, Channel
+from edge.bundle import WATCHED, Bundle, Channel
 from edge.forecast.outlook import forecaster
 from edge.pipeline import Event
 from edge.program import KINDS
 from firmware_bridge.units import format_age
 
 
-def _channels(bundle: Bundle) -> list[Channel]:
-    """A model may take one reading in two encodings."""
-    return list({channel.name: channel for channel in bundle.channels}.values())
+def _channels(bundle: Bundle, watched: bool = False) -> list[Channel]:
+    """Those that a source must have, or those that only alarms read. A model may take one reading in two encodings."""
+    return list({c.name: c for c in bundle.channels if (c.hold == WATCHED) == watched}.values())
 
 
 def _forecasters(bundle: Bundle) -> list[str]:
@@ -31,7 +31,7 @@ def bundle_event(bundle: Bundle, path: str) -> Event:
     return {
         "event": "bundle",
         "path": path,
-        "format": VERSION,
+        "format": bundle.version,
         "checksum": f"{bundle.checksum:08x}",
         "bytes": bundle.size,
         "state_bytes": bundle.state_bytes,
@@ -40,6 +40,7 @@ def bundle_event(bundle: Bundle, path: str) -> Event:
         "channels": [
             {"name": c.name, "unit": c.unit, "low": c.trained[0], "high": c.trained[1]} for c in _channels(bundle)
         ],
+        "watched": [channel.name for channel in _channels(bundle, watched=True)],
         "forecasters": _forecasters(bundle),
         "notes": bundle.info,
     }
@@ -49,6 +50,8 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
     rows = list(bundle.info.items())
     for i, c in enumerate(_channels(bundle)):
         rows.append(("" if i else "channels", f"{c.name}: {c.trained[0]:g} to {c.trained[1]:g} {c.unit}".rstrip()))
+    if watched := _channels(bundle, watched=True):
+        rows.append(("also watched", f"{', '.join(channel.name for channel in watched)}, where the source has it"))
     rows.append(("program", _program(bundle)))
     against = "of the damage, against its laws" if bundle.wear else "against ONNX Runtime, in the output's unit"
     rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} {against}"))

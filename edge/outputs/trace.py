@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from edge.bundle import DAMAGE, FAULT, NOTICE
+from edge.bundle import COOLING_ALARM, DAMAGE, FAULT, NOTICE, THROTTLING_ALARM
 from edge.outputs.table import CsvFile, number_line
 from edge.pipeline import Event, Pipeline
 from firmware_bridge.source import Warn
+
+_SUFFIXES = {FAULT: "_failed", COOLING_ALARM: "_alarm", THROTTLING_ALARM: "_alarm"}
 
 
 class Trace:
@@ -23,7 +25,7 @@ class Trace:
             own = (
                 "hi",
                 *(
-                    output.name + "_failed" * (output.role == FAULT)
+                    output.name + _SUFFIXES.get(output.role, "")
                     for output in pipeline.bundle.outputs
                     if output.role != NOTICE
                 ),

@@ -20,7 +20,7 @@ class Journal:
 
     def note(self, events: Iterable[dict[str, Any]]) -> None:
         for event in events:
-            if event["event"] == "warning":
+            if event["event"] in ("warning", "alarm"):
                 self.warn(event["time"], event["message"])
             elif event.get("rul") is not None:
                 if len(self.forecasts) >= _FORECASTS:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from edge.bundle import DELAMINATION
-from edge.fixed import MAX_TICKS, ONE
+from edge.fixed import INT32_MAX, MAX_TICKS, ONE
+from edge.forecast.drift import DriftHistory
 from edge.forecast.trigger import Trigger
 from edge.pipeline import Pipeline
 from edge.program import FINE_BITS, LOG_BITS
 from edge.state.checkpoint import Entry, Json
 from edge.state.journal import Journal
-from edge.state.layout import SECTIONS, State, check_fields, check_names, with_defaults
+from edge.state.layout import SECTIONS, Section, State, check_fields, check_names, with_defaults
 from edge.state.metadata import describe, same_program
 from firmware_bridge import units
 from firmware_bridge.columns import key
@@ -74,12 +75,31 @@ def saved_trigger(state: State) -> Trigger:
 
 def _history(old: Json, saved: State, pipeline: Pipeline, pace: float, age: int) -> State:
     """The trigger's sections, with the index restated against the new limits. The next settled sample forecasts."""
-    (start, limit), timing, before, after = old["index"], pipeline.timing, saved_trigger(saved), Trigger(ONE)
+    before, after = saved_trigger(saved), Trigger(ONE)
     for then, hi in before.history.up_to(MAX_TICKS + 1, 0)[:-1]:
-        share = (start + hi / ONE * (limit - start) - timing.start) / (timing.limit - timing.start)
-        after.history.offer(min(round(then * pace), age), min(max(round(share * ONE), 0), ONE))
+        after.history.offer(min(round(then * pace), age), min(max(_restated(hi, old, pipeline), 0), ONE))
     after.since = min(round(before.since * pace), age)
     return after.save()
+
+
+def _restated(hi: int, old: Json, pipeline: Pipeline) -> int:
+    """An index against the new bundle's limits."""
+    (start, limit), timing = old["index"], pipeline.timing
+    share: float = (start + hi / ONE * (limit - start) - timing.start) / (timing.limit - timing.start)
+    return min(max(round(share * ONE), -INT32_MAX), INT32_MAX)
+
+
+def _drift_history(old: Json, saved: Section | None, state: State, pipeline: Pipeline, pace: float) -> None:
+    """Fill in the drift forecaster's history: from its own, or else from the trigger's, which is already restated."""
+    history, trigger = DriftHistory(), saved_trigger(state)
+    if saved:
+        for then, hi, looks in zip(saved["ages"], saved["levels"], saved["looks"]):
+            if looks:
+                history.add(round(then * pace), _restated(hi, old, pipeline), looks)
+    else:
+        for then, hi in trigger.history.up_to(MAX_TICKS + 1, 0)[:-1]:
+            history.add(then, hi)
+    state["drift"].update(history.save(), since=round(saved["since"] * pace) if saved else trigger.since)
 
 
 def _damages(old: Json, new: Json, state: State, pipeline: Pipeline) -> list[str]:
@@ -120,6 +140,8 @@ def _migrate(entry: Entry, pipeline: Pipeline, folder: str) -> str:
         state["clock"].update(age=age, holes=clock["holes"], kind=clock["kind"], last=last)
         state["intake"].update(samples=intake["samples"], gaps=intake["gaps"])
     state.update(_history(old, saved, pipeline, pace, age))
+    if "drift" in state:
+        _drift_history(old, entry.state.get("drift"), state, pipeline, pace)
     baseline, scale = saved["baseline"], new["gain"] / old["gain"] if old["gain"] else 0.0
     state["baseline"].update(
         left=round(baseline["left"] * pace),
@@ -154,5 +176,6 @@ def take_over(entry: Entry, pipeline: Pipeline, folder: str) -> str:
         pipeline.forget_index()
         state = pipeline.save()
         state["trigger"]["since"] = age  # its new life begins now
+        state.get("drift", {})["since"] = age
         pipeline.restore(state)
     return said

@@ -38,12 +38,13 @@ def ratio(builder: Builder, above: Stored, below: Stored, floor: float, bits: in
     return builder.append(op, above.scale[0] / below.scale[0] / 2**bits, 0.0, bounds)
 
 
-def window(builder: Builder, values: Linear, ticks: int) -> Stored:
-    """Moving means, and after them how full the window is."""
+def window(builder: Builder, values: Linear, ticks: int, restart: Stored | None = None) -> Stored:
+    """Moving means, and after them how full the window is. It is emptied whenever `restart` is not zero."""
     stored = builder.store(values)
     low, high = builder.bounds(stored.linear)
     blocks = min(_WINDOW_BLOCKS, max(ticks, 2))
-    op = Op(program.WINDOW, len(values) + 1, stored.registers, ([max(1, ticks // blocks), blocks],))
+    sources = stored.registers + (restart.registers if restart else [])
+    op = Op(program.WINDOW, len(values) + 1, sources, ([max(1, ticks // blocks), blocks],))
     scale, offset = np.append(stored.scale, 1 / ONE), np.append(stored.offset, 0)
     return builder.append(op, scale, offset, (np.append(low, 0), np.append(high, 1)))
 

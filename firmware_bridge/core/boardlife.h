@@ -18,6 +18,7 @@
 typedef enum { BL_OK, BL_DAMAGED, BL_NEWER, BL_INVALID, BL_NO_ROOM, BL_WRONG_ANSWERS } bl_status;
 typedef enum { BL_QUIET, BL_STEP, BL_DUE, BL_REPAIRED, BL_END } bl_cause;
 typedef enum { BL_ALIKE, BL_ODD_PACE, BL_ODD_SHAPE } bl_likeness;
+enum { BL_COOLING = 1, BL_THROTTLING = 2, BL_SENSOR = 4 }; /* the bits of `bl_alarms` */
 
 /* Remaining life in ticks, with its interval. */
 typedef struct { int64_t low, middle, high; bl_likeness unlike; } bl_life;
@@ -39,6 +40,7 @@ typedef struct {
     int64_t level, since, due, low, falling;
     int64_t points, spacing, peak, latest, sum, count, history[BL_POINTS][2];
 } bl_trigger;
+typedef struct { int64_t ticks, owed; } bl_silence; /* with no usable sample; usable ones until the alarm clears */
 
 struct bl_monitor {
     bl_state *state;     /* `kept` bytes from here are all that a restart needs; state->age is in ticks */
@@ -48,18 +50,20 @@ struct bl_monitor {
     int32_t index, coverage; /* of BL_ONE, after the latest sample */
     int32_t step;            /* of the index between forecasts; the caller may change it */
     uint8_t ran, counted;    /* whether the latest sample ran the program, and whether it was evidence */
-    uint16_t index_at, coverage_at;
+    uint16_t index_at, coverage_at, cooling_at;
     int32_t period;
     int64_t warm_up;
+    int64_t patience;        /* ticks with no usable sample that raise BL_SENSOR; the caller may change it */
+    bl_silence *silence;
     bl_trigger *trigger;
     const bl_op *ops, *end;
-    const uint8_t *channel_fields, *library, *calibration, *questions;
+    const uint8_t *channel_fields, *outputs, *library, *calibration, *questions;
     size_t question_bytes;
 };
 
 /* The bytes of memory for a bundle. `boardlife firmware` writes out its figures; `bl_needs` measures them. */
 #define BL_MEMORY(channels, words, registers, ops, arrays, trigger) \
-    (sizeof(bl_state) + 8 * (size_t)((channels) + (words) + ((registers) + 1) / 2) + (ops) * sizeof(bl_op) + \
+    (sizeof(bl_state) + sizeof(bl_silence) + 8 * (size_t)((channels) + (words) + ((registers) + 1) / 2) + (ops) * sizeof(bl_op) + \
      (arrays) * sizeof(bl_ints) + (trigger) * sizeof(bl_trigger))
 
 /* The bundle and the memory are aligned to 8 bytes. Without `triggered` there are no causes and no forecasts. */
@@ -72,6 +76,9 @@ void bl_reset(bl_monitor *monitor);
 /* Take one sample, `dt` ticks after the last: each channel's register, or BL_MISSING. `interrupted` says that the board
  * was off in between. Returns why a forecast is due, if one is. */
 bl_cause bl_feed(bl_monitor *monitor, int64_t dt, int interrupted, const int32_t *readings);
+
+/* The alarms that stand, as bits. */
+int bl_alarms(const bl_monitor *monitor);
 
 /* Run the program alone, on the first registers as the caller has set them. */
 void bl_step(bl_monitor *monitor);

@@ -4,12 +4,12 @@
 #define REQUIRE(condition) do { if (!(condition)) return -1; } while (0)
 #define MAX_WORK (1 << 26)
 #ifndef BL_OPERATORS
-#define BL_OPERATORS 0xFFFF /* a bit for each code */
+#define BL_OPERATORS 0xFFFFFFFFu /* a bit for each code */
 #endif
 #define HAS(code) (BL_OPERATORS >> (code) & 1)
 #define IF_BUILT(code, function) [code] = HAS(code) ? function : NULL
 
-const uint8_t bl_array_counts[GREATEST + 1] = {0, 4, 3, 1, 1, 1, 1, 3, 4, 8, 3, 1, 5, 1, 0};
+const uint8_t bl_array_counts[LAST_OPCODE + 1] = {0, 4, 3, 1, 1, 1, 1, 3, 4, 8, 3, 1, 5, 1, 0, 2, 1, 2};
 
 static int is_int32(const bl_ints *ints) { return bl_within(ints, INT32_MIN, INT32_MAX); }
 
@@ -151,7 +151,8 @@ int32_t bl_check(bl_op *op, uint32_t code)
         IF_BUILT(AFFINE, bl_affine), IF_BUILT(LAGS, bl_lags), IF_BUILT(RATIO, bl_ratio), IF_BUILT(WINDOW, bl_window),
         IF_BUILT(MEDIAN, bl_median), IF_BUILT(PRODUCT, bl_product), IF_BUILT(TABLE, bl_table), IF_BUILT(KERNEL, bl_kernel),
         IF_BUILT(TREES, bl_trees), IF_BUILT(SAMPLER, bl_sampler), IF_BUILT(TOTAL, bl_total), IF_BUILT(FATIGUE, bl_fatigue),
-        IF_BUILT(EXPOSURE, bl_exposure), IF_BUILT(GREATEST, bl_greatest),
+        IF_BUILT(EXPOSURE, bl_exposure), IF_BUILT(GREATEST, bl_greatest), IF_BUILT(COOLING, bl_cooling),
+        IF_BUILT(FROZEN, bl_frozen), IF_BUILT(THROTTLING, bl_throttling),
     };
     const bl_ints *a = op->arrays;
     int32_t count = op->count, results = op->results;
@@ -171,9 +172,9 @@ int32_t bl_check(bl_op *op, uint32_t code)
         REQUIRE(count == 2 && results == 1 && two_settings(op, a) && op->first <= 30 && op->second);
         return 0;
     case WINDOW:
-        REQUIRE(results == count + 1 && results <= 17 && two_settings(op, a) && op->first);
+        REQUIRE((results == count + 1 || results == count) && results <= 17 && two_settings(op, a) && op->first);
         REQUIRE(op->second >= 2 && op->second <= 256 && (int64_t)op->first * op->second <= INT32_MAX);
-        return 4 + count * (op->second + 1);
+        return 4 + (results - 1) * (op->second + 1);
     case MEDIAN:
         REQUIRE(count == 1 && results == 1 && two_settings(op, a) && op->first && op->second && op->second <= 63);
         return 2 + op->second;
@@ -194,7 +195,22 @@ int32_t bl_check(bl_op *op, uint32_t code)
     case EXPOSURE:
         REQUIRE(results == 2 * count && is_octave(a, BIT(POWER_BITS), BIT(POWER_BITS + 1)));
         return results;
-    default:
+    case GREATEST:
         return count && results == 1 ? 0 : -1;
+    case COOLING:
+        REQUIRE(count == 4 && results == 3 && n[0] == 4 && n[1] && n[1] <= 64 && is_int32(a) && bl_within(&a[1], 1, INT32_MAX));
+        REQUIRE((op->first = small(a, 0)) > 0 && small(a, 1) > 0 && small(a, 3) > 0);
+        return 10;
+    case FROZEN:
+        REQUIRE(count == 2 && results == 1 && n[0] == 3 && bl_within_wide(a, 1, MAX_TICKS));
+        REQUIRE(at(a, 0) <= INT32_MAX && at(a, 1) <= INT32_MAX);
+        op->first = small(a, 0);
+        op->second = small(a, 1);
+        return 5;
+    case THROTTLING:
+        REQUIRE(count == 4 && results == 1 && two_settings(op, a) && op->first && op->second && n[1] == 5 && width(&a[1]) == 4);
+        return 2;
+    default:
+        return -1;
     }
 }

@@ -114,6 +114,17 @@ int64_t bl_channel_hold(bl_fields *fields)
     return hold;
 }
 
+bl_output bl_read_output(bl_fields *fields)
+{
+    bl_output output;
+    for (int text = 0; text < 2; text++)
+        bl_take(fields, bl_u32(fields), 1);
+    output.place = bl_u32(fields);
+    output.role = bl_u32(fields);
+    bl_take(fields, 2 * 8, 8);
+    return output;
+}
+
 bl_library bl_read_library(bl_fields *fields)
 {
     bl_library library;

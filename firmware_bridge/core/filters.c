@@ -46,10 +46,16 @@ APART void next_block(const bl_op *op)
     state[CURRENT] = current;
     state[FILL] = 0;
     state[WHOLE_BLOCKS] = lesser((int32_t)state[WHOLE_BLOCKS] + 1, op->second - 1);
-    for (int32_t i = 0; i < op->count; i++, ring += op->second + 1) {
+    for (int32_t i = 0; i < op->results - 1; i++, ring += op->second + 1) {
         ring[0] -= ring[1 + current];
         ring[1 + current] = 0;
     }
+}
+
+APART void empty_window(const bl_op *op)
+{
+    for (int32_t i = 0; i < RINGS + (op->results - 1) * (op->second + 1); i++)
+        op->state[i] = 0;
 }
 
 /* A sample of the warm-up, or one that passes the end of a block. */
@@ -60,15 +66,14 @@ APART void add_unusual(const bl_op *op, const int32_t *x)
     if (x[FLAGS] & WARMING) {
         weight = state[WARMED] ? 0 : weight; /* only the first warm-up is shown, and only while it lasts */
     } else if (!state[WARMED] && weight) {
-        for (int32_t i = 0; i < RINGS + op->count * stride; i++)
-            state[i] = 0;
+        empty_window(op);
         state[WARMED] = 1;
     }
     for (int32_t part; weight; weight -= part, state[FILL] += part) {
         if ((int32_t)state[FILL] == op->first)
             next_block(op);
         part = lesser(weight, op->first - (int32_t)state[FILL]);
-        for (int32_t i = 0; i < op->count; i++) {
+        for (int32_t i = 0; i < op->results - 1; i++) {
             int64_t *ring = state + RINGS + i * stride, added = (int64_t)x[op->sources[i]] * part;
             ring[0] += added;
             ring[1 + (int32_t)state[CURRENT]] += added;
@@ -81,10 +86,12 @@ void bl_window(bl_monitor *m, const bl_op *op)
     const int32_t *x = m->registers;
     int64_t *state = op->state, *ring = state + RINGS;
     int32_t weight = x[WEIGHT], i = 0;
+    if (RARELY(op->count == op->results && x[op->sources[op->count - 1]]))
+        empty_window(op);
     if (RARELY(x[FLAGS] || !(int32_t)state[WARMED] || weight > op->first - (int32_t)state[FILL]))
         add_unusual(op, x), weight = 0;
     int32_t fill = (int32_t)state[FILL] + weight, whole = (int32_t)state[WHOLE_BLOCKS], filled = whole * op->first + fill;
-    int32_t current = 1 + (int32_t)state[CURRENT], stride = op->second + 1, count = op->count;
+    int32_t current = 1 + (int32_t)state[CURRENT], stride = op->second + 1, count = op->results - 1;
     for (state[FILL] = fill; i < count; i++, ring += stride) {
         int64_t added = (int64_t)x[op->sources[i]] * weight;
         ring[current] += added;

@@ -37,7 +37,10 @@
 
 enum { DT, WEIGHT, FLAGS };
 enum { RESTART = 1, WARMING = 2 };
-enum { AFFINE = 1, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES, SAMPLER, TOTAL, FATIGUE, EXPOSURE, GREATEST };
+enum { WATCHED = -2, SILENT_SAMPLES = 5 };
+enum { FAULT = 2, COOLING_ALARM = 5, THROTTLING_ALARM }; /* an output's roles */
+enum { AFFINE = 1, LAGS, RATIO, WINDOW, MEDIAN, PRODUCT, TABLE, KERNEL, TREES, SAMPLER, TOTAL, FATIGUE, EXPOSURE, GREATEST,
+       COOLING, FROZEN, THROTTLING, LAST_OPCODE = THROTTLING };
 enum { LAG_BITS = 30, LAG_POWERS = 31, CELL_BITS = 24, MAX_AXES = 8, SAMPLER_HEAD = 5, SAMPLER_WORDS = 12 };
 enum { RECTIFY = 1, DENSE = 2 };                      /* an affine operator's second setting */
 enum { CURRENT, FILL, WHOLE_BLOCKS, WARMED, RINGS }; /* a window's state */
@@ -116,6 +119,8 @@ uint32_t bl_u32(bl_fields *fields);
 int64_t bl_i64(bl_fields *fields);
 bl_ints bl_array(bl_fields *fields);
 int64_t bl_channel_hold(bl_fields *fields);
+typedef struct { uint32_t place, role; } bl_output; /* `place` is its register */
+bl_output bl_read_output(bl_fields *fields);
 int bl_within(const bl_ints *ints, int32_t low, int32_t high);
 int bl_within_wide(const bl_ints *ints, int64_t low, int64_t high);
 
@@ -132,14 +137,14 @@ bl_library bl_read_library(bl_fields *fields);
 bl_calibration bl_read_calibration(bl_fields *fields);
 
 /* Each operator's arrays, by its code. */
-extern const uint8_t bl_array_counts[GREATEST + 1];
+extern const uint8_t bl_array_counts[LAST_OPCODE + 1];
 
 /* Checks an operator, and sets its function and settings. Returns the words of its state, or -1. */
 int32_t bl_check(bl_op *op, uint32_t code);
 
 typedef void bl_operator(bl_monitor *m, const bl_op *op);
 bl_operator bl_affine_high, bl_affine, bl_ratio, bl_product, bl_trees, bl_known_trees, bl_greatest, bl_lags, bl_window,
-    bl_median, bl_table, bl_kernel, bl_sampler, bl_total, bl_fatigue, bl_exposure;
+    bl_median, bl_table, bl_kernel, bl_sampler, bl_total, bl_fatigue, bl_exposure, bl_cooling, bl_frozen, bl_throttling;
 
 /* A rainflow counter's state. After the residue's values come their dwells, and two sums of damage. */
 typedef struct { int64_t points, sign, anchor, own, kept, level, overflows, values[]; } bl_counter;

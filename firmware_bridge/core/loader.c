@@ -4,15 +4,15 @@
 #define REQUIRE(condition) do { if (!(condition)) return BL_INVALID; } while (0)
 #define TAG(a, b, c, d) ((uint32_t)(a) | (uint32_t)(b) << 8 | (uint32_t)(c) << 16 | (uint32_t)(d) << 24)
 
-enum { VERSION = 1, HEADER = 16, ENTRY = 12, MAX_CHANNELS = 1024, MAX_REGISTERS = 1 << 15, MAX_ARRAYS = 8 };
-enum { CHAN, PROG, TEST, TIME, LIBR, CALI, USED };
+enum { VERSION = 2, HEADER = 16, ENTRY = 12, MAX_CHANNELS = 1024, MAX_REGISTERS = 1 << 15, MAX_ARRAYS = 8 };
+enum { CHAN, PROG, TEST, TIME, LIBR, CALI, OUTS, USED };
 
 /* The core reads the first few. The others are for people, or for the forecasters that need floats. */
 static const uint32_t tags[] = {
     TAG('C', 'H', 'A', 'N'), TAG('P', 'R', 'O', 'G'), TAG('T', 'E', 'S', 'T'), TAG('T', 'I', 'M', 'E'),
-    TAG('L', 'I', 'B', 'R'), TAG('C', 'A', 'L', 'I'), TAG('I', 'N', 'F', 'O'), TAG('O', 'U', 'T', 'S'),
+    TAG('L', 'I', 'B', 'R'), TAG('C', 'A', 'L', 'I'), TAG('O', 'U', 'T', 'S'), TAG('I', 'N', 'F', 'O'),
     TAG('O', 'N', 'N', 'X'), TAG('N', 'A', 'R', 'N'), TAG('B', 'L', 'N', 'D'), TAG('W', 'E', 'A', 'R'),
-    TAG('P', 'R', 'I', 'O'),
+    TAG('P', 'R', 'I', 'O'), TAG('W', 'N', 'D', 'R'),
 };
 
 /* How much there is of each thing. A filter bank keeps its gains in `spare` registers, beyond those of the program. */
@@ -24,7 +24,7 @@ APART bl_status find_sections(const uint8_t *data, size_t size, bl_fields sectio
     if ((uintptr_t)data % 8 || size % 4 || size < HEADER + 4 || size > 64u << 20 || words[0] != TAG('B', 'L', 'I', 'F') ||
         words[2] != size || words[size / 4 - 1] != bl_crc32(0, data, size - 4))
         return BL_DAMAGED;
-    if ((words[1] & 0xFFFF) != VERSION)
+    if (!(words[1] & 0xFFFF) || (words[1] & 0xFFFF) > VERSION)
         return BL_NEWER;
     uint32_t count = words[1] >> 16, end = HEADER + count * ENTRY, seen = 0;
     REQUIRE(end <= size - 4);
@@ -54,7 +54,7 @@ static bl_status read_program(const bl_fields *section, sizes *found, bl_monitor
         uint32_t code = bl_u32(&fields), results = bl_u32(&fields);
         bl_ints sources = bl_array(&fields);
         REQUIRE(!fields.failed);
-        if (code < AFFINE || code > GREATEST)
+        if (code < AFFINE || code > LAST_OPCODE)
             return BL_NEWER;
         for (int i = 0; i < bl_array_counts[code]; i++)
             kept[i] = bl_array(&fields);
@@ -86,17 +86,31 @@ APART bl_status read_timing(const bl_fields *section, bl_monitor *m)
     for (int text = 0; text < 2; text++)
         bl_take(&fields, bl_u32(&fields), 1);
     bl_i64(&fields);
-    int64_t period = bl_i64(&fields);
-    bl_i64(&fields);
+    int64_t period = bl_i64(&fields), hole = bl_i64(&fields);
     m->warm_up = bl_i64(&fields);
     uint32_t step = bl_u32(&fields), index = bl_u32(&fields), coverage = bl_u32(&fields);
     REQUIRE(!fields.failed && period > 0 && period <= INT32_MAX && m->warm_up >= 0 && m->warm_up <= MAX_TICKS);
     REQUIRE(step && step <= BL_ONE && index < (uint32_t)m->register_count && coverage < (uint32_t)m->register_count);
     m->period = (int32_t)period;
+    m->patience = SILENT_SAMPLES * clamp(hole, period, MAX_TICKS / SILENT_SAMPLES);
     m->step = (int32_t)step;
     m->index_at = (uint16_t)index;
     m->coverage_at = (uint16_t)coverage;
     return BL_OK;
+}
+
+APART bl_status read_outputs(const bl_fields *section, bl_monitor *m)
+{
+    bl_fields fields = *section;
+    bl_i64(&fields);
+    m->outputs = fields.next;
+    for (uint32_t left = bl_u32(&fields); left; left--) {
+        bl_output output = bl_read_output(&fields);
+        REQUIRE(!fields.failed && output.place < (uint32_t)m->register_count);
+        if (output.role == COOLING_ALARM)
+            m->cooling_at = (uint16_t)output.place;
+    }
+    return fields.failed ? BL_INVALID : BL_OK;
 }
 
 static int rises_to(const bl_ints *values, int32_t knots, int32_t last)
@@ -154,7 +168,7 @@ APART bl_status begin(const void *bundle, size_t size, bl_fields sections[USED],
     REQUIRE(channels && channels <= MAX_CHANNELS);
     for (found->channels = 0; found->channels < (int32_t)channels; found->channels++) {
         int64_t hold = bl_channel_hold(&fields);
-        REQUIRE(!fields.failed && hold >= -1 && hold <= MAX_TICKS);
+        REQUIRE(!fields.failed && hold >= WATCHED && hold <= MAX_TICKS);
     }
     return BL_OK;
 }
@@ -184,7 +198,7 @@ bl_status bl_open(bl_monitor *m, const void *bundle, size_t size, int triggered,
         return status;
     if ((uintptr_t)memory % 8 || bytes < bytes_for(&found, triggered))
         return BL_NO_ROOM;
-    /* In order: the state, the trigger, the registers, the operators and their arrays. */
+    /* In order: the state, the trigger, the registers, the silence, the operators and their arrays. */
     *m = (bl_monitor){.state = memory, .register_count = found.registers, .channels = found.channels};
     int64_t *next = m->state->read_at + found.channels + found.words;
     if (triggered) {
@@ -192,14 +206,18 @@ bl_status bl_open(bl_monitor *m, const void *bundle, size_t size, int triggered,
         next += sizeof(bl_trigger) / 8;
     }
     m->registers = (int32_t *)next;
-    bl_op *ops = (bl_op *)(next + (found.registers + found.spare + 1) / 2);
+    m->silence = (bl_silence *)(next + (found.registers + found.spare + 1) / 2);
+    bl_op *ops = (bl_op *)(m->silence + 1);
     m->kept = (size_t)((uint8_t *)ops - (uint8_t *)memory);
     m->ops = ops;
     m->end = ops + found.ops;
     m->channel_fields = sections[CHAN].next + 4;
     read_program(&sections[PROG], &found, m, ops, (bl_ints *)(ops + found.ops));
     m->period = 1;
+    m->patience = SILENT_SAMPLES;
     m->step = BL_ONE;
+    if (read_outputs(&sections[OUTS], m))
+        return BL_INVALID;
     if (sections[TIME].next && read_timing(&sections[TIME], m))
         return BL_INVALID;
     if (sections[LIBR].next && check_library(sections))

@@ -2,7 +2,7 @@
 #include "internal.h"
 
 enum { WHOLE, PARTIAL, STALE, EMPTY };
-enum { STALE_FACTOR = 3, LONGEST_STAND = 10, MOST_PARTS = 4096 };
+enum { STALE_FACTOR = 3, LONGEST_STAND = 10, MOST_PARTS = 4096, RECOVERY_SAMPLES = 3 };
 
 void bl_reset(bl_monitor *m)
 {
@@ -39,6 +39,27 @@ static int take_readings(bl_monitor *m, const int32_t *readings)
     return quality;
 }
 
+/* One long step is not a long silence, and one usable sample is not a recovery. */
+static void note_silence(bl_monitor *m, int64_t dt, int usable)
+{
+    bl_silence *s = m->silence;
+    s->ticks = usable ? 0 : least(s->ticks + least(dt, bl_quotient(m->patience - 1, SILENT_SAMPLES) + 1), m->patience);
+    s->owed = s->ticks == m->patience ? RECOVERY_SAMPLES : most(s->owed - usable, 0);
+}
+
+int bl_alarms(const bl_monitor *m)
+{
+    bl_fields fields = checked(m->outputs);
+    int alarms = m->silence->owed ? BL_SENSOR : 0;
+    for (uint32_t left = bl_u32(&fields); left; left--) {
+        bl_output output = bl_read_output(&fields);
+        if (m->registers[output.place])
+            alarms |= (output.role == COOLING_ALARM) * BL_COOLING | (output.role == THROTTLING_ALARM) * BL_THROTTLING |
+                      (output.role == FAULT) * BL_SENSOR;
+    }
+    return alarms;
+}
+
 /* Sets the first registers for any sample but an ordinary one after another. Returns whether the program is to run. */
 APART int prepare(bl_monitor *m, int64_t dt, int interrupted, const int32_t *readings)
 {
@@ -46,6 +67,7 @@ APART int prepare(bl_monitor *m, int64_t dt, int interrupted, const int32_t *rea
     int32_t weight = 0, *registers = m->registers;
     s->age += dt = clamp(dt, 0, MAX_TICKS - s->age);
     int quality = take_readings(m, readings), restart = (int)s->restart | (interrupted && m->warm_up);
+    note_silence(m, dt, quality == WHOLE);
     s->restart = quality == EMPTY && restart;
     if (quality == EMPTY)
         return 0;
@@ -72,7 +94,7 @@ INLINE int take_ordinary(bl_monitor *m, int64_t dt, const int32_t *readings)
     bl_state *s = m->state;
     int32_t *registers = m->registers, *channel = registers + BL_FIRST_CHANNEL;
     const int32_t *end = readings + m->channels;
-    if (RARELY((uint64_t)dt - 1 >= INT32_MAX || !m->counted || registers[FLAGS] || s->age >> 59))
+    if (RARELY((uint64_t)dt - 1 >= INT32_MAX || !m->counted || registers[FLAGS] || m->silence->owed || s->age >> 59))
         return 0;
     int64_t age = s->age + (int32_t)dt, *read_at = s->read_at;
     do {
@@ -82,6 +104,7 @@ INLINE int take_ordinary(bl_monitor *m, int64_t dt, const int32_t *readings)
         *read_at++ = age;
     } while (readings != end);
     s->age = s->used_at = age;
+    m->silence->ticks = 0;
     registers[DT] = registers[WEIGHT] = (int32_t)dt;
     return 1;
 }
@@ -99,6 +122,8 @@ HOT bl_cause bl_feed(bl_monitor *m, int64_t dt, int interrupted, const int32_t *
     m->index = lesser(greater(registers[m->index_at], 0), BL_ONE);
     m->coverage = m->coverage_at ? registers[m->coverage_at] : m->state->used_at != NEVER ? BL_ONE : 0;
     if (!m->trigger || !m->counted || registers[FLAGS] & WARMING || m->coverage < BL_ONE / 2)
+        return BL_QUIET;
+    if (m->cooling_at && registers[m->cooling_at]) /* a fault is not wear */
         return BL_QUIET;
     return bl_trigger_update(m->trigger, m->step, m->state->age, m->index);
 }

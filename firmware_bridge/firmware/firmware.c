@@ -33,10 +33,10 @@ static void report(bl_cause cause, const int32_t *values)
     const bl_life *life = &firmware_forecast.life;
     int64_t since = m->state->age - firmware_forecast.made, ends[3] = {life->low, life->middle, life->high};
     uint8_t flags = (uint8_t)(m->counted * COUNTED | (m->state->warm_left ? WARMING : 0) | checking * CHECKING);
-    uint8_t marks[4] = {(uint8_t)cause, flags, (uint8_t)life->unlike, 0};
+    uint8_t marks[4] = {(uint8_t)cause, flags, (uint8_t)life->unlike, (uint8_t)bl_alarms(m)};
     uint32_t crc = checking ? bl_crc32(0, m->registers, 4 * (size_t)m->register_count) : 0;
     for (int i = 0; i < 3; i++)
-        ends[i] = life->middle < 0 ? -1 : ends[i] > since ? ends[i] - since : 0;
+        ends[i] = life->middle < 0 || (life->middle && marks[3] & (BL_COOLING | BL_THROTTLING)) ? -1 : ends[i] > since ? ends[i] - since : 0;
     frame_begin(FRAME_SAMPLE, 48 + 4 * (BUNDLE_CHANNELS + BUNDLE_OUTPUTS));
     frame_add(&m->state->age, 8);
     frame_add(ends, sizeof ends);
@@ -56,7 +56,7 @@ static bl_cause take(const readings *sample)
     bl_cause cause = bl_feed(m, sample->dt, sample->interrupted, sample->values);
     if (BUNDLE_FORECASTS && cause) {
         bl_life *life = &firmware_forecast.life;
-        if (cause == BL_END || cause == BL_REPAIRED || !bl_forecast(m, life))
+        if (cause == BL_END || cause == BL_REPAIRED || m->index < BUNDLE_WANDER || !bl_forecast(m, life))
             *life = (bl_life){0, cause == BL_END ? 0 : -1, 0, BL_ALIKE};
         firmware_forecast.made = m->state->age;
         bl_expect(m, life->middle < 0 || cause == BL_END ? NULL : life);
@@ -78,8 +78,9 @@ static bl_cause sample_sensors(uint32_t now)
     }
     if (interrupted)
         sample.dt = interrupted = 0;
+    int alarms = bl_alarms(&firmware_monitor);
     bl_cause cause = take(&sample);
-    if (cause || now - saved_at >= SAVE_MS) {
+    if (cause || alarms != bl_alarms(&firmware_monitor) || now - saved_at >= SAVE_MS) {
         firmware_save();
         saved_at = now;
     }
@@ -115,6 +116,7 @@ bl_status firmware_start(void)
 {
     bl_status status = bl_open(&firmware_monitor, bundle_data, BUNDLE_BYTES, BUNDLE_FORECASTS, memory, sizeof memory);
     if (!status) {
+        firmware_monitor.patience = BUNDLE_PATIENCE;
         resume();
         saved_at = port_millis();
         greet();

@@ -16,6 +16,9 @@ int main(void)
         if (firmware_poll() == BL_END) {
             /* The end of life: light a lamp here. firmware_monitor.index and firmware_forecast say the rest. */
         }
+        if (bl_alarms(&firmware_monitor)) {
+            /* Lost cooling, throttling or a dead sensor: call for a person here. */
+        }
         port_idle();
     }
 }

@@ -7,30 +7,39 @@ typedef struct { uint32_t sequence, crc; } slot_head;
 static uint32_t next_sequence;
 
 /* It covers the bundle's checksum, so that another bundle's state is not taken for this one's. */
-static uint32_t checksum(uint32_t sequence)
+static uint32_t checksum(uint32_t sequence, size_t kept)
 {
     uint32_t crc = bl_crc32(BUNDLE_CHECKSUM, &sequence, sizeof sequence);
     crc = bl_crc32(crc, &firmware_forecast, sizeof firmware_forecast);
-    return bl_crc32(crc, firmware_monitor.state, firmware_monitor.kept);
+    return bl_crc32(crc, firmware_monitor.state, kept);
 }
 
 void firmware_save(void)
 {
-    slot_head head = {next_sequence, checksum(next_sequence)};
+    slot_head head = {next_sequence, checksum(next_sequence, firmware_monitor.kept)};
     int slot = next_sequence & 1;
     if (port_store(slot, 0, &head, sizeof head) && port_store(slot, sizeof head, &firmware_forecast, sizeof firmware_forecast) &&
         port_store(slot, sizeof head + sizeof firmware_forecast, firmware_monitor.state, firmware_monitor.kept))
         next_sequence++; /* else try the same slot again, and leave the good one alone */
 }
 
-static int load(int slot, uint32_t *sequence)
+static int load_bytes(int slot, uint32_t *sequence, size_t kept)
 {
     slot_head head;
     if (!port_load(slot, 0, &head, sizeof head) || !port_load(slot, sizeof head, &firmware_forecast, sizeof firmware_forecast) ||
-        !port_load(slot, sizeof head + sizeof firmware_forecast, firmware_monitor.state, firmware_monitor.kept))
+        !port_load(slot, sizeof head + sizeof firmware_forecast, firmware_monitor.state, kept))
         return 0;
     *sequence = head.sequence;
-    return head.crc == checksum(head.sequence);
+    return head.crc == checksum(head.sequence, kept);
+}
+
+/* A slot of format 1 ends before the silence. */
+static int load(int slot, uint32_t *sequence)
+{
+    if (load_bytes(slot, sequence, firmware_monitor.kept))
+        return 1;
+    *firmware_monitor.silence = (bl_silence){0, 0};
+    return load_bytes(slot, sequence, firmware_monitor.kept - sizeof(bl_silence));
 }
 
 void firmware_restore(void)

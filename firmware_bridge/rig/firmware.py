@@ -19,7 +19,7 @@ COUNTED, WARMING, CHECKING = 1, 2, 4
 MISSING, _ONE = -(1 << 31), 1e6
 REGISTER = "firmware register"  # the columns that let a monitor follow the firmware's own state
 INDEX, COVERAGE = "firmware index", "firmware coverage"
-_HEAD = struct.Struct("<4q3BxI2i")
+_HEAD = struct.Struct("<4q4BI2i")
 _PATIENCE_S, _MOST_GAPS = 10.0, 1000
 
 
@@ -29,6 +29,7 @@ class Report(NamedTuple):
     cause: int
     flags: int
     unlike: int
+    alarms: int  # bits: 1 cooling, 2 throttling, 4 sensor
     crc: int  # of all registers, in a check
     hi: int
     coverage: int
@@ -38,10 +39,10 @@ class Report(NamedTuple):
 def read_report(payload: bytes, count: int) -> Report | None:
     if len(payload) != _HEAD.size + 4 * count:
         return None
-    age, low, middle, high, cause, flags, unlike, crc, hi, coverage = _HEAD.unpack_from(payload)
+    age, low, middle, high, cause, flags, unlike, alarms, crc, hi, coverage = _HEAD.unpack_from(payload)
     values = struct.unpack_from(f"<{count}i", payload, _HEAD.size)
     life = (low, middle, high) if 0 <= low <= middle <= high else None
-    return Report(age, life, cause, flags, min(unlike, 2), crc, hi, coverage, values)
+    return Report(age, life, cause, flags, min(unlike, 2), alarms, crc, hi, coverage, values)
 
 
 def _decode(register: int, offset: float, gain: float) -> float | None:
@@ -57,7 +58,9 @@ class Firmware:
     live = timed = True
     stamped = False
 
-    def __init__(self, feed: Feed, warn: Warn) -> None:
+    def __init__(self, feed: Feed, warn: Warn, repeat_gaps: bool = False) -> None:
+        """With `repeat_gaps` a silence gives gaps while it lasts. They age nothing."""
+        self._repeat_gaps, self._gap_due = repeat_gaps, False
         self.name, self.feed, self._warn = feed.port.name, feed, warn
         self.frames, self.lost = self._frames(), 0
         self.latest: Report | None = None
@@ -74,6 +77,7 @@ class Firmware:
         silence = Silence(self.feed, self._warn)
         for heard in self.feed.listen():
             silence.has_begun(heard.time, "frame" if self.feed.frames else "")
+            self._gap_due = self._repeat_gaps and silence.goes_on(heard.time)
             while self.feed.frames:
                 yield self.feed.frames.popleft()
             yield None
@@ -164,11 +168,11 @@ class Firmware:
         return missed
 
     def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
-        for frame in filter(None, self.frames):
-            for _ in range(min(self._missed(frame), _MOST_GAPS)):
+        for frame in self.frames:
+            for _ in range(min(self._missed(frame), _MOST_GAPS) if frame else self._gap_due):
                 if self.latest:
                     yield self.latest.age / self._ticks, [None] * len(picks)
-            report = read_report(frame.payload, self.count) if frame.kind == SAMPLE else None
+            report = read_report(frame.payload, self.count) if frame and frame.kind == SAMPLE else None
             if report and not report.flags & CHECKING:
                 self.latest, row = report, self._row(report)
                 values = [None if (value := row[i]) is None else value * gain + offset for i, gain, offset in picks]

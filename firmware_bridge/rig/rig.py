@@ -37,7 +37,7 @@ class Rig(Suspendable):
     def __init__(
         self, feed: Feed, options: LogOptions, wanted: Sequence[str], warn: Warn, repeat_gaps: bool = True
     ) -> None:
-        """With `repeat_gaps` a silence gives gaps while it lasts, unless only the rig can tell the time."""
+        """With `repeat_gaps` a silence gives gaps while it lasts. If the rig tells the time, they age nothing."""
         self.name, self._feed, self._warn = feed.port.name, feed, warn
         self._heard = self._numbered(feed.listen())
         self._backlog: deque[tuple[int, Heard]] = deque(maxlen=4 * REMEMBERED)
@@ -53,7 +53,7 @@ class Rig(Suspendable):
         # A first value that happens to rise is no clock, as it would be in a file.
         self._timeline = timeline if timeline and (layout.header or options.time or timeline.stamped) else None
         self.columns = sheet.columns
-        self._repeat_gaps = repeat_gaps and not self._timeline
+        self._repeat_gaps = repeat_gaps
         self.stamped = not self._timeline or self._timeline.stamped
         self.time_unit = self._timeline.unit if self._timeline else "s"
         self._order = list(range(len(self.columns)))  # each column's place in a line

@@ -1,7 +1,7 @@
 """Random programs that pass the loader's checks, with values at and near every limit."""
 
 from edge import program as p
-from edge.bundle import OPTIONAL, Bundle, Channel, Timing
+from edge.bundle import OPTIONAL, WATCHED, Bundle, Channel, Timing
 from edge.fixed import INT32_MAX, INT32_MIN
 from export.bundle_writer import seal
 
@@ -65,7 +65,7 @@ MAKERS = {
     p.AFFINE: _affine,
     p.LAGS: lambda r: (3, 3, (_many(r, 93, 0, 2**30), _many(r, 3), _many(r, 3, 0, 1))),
     p.RATIO: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
-    p.WINDOW: lambda r: (3, 2, ([some(r, 1, 2**28), r.randint(2, 7)],)),
+    p.WINDOW: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
     p.MEDIAN: lambda r: (1, 1, ([some(r, 1), r.randint(1, 7)],)),
     p.PRODUCT: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
     p.TABLE: _table,
@@ -76,13 +76,16 @@ MAKERS = {
     p.FATIGUE: _fatigue,
     p.EXPOSURE: lambda r: (4, 2, (_many(r, 17, 2**29, 2**30),)),
     p.GREATEST: lambda r: (1, 3, ()),
+    p.COOLING: lambda r: (3, 4, ([some(r, 1), some(r, 1), some(r), some(r, 1)], _many(r, r.randint(1, 9), 1))),
+    p.FROZEN: lambda r: (1, 2, ([some(r, 1), some(r, 1), some(r, 1, 2**60)],)),
+    p.THROTTLING: lambda r: (1, 4, (_many(r, 2, 1), _many(r, 5))),
 }
 assert MAKERS.keys() == p.KINDS.keys()
 
 
 def random_bundle(random, codes):
     channels = tuple(
-        Channel(name, "", 0.0, 1.0, WIDE, WIDE, WIDE, WIDE, random.choice((0, OPTIONAL, some(random, 1))))
+        Channel(name, "", 0.0, 1.0, WIDE, WIDE, WIDE, WIDE, random.choice((0, OPTIONAL, WATCHED, some(random, 1))))
         for name in "abc"
     )
     ops, registers = [], p.FIRST_CHANNEL + len(channels)

@@ -8,11 +8,12 @@ import numpy as np
 
 from export.arrays import Array
 from export.train.thermal.logs import Healthy
+from export.train.thermal.series import Series
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.source import Warn
 
 USUAL_MAX_C = 105.0
-_LEAST_HEADROOM_C = 10.0  # with less, weather alone would end a life
+_LEAST_HEADROOM_C, _WEATHER_MARGIN = 10.0, 1.25  # with less, weather alone would end a life
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class EndOfLife:
         return self.max_temp - self.hottest
 
 
-def _max_temp(healthy: Healthy, hottest: float, asked: float | None, warn: Warn) -> tuple[float, str]:
+def _max_temp(healthy: Healthy, hottest: float, least: float, asked: float | None, warn: Warn) -> tuple[float, str]:
     throttle, critical = healthy.trip_throttle, healthy.trip_critical
     if asked is not None:
         for trip, action in ((throttle, "throttles"), (critical, "shuts down")):
@@ -46,13 +47,13 @@ def _max_temp(healthy: Healthy, hottest: float, asked: float | None, warn: Warn)
                 break
         return asked, "--max-temp"
     if throttle is not None:
-        if throttle >= hottest + _LEAST_HEADROOM_C:
+        if throttle >= hottest + least:
             return throttle, "trip_throttle"
         warn(
             f"a healthy board reaches {hottest:.0f} °C and throttles at {throttle:g}: "
             "it will throttle before the index reaches 1, which the throttling alarm reports"
         )
-        return hottest + _LEAST_HEADROOM_C, f"{_LEAST_HEADROOM_C:g} °C above the hottest reference"
+        return hottest + least, f"{least:.0f} °C above the hottest reference"
     if critical is None:
         warn(
             f"no trip point in the log, so life ends at {USUAL_MAX_C:g} °C: a Pi (80 °C) or an i.MX6 "
@@ -63,19 +64,28 @@ def _max_temp(healthy: Healthy, hottest: float, asked: float | None, warn: Warn)
     return USUAL_MAX_C, "the default"
 
 
-def find_end_of_life(healthy: Healthy, reference: Array, settled: Array, limits: Limits, warn: Warn) -> EndOfLife:
-    """From the reference at each row, and which rows are past the warm-up. Raises BoardlifeError with no headroom."""
-    series = healthy.series
+def find_hottest(series: Series, reference: Array, settled: Array, limits: Limits) -> tuple[float, float | None]:
+    """The hottest reference, and the room that the index is stated at. `settled` rows are past the warm-up."""
     peak = int(np.where(settled | ~settled.any(), reference, -np.inf).argmax())
     hottest, room = limits.max_reference, limits.room
     if hottest is None:
         hottest = float(min(reference[peak], np.nanmax(series.temp)))
     if room is None and series.has_ambient:
-        room = float(series.inputs[peak, -1])
-    max_temp, source = _max_temp(healthy, hottest, limits.max_temp, warn)
+        room = float(series.inputs[:, -1].mean())
+    return hottest, room
+
+
+def find_end_of_life(
+    healthy: Healthy, hottest: float, room: float | None, weather: float, limits: Limits, warn: Warn
+) -> EndOfLife:
+    """`weather` is the headroom, in °C, that a healthy board's wander may use up. Raises BoardlifeError with none."""
+    least = max(_LEAST_HEADROOM_C, _WEATHER_MARGIN * weather)
+    max_temp, source = _max_temp(healthy, hottest, least, limits.max_temp, warn)
     if max_temp < hottest + 0.1:
         raise BoardlifeError(
             f"a healthy board already reaches {hottest:.1f} °C, which leaves no room below "
             f"--max-temp {max_temp:g}: give the part's rated maximum"
         )
+    if max_temp < hottest + weather:
+        warn(f"only {max_temp - hottest:.1f} °C lie between health and the limit: a warm season alone may end the life")
     return EndOfLife(hottest, max_temp, source, room)

@@ -12,6 +12,7 @@ from edge.bundle import STATUS, THERMAL, Bundle, Channel
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.fixed import INT32_MAX, ONE
+from edge.forecast.tables import Wander
 from edge.intake import encode
 from edge.program import RESTART
 from export.lower import streams
@@ -23,8 +24,10 @@ from export.train.curve_table import CurveTable
 from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
 from export.train.settings import Forecasting, Trained, make_timing
+from export.train.thermal.alarms import AlarmWriter, plan_alarms, watched_channels
+from export.train.thermal.band import DAY_S, Residuals, WanderSizes, wander_sizes
 from export.train.thermal.identification import POOR, Identified, identify
-from export.train.thermal.limits import EndOfLife, Limits, find_end_of_life
+from export.train.thermal.limits import EndOfLife, Limits, find_end_of_life, find_hottest
 from export.train.thermal.logs import Healthy
 from export.train.thermal.names import usual_top
 from export.train.thermal.reference import step_model
@@ -110,15 +113,26 @@ def _courses(table: CurveTable, ticks_per_s: float, warn: Warn) -> list[Course]:
     return courses
 
 
-def _drift_and_index(builder: Builder, reference: Stored, room: float | None, limit: float) -> tuple[Stored, Stored]:
+def _in_standard_room(builder: Builder, reference: Stored, series: Series, room: float | None) -> Stored:
+    if room is None:
+        return reference
+    ambient = builder.channels.linear[[series.inputs.shape[1]]]
+    return builder.store((reference.linear - ambient).scaled(1.0, room), reference.scale)
+
+
+def _drift_and_index(builder: Builder, reference: Stored, below: Stored, limit: float) -> tuple[Stored, Stored]:
     """Of one sample. The drift's scale is chosen so that the ratio comes out as the index, with no further step."""
-    readings, below = builder.channels.linear, reference
-    if room is not None:
-        below = builder.store((reference.linear - readings[-1:]).scaled(1.0, room), reference.scale)
-    difference, unit = readings[:1] - reference.linear, limit / ONE * below.scale[0]
+    difference, unit = builder.channels.linear[:1] - reference.linear, limit / ONE * below.scale[0]
     bits = min(max(math.ceil(math.log2(builder.least_scale(difference) / unit)), 0), 30)
     drift = builder.store(difference, unit * 2**bits)
     return drift, streams.ratio(builder, drift, below, LEAST_REFERENCE_C, bits)
+
+
+def _wander(sizes: WanderSizes, per_degree: float, end: EndOfLife, window_s: float, ticks_per_s: float) -> Wander:
+    """`per_degree` is the index of a drift of 1 °C."""
+    reach, degree, *rest = (min(max(round(x * per_degree * ONE), 1), 1000 * ONE) for x in (sizes.reach, 1, *sizes))
+    ticks = [max(round(seconds * ticks_per_s), 1) for seconds in (DAY_S, window_s)]
+    return Wander(reach, degree, max(round(1000 * end.max_temp), 0), rest, ticks)
 
 
 def _tells(series: Series) -> str:
@@ -132,7 +146,7 @@ def _notes(found: Identified, healthy: Healthy, end: EndOfLife, limits: Limits, 
     if error > 0.2 * end.headroom or (series.loads and error > max(POOR * found.spread, 1.0)):
         warn(
             f"the reference is off by {error:.1f} °C on held-out data, where a constant is off by {found.spread:.1f}: "
-            "expect false steps; record for longer, over the whole range of load, or add inputs"
+            "its alarms and forecasts will be blunt; record for longer, over the whole range of load, or add inputs"
         )
     taus = ", ".join(format_age(tau) for tau in np.unique(found.reference.taus))
     reasons: dict[str, list[str]] = {}
@@ -170,16 +184,27 @@ def train_thermal(
     courses = _courses(library, ticks_per_s, warn) if library else []
     found = identify(series)
     warm_up = found.reference.warm_up(series)
-    end = find_end_of_life(healthy, found.reference.run(series), series.since_restart >= warm_up, limits, warn)
+    expected, settled = found.reference.run(series), series.since_restart >= warm_up
+    hottest, room = find_hottest(series, expected, settled, limits)
+    residuals = Residuals.of(series, expected, settled, room)
+    sizes = wander_sizes(residuals, series.has_ambient, limits.window_s)
+    # The index is a ratio, so a degree at the usual reference counts for more than one at the hottest.
+    weight = max(hottest, LEAST_REFERENCE_C) * float(np.mean(1 / np.maximum(residuals.level, LEAST_REFERENCE_C)))
+    end = find_end_of_life(healthy, hottest, room, sizes.reach * weight, limits, warn)
     limit = end.headroom / max(end.hottest, LEAST_REFERENCE_C)
 
-    channels = _channels(healthy, ticks_per_s)
-    model = step_model(found.reference, [channel.name for channel in channels[1:]])
+    plan, modelled = plan_alarms(healthy), _channels(healthy, ticks_per_s)
+    channels = modelled + watched_channels(healthy, plan)
+    model = step_model(found.reference, [channel.name for channel in modelled[1:]])
     builder = Builder(channels, [channel.expected for channel in channels], _FULL_SCALE, quick=True)
     graph = Graph(model, "the reference", series.inputs[0])
-    reference, origin = graph.lower(builder, builder.channels[1:], _REFERENCE_DEGREE, ticks_per_s)
-    drift, relative = _drift_and_index(builder, reference, end.room, limit)
-    means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s))
+    reference, origin = graph.lower(builder, builder.channels[1 : len(modelled)], _REFERENCE_DEGREE, ticks_per_s)
+    below = _in_standard_room(builder, reference, series, room)
+    drift, relative = _drift_and_index(builder, reference, below, limit)
+    alarms = AlarmWriter(builder, healthy, plan, limits.window_s, ticks_per_s)
+    mended = alarms.add_cooling(drift, reference, below, residuals)
+    alarms.add_throttling()
+    means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s), mended)
 
     timing = make_timing("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
         warm_up=math.ceil(warm_up * ticks_per_s),
@@ -192,8 +217,15 @@ def train_thermal(
         builder.channels.output(0, "measured", CELSIUS),
         reference.output(0, "reference", CELSIUS),
         means.output(1, "drift", CELSIUS, STATUS),
+        *alarms.outputs,
     )
     notes = _notes(found, healthy, end, limits, warn)
-    bundle = assemble(builder, notes, outputs, origin, timing)
+    notes |= {
+        "weather": f"a drift of up to {sizes.reach:.1f} °C",
+        "cooling alarm": alarms.note,
+        "throttling": plan.note,
+    }
+    wander = _wander(sizes, weight / end.headroom, end, limits.window_s, ticks_per_s)
+    bundle = assemble(builder, notes, outputs, origin, timing)._replace(wander=wander)
     trained = Trained(bundle._replace(max_error=_max_error(model, bundle, series)), model)
     return with_forecaster(trained, courses, library.name if library else "", settings, warn)

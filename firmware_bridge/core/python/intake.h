@@ -90,9 +90,11 @@ static int take_unusual(const channel *c, channel_words *counts, double reading,
         counts->missing = 0;
         return is_reported(++counts->strays);
     }
+    *encoded = BL_MISSING;
+    if (c->hold == WATCHED)
+        return 0;
     int held = c->hold > 0 && since_read != NEVER && since_read <= (int64_t)c->hold;
     int outage = !held && ++counts->missing == OUTAGE;
-    *encoded = BL_MISSING;
     counts->outages += outage;
     return is_reported(++counts->gaps) || outage;
 }

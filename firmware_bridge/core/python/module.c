@@ -130,13 +130,15 @@ static PyObject *forecast(Core *self, PyObject *Py_UNUSED(none))
     return Py_BuildValue("LLLi", (long long)life.low, (long long)life.middle, (long long)life.high, (int)life.unlike);
 }
 
-/* The state with the trigger, the registers, and the clock's and channels' words. They last as long as this object. */
+/* The state with the trigger, the registers, the clock's and channels' words, and the silence.
+ * They last as long as this object. */
 static PyObject *views(Core *self, PyObject *Py_UNUSED(none))
 {
     char *state = (char *)self->monitor.state, *registers = (char *)self->monitor.registers, *clock = (char *)self->clock;
-    return Py_BuildValue("NNN", PyMemoryView_FromMemory(state, registers - state, PyBUF_WRITE),
+    return Py_BuildValue("NNNN", PyMemoryView_FromMemory(state, registers - state, PyBUF_WRITE),
                          PyMemoryView_FromMemory(registers, 4 * (Py_ssize_t)self->monitor.register_count, PyBUF_WRITE),
-                         PyMemoryView_FromMemory(clock, (char *)(self->counts + self->monitor.channels) - clock, PyBUF_WRITE));
+                         PyMemoryView_FromMemory(clock, (char *)(self->counts + self->monitor.channels) - clock, PyBUF_WRITE),
+                         PyMemoryView_FromMemory((char *)self->monitor.silence, sizeof(bl_silence), PyBUF_WRITE));
 }
 
 static void release(Core *self)
@@ -154,10 +156,10 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
 {
     const char *bundle, *channels, *watched;
     Py_ssize_t size, channels_size, watched_size;
-    long long shortest_hole;
+    long long shortest_hole, patience;
     int step_size;
-    if (!PyArg_ParseTuple(args, "y#y#y#Li", &bundle, &size, &channels, &channels_size, &watched, &watched_size,
-                          &shortest_hole, &step_size))
+    if (!PyArg_ParseTuple(args, "y#y#y#LLi", &bundle, &size, &channels, &channels_size, &watched, &watched_size,
+                          &shortest_hole, &patience, &step_size))
         return NULL;
     Core *self = (Core *)type->tp_alloc(type, 0);
     if (!self)
@@ -178,7 +180,7 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
         unpack((bl_op *)op);
     if (!status) /* again, by the code that will run */
         status = bl_answer_questions(&self->monitor);
-    if (status || count != (size_t)self->monitor.channels || step_size <= 0 || step_size > BL_ONE) {
+    if (status || count != (size_t)self->monitor.channels || patience <= 0 || step_size <= 0 || step_size > BL_ONE) {
         Py_DECREF(self);
         return PyErr_Format(PyExc_ValueError, "%d", status ? status : BL_INVALID);
     }
@@ -188,6 +190,7 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
     self->watched = memcpy(self->encoded + count, watched, (size_t)watched_size);
     self->watched_count = watched_size / 8;
     self->shortest_hole = shortest_hole;
+    self->monitor.patience = patience;
     self->monitor.step = step_size;
     return (PyObject *)self;
 }

@@ -41,7 +41,7 @@ INLINE int take(Core *self, double ticks, int stamped)
         if (RARELY(!(reading >= c->expected[0] && reading <= c->expected[1]))) {
             int64_t since = s->read_at[i] == NEVER ? NEVER : least(s->age + dt, MAX_TICKS) - s->read_at[i];
             news |= take_unusual(c, &self->counts[i], reading, since, &self->encoded[i]);
-            gap |= self->encoded[i] == BL_MISSING;
+            gap |= self->encoded[i] == BL_MISSING && c->hold != WATCHED;
         } else {
             self->encoded[i] = RARELY(c->gain == 0) ? encode(c, reading) : (int32_t)nearest((reading - c->offset) * c->gain);
             self->counts[i].missing = 0;
@@ -50,7 +50,8 @@ INLINE int take(Core *self, double ticks, int stamped)
     self->clock->samples++;
     self->clock->gaps += gap;
     note_watched(self);
-    int cause = (int)bl_feed(m, dt, interrupted, self->encoded);
+    int heard = !m->silence->owed, cause = (int)bl_feed(m, dt, interrupted, self->encoded);
+    news |= heard != !m->silence->owed;
     for (Py_ssize_t i = 0; i < self->watched_count; i++)
         news |= self->watched[2 * i + 1] != !m->registers[self->watched[2 * i]];
     return cause | (news || interrupted == 2 || (unsaturated && s->saturations) ? NEWS : 0);

@@ -33,7 +33,7 @@ static int suits_stretches(const bl_monitor *m)
     if (!window)
         return !m->coverage_at && m->index_at >= BL_FIRST_CHANNEL;
     ptrdiff_t index = m->registers + m->index_at - window->out;
-    return index >= 0 && index < window->count && m->registers + m->coverage_at == window->out + window->count;
+    return index >= 0 && index < window->results - 1 && m->registers + m->coverage_at == window->out + window->results - 1;
 }
 
 /* Each of these returns whether any result would saturate. */
@@ -133,14 +133,15 @@ static void count_columns(bl_monitor *m, const int32_t *column, const bl_op *op,
     }
 }
 
-static void mean_columns(bl_monitor *m, stretch *s, const bl_op *op, int count)
+/* Returns whether the window should have been emptied on the way. */
+static int mean_columns(bl_monitor *m, stretch *s, const bl_op *op, int count)
 {
     int32_t dt = m->registers[DT], which = (int32_t)(m->registers + m->index_at - op->out), stride = op->second + 1;
     int32_t *index = s->columns[m->index_at], *values = s->columns[op->sources[which]];
     int64_t *state = op->state, total = state[RINGS + which * stride], filled = state[WHOLE_BLOCKS] * op->first + state[FILL];
     for (int i = 0; i < count; i++)
         index[i] = (int32_t)clamp(divide(total += (int64_t)values[i] * dt, filled += dt), 0, BL_ONE);
-    for (int32_t j = 0; j < op->count; j++) {
+    for (int32_t j = 0; j < op->results - 1; j++) {
         int64_t *ring = state + RINGS + j * stride, added = 0;
         for (int i = 0; i < count; i++)
             added += s->columns[op->sources[j]][i];
@@ -148,6 +149,10 @@ static void mean_columns(bl_monitor *m, stretch *s, const bl_op *op, int count)
         ring[1 + state[CURRENT]] += added * dt;
     }
     state[FILL] += count * dt;
+    int emptied = 0;
+    for (int i = 0; op->count == op->results && i < count; i++)
+        emptied |= s->columns[op->sources[op->count - 1]][i];
+    return emptied != 0;
 }
 
 /* Returns whether nothing saturated. */
@@ -165,7 +170,7 @@ static int run_program(bl_monitor *m, stretch *s, int count)
         else if (op->run == bl_lags)
             lag_columns(s, op, m->registers + op->first + 1, out, count);
         else if (op->run == bl_window)
-            mean_columns(m, s, op, count);
+            spilled |= mean_columns(m, s, op, count);
         else if (op->run == recall_fatigue)
             count_columns(m, s->columns[op->sources[0]], op, out, count);
         else
@@ -179,11 +184,11 @@ static int room_for_stretch(const bl_monitor *m)
 {
     const bl_op *window = window_of(m);
     const bl_trigger *t = m->trigger;
-    if (!m->counted || m->registers[FLAGS] || m->registers[WEIGHT] != m->registers[DT] || m->state->age >> 59)
+    if (!m->counted || m->registers[FLAGS] || m->silence->owed || m->registers[WEIGHT] != m->registers[DT] || m->state->age >> 59)
         return 0;
     if ((window && !window->state[WARMED]) || t->low || (t->falling && t->points < 2)) /* a new floor: the next sample may well be another */
         return 0;
-    int64_t until = t->due && t->level != BL_ONE ? t->due - m->state->age - 1 : INT32_MAX;
+    int64_t until = t->due && t->level != BL_ONE && !(m->cooling_at && m->registers[m->cooling_at]) ? t->due - m->state->age - 1 : INT32_MAX;
     if (window && m->coverage < BL_ONE / 2) /* until the index has nearly settled */
         until = (BL_ONE / 2 - 2 - (int64_t)m->coverage) * window->first * window->second / BL_ONE;
     until = least(until, window ? window->first - window->state[FILL] : INT32_MAX);
@@ -206,7 +211,8 @@ static int take_stretch(bl_monitor *m, stretch *s, int count, const int32_t *wat
     int32_t dt = m->registers[DT], lowest = BL_ONE, highest = 0, sum = 0;
     int32_t *index = s->columns[m->index_at];
     memcpy(s->before, m->state, m->kept);
-    int plain = run_program(m, s, count), settled = m->coverage >= BL_ONE / 2;
+    int settled = m->coverage >= BL_ONE / 2 && !(m->cooling_at && m->registers[m->cooling_at]);
+    int plain = run_program(m, s, count);
     for (; pairs--; watched += 2)
         for (int i = 0; i < count; i++)
             plain &= (s->columns[watched[0]][i] == 0) == watched[1];
