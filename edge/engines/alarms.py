@@ -12,7 +12,8 @@ from edge.program import FLAGS, MISSING, WARMING, WEIGHT, Op, within
 
 _LEVEL_BITS = 16  # below the counts of the drift, so that a slow mean does not stick
 _SCORE, _STANDS = range(2)  # of a latch
-# The state of the cooling alarm: two latches, the open block, the recent level, and the lowest band that was passed.
+# The state of the cooling alarm: two latches, the open block, the recent level, and the usual place among the
+# bands of the blocks that were too hot, in sixteenths.
 _HOT, _COLD, _FILL, _DRIFTS, _REFERENCES, _ALLOWANCES, _LEVEL, _SHOWN_AT = 0, 2, 4, 5, 6, 7, 8, 9
 _BLOCKS = 12  # in the time that raises the alarm
 _DOUBT = 3  # a block within the band undoes this many above it: the hour's lower quartile decides
@@ -32,7 +33,7 @@ def cooling(op: Op, state: list[int]) -> Compute:
     """Holds each block's mean drift against the recent level, plus the healthy band at that reference temperature.
 
     The level stands still while a fault is suspected, so a lost fan never becomes the new normal. The alarm clears only
-    at a reference as high as one at which it showed, since an idle board may not need its fan.
+    at a reference about as high as those at which it showed, since an idle board may not need its fan.
     Results: the alarm; 1 on the sample that clears it; 1 while the board is far cooler than its reference.
     """
     drift, reference, allowance, frozen = op.sources
@@ -50,9 +51,11 @@ def cooling(op: Op, state: list[int]) -> Compute:
             _latch(state, _COLD, weight if mean < -band else -_DOUBT * weight, confirm)
         stood, over = state[_HOT + _STANDS], excess > band
         if over:
-            state[_SHOWN_AT] = min(state[_SHOWN_AT], place) if stood or state[_HOT + _SCORE] else place
+            usual = state[_SHOWN_AT] if stood or state[_HOT + _SCORE] else 16 * place
+            state[_SHOWN_AT] = (7 * usual + 16 * place) // 8
         if stood:
-            evidence = -_DOUBT * weight if 3 * excess > 2 * bands[place] else weight * (place + 1 >= state[_SHOWN_AT])
+            telling = 16 * (place + 1) >= state[_SHOWN_AT]
+            evidence = -_DOUBT * weight if 3 * excess > 2 * bands[place] else weight * telling
             return _latch(state, _HOT, evidence, confirm)
         if not over:
             state[_LEVEL] += divide((mean << _LEVEL_BITS) - state[_LEVEL], max(memory // weight, 1))
@@ -131,7 +134,7 @@ def is_valid_cooling(state: list[int]) -> bool:
     """Whether saved words are a state that `cooling` could have reached."""
     reach = state[_FILL] << 31
     sums = 0 <= state[_FILL] < 1 << 28 and within(state[_DRIFTS:_LEVEL], -reach, reach)
-    level = abs(state[_LEVEL]) <= 1 << 31 + _LEVEL_BITS and 0 <= state[_SHOWN_AT] < 64
+    level = abs(state[_LEVEL]) <= 1 << 31 + _LEVEL_BITS and 0 <= state[_SHOWN_AT] < 16 * 64
     return sums and level and is_valid_latch(state[_HOT:]) and is_valid_latch(state[_COLD:])
 
 

@@ -37,9 +37,10 @@ APART int judge(const bl_op *op, cooling_state *s)
         weigh(&s->cold, drift < -band ? weight : against, confirm);
     int over = excess > band;
     if (over)
-        s->shown_at = s->hot.stands || s->hot.score ? least(s->shown_at, place) : place;
+        s->shown_at = (7 * (s->hot.stands || s->hot.score ? s->shown_at : 16 * place) + 16 * place) >> 3;
+    int telling = 16 * (place + 1) >= s->shown_at;
     if (s->hot.stands)
-        return weigh(&s->hot, 3 * excess > 2 * at(bands, place) ? against : place + 1 >= s->shown_at ? weight : 0, confirm);
+        return weigh(&s->hot, 3 * excess > 2 * at(bands, place) ? against : weight * telling, confirm);
     if (!over)
         s->level += divide(drift * BIT(LEVEL_BITS) - s->level, most(bl_quotient(memory, weight), 1));
     weigh(&s->hot, over ? weight : against, confirm);

@@ -40,6 +40,7 @@ from firmware_bridge.units import CELSIUS, conversion, format_age
 LEAST_REFERENCE_C = 20.0  # a ratio of °C blows up near zero
 _FULL_SCALE = 2**22  # leaves room for inputs 500 times their trained range
 _DEGREE, _REFERENCE_DEGREE = 2**-16, 2**-13
+_SEASONS_C = 15.0  # a room this far outside its trained range is no surprise
 _ROWS_COMPARED = 20_000
 _NAMES_SHOWN = 3
 
@@ -67,7 +68,7 @@ def _channels(healthy: Healthy, ticks_per_s: float) -> list[Channel]:
     for column, values, hold in zip(healthy.columns[1:], series.inputs.T, healthy.holds):
         low, high = float(values.min()), float(values.max())
         possible = POSSIBLE_C if column.unit == CELSIUS else possible_range(low, max(high, usual_top(column)))
-        margin = 5.0 if column.unit == CELSIUS else 0.1 * (high - low)
+        margin = _SEASONS_C if column.unit == CELSIUS else 0.1 * (high - low)
         expected, clamp = (
             (max(low - reach, possible[0]), min(high + reach, possible[1])) for reach in (margin, 500 * margin)
         )
