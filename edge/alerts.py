@@ -9,6 +9,7 @@ from edge.indicator import Indicator
 from edge.intake import OUTAGE, REPORTED_EVERY
 
 CLOCK_JUMP = "the clock jumps ahead"  # routine on a board that is switched off at night
+SENSOR_FAILED, SENSOR_RECOVERED = "is dead or stuck: forecasts are degraded", "works again"
 
 
 def _is_power(count: int, base: int) -> bool:
@@ -59,5 +60,5 @@ class Alerts:
             messages.append(f"{CLOCK_JUMP}: this and any later jump is taken as time switched off")
         if self._saturations and not saturations:
             messages.append("a value overflowed and was saturated: the readings are far from those of training")
-        messages += [f"{name} is dead or stuck: forecasts are degraded" for name in self.failed if name not in failed]
-        return messages + [f"{name} works again" for name in failed if name not in self.failed]
+        messages += [f"{name} {SENSOR_FAILED}" for name in self.failed if name not in failed]
+        return messages + [f"{name} {SENSOR_RECOVERED}" for name in failed if name not in self.failed]

@@ -84,6 +84,7 @@ def _hello(bundle: Bundle, period_ms: int) -> bytes:
             if o.register >= FIRST_CHANNEL + len(bundle.channels) and o.role not in (NOTICE, *ALARM_ROLES)
         ],
         "values": len(places),
+        "alarms": True,
     }
     return json.dumps(described, separators=(",", ":")).encode()
 

@@ -233,8 +233,8 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         if record:
             record.write(time, values, restart)
         restart = False
-        for event in events:
-            console.event(event)
+        if events:
+            console.events(events)
         for output in outputs:
             output.after_sample(events)
         if console.interactive:

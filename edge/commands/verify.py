@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 
+from edge.alarms import KINDS, SENSOR, Alarms
 from edge.bundle import Bundle, Timing, load_bundle
 from edge.commands import channels, options, sources
 from edge.fixed import ONE
@@ -32,7 +33,7 @@ from firmware_bridge.rig.port import Port
 
 _REPLY_S = 8.0  # less than the firmware waits before it ends a check
 _UNTIMED = Timing("", "", 1.0, 1, 0, 0, ONE, 0, 0, 0.9, 1.0)  # as the core runs a model that is no monitor
-Expected = tuple[int, int, "tuple[int, ...] | None"]  # the age, the registers' CRC, and the forecast
+Expected = tuple[int, int, int, "tuple[int, ...] | None"]  # the age, the registers' CRC, the alarms and the forecast
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _questions(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterator[tuple[bytes, Expected]]:
     timing = bundle.timing or _UNTIMED
     indicator = PythonIndicator(bundle, timing)
+    alarms = Alarms(indicator, bundle.channels)
     outlook = (
         Outlook(bundle, timing, indicator.trigger) if bundle.timing and forecaster(bundle) == "similarity" else None
     )
@@ -71,9 +73,12 @@ def _questions(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterator[t
         ]
         verdict = outlook and outlook.verdict(indicator.age)
         life = verdict.life if verdict and verdict.method != "prior" else None
+        standing = alarms.standing(zeroing=False)
+        if life and life.middle and any(kind != SENSOR for kind in standing):  # no forecast holds during a fault
+            life = None
         crc = zlib.crc32(struct.pack(f"<{bundle.registers}i", *indicator.registers))
         payload = struct.pack(f"<qi{len(registers)}i", indicator.age - before, indicator.clock.interrupted, *registers)
-        yield payload, (indicator.age, crc, life)
+        yield payload, (indicator.age, crc, sum(1 << KINDS.index(kind) for kind in standing), life)
 
 
 def _ask(firmware: Firmware, frame: frames.Frame) -> Report:
@@ -104,10 +109,9 @@ def main(args: argparse.Namespace) -> int:
             _ask(firmware, frames.Frame(frames.BEGIN, 0, b""))
             for count, (payload, expected) in enumerate(_questions(bundle, log, args), 1):
                 report = _ask(firmware, frames.Frame(frames.READINGS, count, payload))
-                for name, ours, theirs in zip(
-                    ("age", "registers", "forecast"), expected, (report.age, report.crc, report.life)
-                ):
-                    if ours != theirs:
+                reported = report.age, report.crc, report.alarms, report.life
+                for name, ours, theirs in zip(("age", "registers", "alarms", "forecast"), expected, reported):
+                    if ours != theirs and (name != "alarms" or firmware.reports_alarms):
                         raise BoardlifeError(f"{args.serial}: at sample {count:,} the firmware differs in its {name}")
                 if console.interactive:
                     console.progress(f"{count:,} samples".strip)

@@ -6,9 +6,10 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from edge.alerts import CLOCK_JUMP
+from edge.alarms import SENSOR
+from edge.alerts import CLOCK_JUMP, SENSOR_FAILED, SENSOR_RECOVERED
 from edge.outputs import text
 from edge.pipeline import Event
 from firmware_bridge.patterns import pattern
@@ -67,6 +68,14 @@ class Console:
             self.result(event, "")
         else:
             self.warn(f"{event['monitor']}, age {format_age(event['time'], event['unit'])}: {event['message']}")
+
+    def events(self, events: Sequence[Event]) -> None:
+        """Those of one sample. As text, a sensor alarm stands for the warnings that say the same."""
+        alarmed = [e["monitor"] for e in events if e["event"] == "alarm" and e["kind"] == SENSOR and not self.as_json]
+        for event in events:
+            is_echo = event["event"] == "warning" and event["message"].endswith((SENSOR_FAILED, SENSOR_RECOVERED))
+            if not (is_echo and event["monitor"] in alarmed):
+                self.event(event)
 
     def progress(self, line: Callable[[], str]) -> None:
         """Keep one line up to date on a terminal."""

@@ -138,6 +138,8 @@ def _migrate(entry: Entry, pipeline: Pipeline, folder: str) -> str:
         clock, intake = saved["clock"], saved["intake"]
         last = min(max(round(clock["last"] * pace), -MAX_TICKS), MAX_TICKS)
         state["clock"].update(age=age, holes=clock["holes"], kind=clock["kind"], last=last)
+        intervals = [min(round(interval * pace), MAX_TICKS) for interval in clock["intervals"]]
+        state["clock"].update(intervals=intervals, next=clock["next"])  # without them, time switched off would be age
         state["intake"].update(samples=intake["samples"], gaps=intake["gaps"])
     state.update(_history(old, saved, pipeline, pace, age))
     if "drift" in state:

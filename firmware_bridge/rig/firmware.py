@@ -111,6 +111,7 @@ class Firmware:
                 (str(name), str(unit), float(a), float(b), int(at)) for name, unit, a, b, at in told["outputs"]
             ]
             outputs, monitor, forecasts = int(told["values"]), bool(told["monitor"]), bool(told["forecasts"])
+            self.reports_alarms = bool(told.get("alarms"))
             sound = (
                 1e-30 < self._ticks < 1e30
                 and 0 <= outputs < 4096

@@ -32,7 +32,7 @@ def test_the_commands_say_so_in_one_line(thermal, ageing):
     cli("inspect", write("cut.blm", data[:500])).refused("cut.blm", "truncated", "500")
     cli("run", write("bad.blm", data[:500] + b"?" + data[501:]), "--log", ageing).refused("bad.blm", "checksum")
     cli("inspect", ageing).refused("not a bundle")
-    cli("inspect", write("new.blm", resealed(data[:4] + b"\x02" + data[5:]))).refused("format 2", "upgrade")
+    cli("inspect", write("new.blm", resealed(data[:4] + b"\x03" + data[5:]))).refused("format 3", "upgrade")
 
 
 def test_wrong_known_answers_stop_the_engine(thermal):

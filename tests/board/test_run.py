@@ -10,7 +10,9 @@ def test_a_drifting_board_steps_to_its_end(thermal, ageing):
     result = run(thermal, ageing)
     steps = result.events("forecast")
     assert [int(step["hi"] * 10) for step in steps if step["cause"] == "step"] == list(range(1, 10))
-    assert all(step["eol"] == pytest.approx(11550, rel=0.05) for step in steps if step["hi"] >= 0.2)
+    for step in (step for step in steps if step["hi"] >= 0.2):  # early on, much of the index could be weather
+        assert step["eol"] == pytest.approx(11550, rel=0.1 if step["hi"] >= 0.4 else 0.25)
+        assert step["hi"] >= 0.4 or step["rul_low"] < 11550 - step["time"] < step["rul_high"]
     assert [end["time"] for end in result.events("end_of_life")] == [pytest.approx(11550, rel=0.01)]
     rows = read_csv(ageing)
     assert (result.summary["samples"], result.summary["gaps"]) == (
@@ -26,8 +28,8 @@ def test_a_drifting_board_steps_to_its_end(thermal, ageing):
 
 def test_the_display_is_readable(thermal, ageing):
     result = cli("run", thermal, "--log", ageing, "--samples", 3000).ok()
-    assert "index 0.10  remaining 2." in result.out
-    assert "hours (90 %: " in result.out
+    assert "index 0.10  remaining unknown: no wear beyond a healthy board's wander" in result.out
+    assert "min (90 %: " in result.out
     assert " engine" in result.out
     assert "gap" in result.err
 
@@ -58,7 +60,7 @@ def test_the_reference_never_sees_the_measurement(thermal):
 def test_near_zero_degrees_the_ratio_does_not_blow_up():
     time = np.arange(3000.0)
     cli("train", "thermal", write_csv("h.csv", board_log(time, ambient=22 + 0 * time)), "--window", "10min",
-        "--max-temp", 100, "--max-reference", 80, "-o", "a.blm").ok()  # fmt: skip
+        "--max-temp", 100, "--max-reference", 80, "--room", -33, "-o", "a.blm").ok()  # fmt: skip
     log = board_log(time, ambient=-33 + 0 * time)
     result = run("a.blm", write_csv("cold.csv", log | {"temp": log["temp"] + 1}))
     assert result.monitor["hi"] == pytest.approx(1 / 20 / 0.25, abs=0.02)

@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 from support import call, cli, need, run, spawn, sysfs_tree, wait_for, write
 
+from edge.state.checkpoint import read_checkpoint
 from firmware_bridge import live
 
 STATE = "--state", "state"
@@ -115,12 +116,14 @@ def test_status_reports_a_monitor_that_has_stopped(thermal):
     sysfs = "--sysfs", sysfs_tree("root"), "--period", "20ms"
     run(thermal, write("a.csv", "time,temp,cpu_load\n0,40,0\n1,40,0\n"), *STATE)
     with spawn("run", thermal, *sysfs, *STATE) as process:
-        wait_for(lambda: b'"running":true' in Path("state/slot-a").read_bytes())
-        cli("status", *STATE).ok()
-        process.send_signal(signal.SIGSTOP)
-        time.sleep(0.1)
-        hung = cli("status", *STATE, "--stale", "50ms")
-        process.kill()
+        try:
+            wait_for(lambda: read_checkpoint("state", print).life_signs.get("running"))
+            cli("status", *STATE).ok()
+            process.send_signal(signal.SIGSTOP)
+            time.sleep(0.1)
+            hung = cli("status", *STATE, "--stale", "50ms")
+        finally:
+            process.kill()
     killed = cli("status", *STATE)
     assert (hung.status, killed.status) == (3, 3)
     assert "stopped: its last save" in hung.out

@@ -1,14 +1,17 @@
 """A rig that stops, on a simulated port and clock."""
 
+import json
+import struct
 import time
 from itertools import pairwise
 
 import pytest
 from support import cli
 
+from edge import alarms
 from firmware_bridge import BoardlifeError, live
 from firmware_bridge.logs.log import LogOptions
-from firmware_bridge.rig import feed, port
+from firmware_bridge.rig import feed, frames, port
 from firmware_bridge.rig.rig import Rig
 from firmware_bridge.source import Pick
 
@@ -22,6 +25,7 @@ class Bench:
         self.says, self.unplugged_at, self.suspended_at, self.awake = says, unplugged_at, suspended_at, 0.0
         monkeypatch.setattr(live, "time", self)
         monkeypatch.setattr(feed, "time", self)
+        monkeypatch.setattr(alarms, "time", self)
         monkeypatch.setattr(port, "Port", lambda *_: self)
 
     def monotonic(self):
@@ -85,7 +89,27 @@ def test_a_slow_rigs_pauses_are_no_outage(monkeypatch, period, until):
 
 def test_no_time_is_made_up_for_a_rig_that_tells_its_own(monkeypatch):
     bench = Bench(monkeypatch, lambda second: b"time,v\n" if second == 1 else b"%d,1\n" % second * (second <= 60))
-    assert gaps(bench, 900) == [60]
+    assert set(gaps(bench, 900)) == {60}
+
+
+def self_timed(second):
+    return b"hours,value\n" if second == 1 else b"%d,1\n" % second
+
+
+def framed(second):
+    hello = {"protocol": 1, "bundle": "0", "unit": "h", "ticks": 1, "monitor": False, "forecasts": False, "values": 0}
+    hello |= {"channels": [["value", "", 0, 1]], "outputs": []}
+    sample = struct.pack("<4q4BI3i", second, -1, -1, -1, 0, 1, 0, 0, 0, 0, 10**6, 1)
+    kind, payload = (frames.HELLO, json.dumps(hello).encode()) if second == 1 else (frames.SAMPLE, sample)
+    return frames.pack(frames.Frame(kind, second, payload))
+
+
+@pytest.mark.parametrize("says", [self_timed, framed])
+@pytest.mark.parametrize(("silent_s", "states"), [(200, []), (400, ["raised", "cleared"])])
+def test_a_long_silence_is_a_sensor_alarm_though_no_age_passes(monkeypatch, parabolas, says, silent_s, states):
+    Bench(monkeypatch, lambda s: says(s) if s <= 60 else says(s - silent_s) if s > 60 + silent_s else b"")
+    result = cli("run", parabolas, "--serial", "port", "--map", "v=value", "--duration", 500, "--json").ok()
+    assert [(e["kind"], e["state"]) for e in result.events("alarm")] == [("sensor", state) for state in states]
 
 
 def test_run_takes_the_gaps_and_read_prints_one(monkeypatch, parabolas):

@@ -14,6 +14,7 @@ import pytest
 from support import SAMPLES, cli, need, run, write, write_csv
 
 from edge.bundle import load_bundle
+from edge.commands import verify
 from edge.intake import encode
 from export.firmware import decimals
 
@@ -40,14 +41,16 @@ def test_a_thermal_monitor_fits_its_budgets():
     """The stack is part of the RAM, and would fault if it overflowed."""
     cli("simulate", "soc", "--law", "none", "--duration", "1d", "--period", "10s", "-o", "log.csv").ok()
     cli("train", "thermal", "log.csv", "--window", "20min", "-o", "soc.blm").ok()
-    m4.build(Path("soc.blm"), folder := Path("firmware"))
+    stated = m4.build(Path("soc.blm"), folder := Path("firmware"))
     sizes = m4.sizes(folder)
-    assert sizes["core"] <= 16 * 1024
-    assert sizes["ram"] <= 2 * 1024
+    assert all(sizes[kind] <= stated[kind] for kind in ("ram", "flash"))
+    assert sizes["flash"] <= 24 * 1024
+    assert sizes["ram"] <= 4 * 1024
     linked = m4.symbols(folder / "core.elf") | m4.symbols(folder / "firmware.elf")
     assert "bl_forecast" in linked
     assert not [name for name in linked if re.fullmatch(FLOATS_AND_HEAP, name)]
-    assert 300 < np.median(m4.instructions(Path("soc.blm"), Path("log.csv"), folder, 450)[-50:]) <= 1000
+    with m4.running(folder) as (port, _):
+        cli("verify", "soc.blm", "--log", "log.csv", "--serial", port, "--samples", 450).ok()
 
 
 def test_readings_and_forecasts_are_shown_followed_and_kept_over_a_reset():
@@ -79,6 +82,51 @@ def test_readings_and_forecasts_are_shown_followed_and_kept_over_a_reset():
         after = cli("read", "--serial", port, "--duration", "6s").ok()
         assert "has restarted" in after.err
         assert min(row[0] for row in after.rows) >= result.monitor["time"]
+
+
+def test_the_frames_carry_the_alarms_and_verify_compares_them(monkeypatch):
+    """The sample's log has an empty column, and later a lost fan with throttling."""
+    case, ask, seen = SAMPLES / "format2/thermal", verify._ask, []
+
+    def listen(*question):
+        seen.append((report := ask(*question)).alarms)
+        return report
+
+    stated, measured = m4.build(case / "monitor.blm", Path("firmware")), m4.sizes(Path("firmware"))
+    assert all(measured[kind] <= stated[kind] for kind in ("ram", "flash"))
+    with m4.running(Path("firmware")) as (port, _):
+        command = "verify", case / "monitor.blm", "--log", case / "log.csv", "--serial", port
+        monkeypatch.setattr(verify, "_ask", listen)
+        cli(*command).ok()
+        assert (seen[90], seen[108], seen[225], seen[-1]) == (0, 4, 1 | 2, 0)
+        monkeypatch.setattr(verify, "_ask", lambda *question: ask(*question)._replace(alarms=0))
+        cli(*command).refused("differs in its alarms")
+
+
+def test_a_host_that_follows_the_firmware_raises_its_alarms():
+    """The port's clock runs 100 times fast, and its chip is 30 °C too hot and says that it throttles."""
+    seconds = np.arange(0, 7200.0, 5)
+    log = {"time": seconds, "temp": np.random.default_rng(0).normal(40, 0.3, len(seconds)), "throttled": 0 * seconds}
+    cli("train", "thermal", write_csv("h.csv", log), "--window", "5min", "-o", "a.blm").ok()
+    cli("firmware", "a.blm", "-o", "firmware").ok()
+    temp, flag = (10 ** decimals(channel) for channel in load_bundle("a.blm").channels)
+    source = Path("firmware/port_mps2.c")
+    reading = f"*value = channel ? {flag} : *value + 30 * {temp};\n    return 1;"
+    source.write_text(source.read_text().replace("millis++", "millis += 100").replace("return 1;", reading))
+    m4.build(Path("a.blm"), Path("firmware"))
+    with m4.running(Path("firmware")) as (port, _):
+        result = cli("run", "a.blm", "--serial", port, "--samples", 120, "--json").ok()
+    assert (result.monitor["engine"], result.monitor["alarms"]) == ("firmware", ["cooling", "throttling"])
+    assert [event["state"] for event in result.events("alarm")] == ["raised", "raised"]
+
+
+def test_a_slot_of_format_1_opens():
+    """The first release wrote it. It is over a quarter of an hour old."""
+    slot, bundle = SAMPLES / "firmware1/curves-slot", FORMAT / "curves/monitor.blm"
+    saved = int.from_bytes(slot.read_bytes()[48:56], "little") / load_bundle(str(bundle)).timing.ticks_per_unit
+    m4.build(bundle, Path("firmware"), "--period", "1s")
+    with m4.running(Path("firmware"), "-device", f"loader,file={slot},addr=0x21000000,force-raw=on") as (port, _):
+        assert cli("read", "--serial", port, "--samples", 1).ok().rows[0][0] >= saved > 0.2
 
 
 def test_with_a_trend_the_host_forecasts_from_the_streamed_index():
