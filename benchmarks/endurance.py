@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import SOC_INPUTS, Section, amount, boardlife, table
+from harness import Section, amount, boardlife, table
 
 from edge import Monitor
 from export.physics.soc import COLUMNS, Board, simulate_soc
@@ -22,7 +22,7 @@ def measure(work: Path) -> Section:
     added = np.r_[np.zeros(4 * WEEK), np.linspace(0, _ADDED_C, HOURS - 8 * WEEK), np.zeros(4 * WEEK)]
     fast = "--law", "none", "--duration", "4h", "--period", "100ms"
     boardlife("simulate", "soc", *fast, "-o", work / "healthy.csv")
-    boardlife("train", "thermal", work / "healthy.csv", *SOC_INPUTS, "-o", work / "soc.blm")
+    boardlife("train", "thermal", work / "healthy.csv", "-o", work / "soc.blm")
     monitor = Monitor.load(work / "soc.blm", engine="native")
     for i, extra in enumerate(added):
         times, readings = ages + 3600 * i, hour | {"temp": hour["temp"] + extra}

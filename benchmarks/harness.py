@@ -18,7 +18,6 @@ from export.cli import main
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 DATA = Path(os.environ.get("BOARDLIFE_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-SOC_INPUTS = "--input", "cpu_load", "--input", "cpu_freq"  # all that heats the simulated board
 
 
 def boardlife(*arguments: object) -> list[dict[str, Any]]:

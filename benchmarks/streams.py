@@ -12,7 +12,7 @@ import onnx
 import rainflow as rainflow_peer
 import rfcnt
 from dtaidistance import dtw
-from harness import SOC_INPUTS, Duel, Section, boardlife, duel_table, race, runtime_calls
+from harness import Duel, Section, boardlife, duel_table, race, runtime_calls
 from progpy import LinearModel
 from progpy.state_estimators import KalmanFilter
 
@@ -32,7 +32,7 @@ def thermal_bundle(work: Path) -> Path:
         boardlife(
             "simulate", "soc", "--law", "none", "--duration", "4h", "--period", "100ms", "-o", work / "healthy.csv"
         )
-        boardlife("train", "thermal", work / "healthy.csv", *SOC_INPUTS, "--window", "10min", "-o", bundle)
+        boardlife("train", "thermal", work / "healthy.csv", "--window", "10min", "-o", bundle)
     return bundle
 
 

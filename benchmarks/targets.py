@@ -12,7 +12,7 @@ import emlearn
 import m4
 import numpy as np
 import regressors
-from harness import SOC_INPUTS, Duel, Section, boardlife, duel_table, table
+from harness import Duel, Section, boardlife, duel_table, table
 from models import emlearn_source
 from regressors import Model
 
@@ -93,7 +93,7 @@ def _theirs(model: Model, cpu: str, method: str, dtype: str, work: Path) -> Cost
 def _thermal(work: Path) -> str:
     log, path = work / "log.csv", work / "soc.blm"
     boardlife("simulate", "soc", "--law", "none", "--duration", "1d", "--period", "10s", "-o", log)
-    boardlife("train", "thermal", log, *SOC_INPUTS, "-o", path)
+    boardlife("train", "thermal", log, "-o", path)
     m4.build(path, folder := work / "whole")
     sizes, logged = m4.sizes(folder), np.genfromtxt(log, delimiter=",", names=True)[:100]
     rows = [[row[channel.name] for channel in load_bundle(str(path)).channels] for row in logged]

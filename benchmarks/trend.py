@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from harness import SOC_INPUTS, Section, boardlife, table
+from harness import Section, boardlife, table
 from joblib import Parallel, delayed
 
 from edge import Monitor
@@ -29,7 +29,7 @@ class TrendScore(NamedTuple):
 def train(work: Path, *options: object) -> Path:
     healthy, bundle = work / "healthy.csv", work / "soc.blm"
     boardlife("simulate", "soc", "--law", "none", "--duration", "2d", "--period", "10s", "--seed", 1000, "-o", healthy)
-    boardlife("train", "thermal", healthy, *SOC_INPUTS, "--max-reference", HOTTEST_C, *options, "-o", bundle)
+    boardlife("train", "thermal", healthy, "--max-reference", HOTTEST_C, *options, "-o", bundle)
     return bundle
 
 

@@ -109,8 +109,7 @@ def _train(folder: str, console: Console) -> None:
     console.say("1. Training, on two January days of a simulated healthy board.")
     write_log(Board("none", seed=1), 2 * DAY_S, 10.0, log)
     limits = "--max-reference", f"{HOTTEST_C:g}", "--room", f"{ROOM_C:g}"
-    inputs = "--input", "cpu_load", "--input", "cpu_freq"
-    _do(console, "train", "thermal", log, *inputs, *limits, "--mttf", "5y", "-o", bundle)
+    _do(console, "train", "thermal", log, *limits, "--mttf", "5y", "-o", bundle)
 
 
 def _summer(folder: str, console: Console) -> None:

@@ -273,3 +273,17 @@ def test_mistakes_get_one_line():
     train(write_csv("untimed.csv", {name: log[name] for name in ("temp", "cpu_load")})).refused("--period")
     cli("train", "thermal", "log.csv", "-o", "no/a.blm").refused("folder")
     cli("train", "thermal", "log.csv", "-o", "log.csv").refused("destroy")
+
+
+@pytest.mark.parametrize(
+    ("duration", "period", "sources"),
+    [("4h", "1s", {"cpu_load"}), ("2d", "10s", {"cpu_load", "cpu_freq"})],
+    ids=["a cold start", "a governor"],
+)
+def test_the_simulated_boards_heat_sources_are_found(duration, period, sources):
+    cli("simulate", "soc", "--law", "none", "--duration", duration, "--period", period, "-o", "log.csv").ok()
+    assert sources <= set(train("log.csv").ok().summary["notes"]["inputs"].split(", "))
+
+
+def test_the_index_is_stated_in_the_mean_room():
+    assert notes(board_log(TIME, ambient=20 + TIME / 1000))["room"].endswith("stated at 22.0 °C")

@@ -18,6 +18,7 @@ _LEAST_SHARE, _LEAST_POINTS = 0.1, 5.0  # movement: of a column's own size, and 
 # The held-out error must fall to this share. Chance explains more easily what is not known as a source of heat.
 _SOURCE_WORTH, _OTHER_WORTH = 0.98, 0.9
 _SLOWEST_S = 900.0  # slower lags would let an input take the credit for the weather
+_LAG_RANGE = 200  # the slowest over the fastest, at most, so that four lags lie close enough to stand for any
 
 
 def _is_source(column: Column) -> bool:
@@ -69,27 +70,54 @@ def is_throttled(frequency: Array, load: Array | None, temp: Array) -> bool:
     )
 
 
+def _halves(values: Array) -> Array:
+    """Two columns that each rise from 0 to 1, below the mean and above it: heat is seldom proportional to load."""
+    halves = np.column_stack([np.minimum(values, values.mean()), np.maximum(values, values.mean())])
+    return np.asarray((halves - halves.min(axis=0)) / np.maximum(np.ptp(halves, axis=0), 1e-12))
+
+
+def _without_starts(table: Array, run: Array, decays: Array) -> Array:
+    """The columns, less what these decays explain in each run: a board starts as cold or as warm as it was left."""
+    both = np.column_stack([decays, table - table.mean(axis=0)])
+    firsts = np.flatnonzero(np.r_[True, np.diff(run) != 0])
+    for _ in range(decays.shape[1]):
+        sums = np.add.reduceat(both[:, :1] * both, firsts)
+        shares = sums[:, 1:] / np.maximum(sums[:, :1], 1e-9)
+        both = both[:, 1:] - both[:, :1] * np.repeat(shares, np.diff(firsts, append=len(run)), axis=0)
+    return both
+
+
 class _CrossValidation:
-    """Scores sets of inputs, each through a few fixed lags with gains of zero or more, on blocks left out in turn."""
+    """Scores sets of inputs, each through a few fixed lags with gains of zero or more, on blocks left out in turn.
+
+    Given rows enough, it has the freedoms of the reference: a bend in each load, and an unknown state at each start.
+    """
 
     def __init__(self, series: Series) -> None:
         fastest = series.period / 2
         slowest = min(_SLOWEST_S, series.dt.sum() / 10)
-        self._lags = 4 if len(series.dt) >= ENOUGH_ROWS and slowest > 2 * fastest else 1
+        rich = len(series.dt) >= ENOUGH_ROWS and slowest > 2 * fastest
+        taus = np.geomspace(max(fastest, slowest / _LAG_RANGE), slowest, 4) if rich else np.array([fastest])
         rows = np.flatnonzero(~np.isnan(series.temp))
         rows = rows[:: -(-len(rows) // _ROWS_SCORED)]
-        inputs = (series.inputs - series.inputs.mean(axis=0)) / np.maximum(series.inputs.std(axis=0), 1e-12)
-        lagged = [lag(series, inputs, tau, True)[rows] for tau in np.geomspace(fastest, slowest, self._lags)]
-        self._terms, self._temp = np.stack(lagged, axis=2), series.temp[rows]
+        decays = np.exp(-series.since_restart[rows, None] / (slowest * np.array([1, 1 / 3] if rich else [])))
+        run = np.cumsum(series.restart)[rows]
+        self._terms, self._plain = [], []
+        for i, values in enumerate(series.inputs.T):
+            drives = _halves(values) if rich and i < series.loads else values[:, None] / max(np.ptp(values), 1e-12)
+            lagged = np.hstack([lag(series, drives, tau, True)[rows] for tau in taus])
+            self._terms.append(_without_starts(lagged, run, decays))
+            self._plain.append(lag(series, values[:, None], fastest, True)[rows, 0])
+        self._temp = _without_starts(series.temp[rows, None], run, decays)[:, 0]
         self._fold = np.arange(len(rows)) * min(_FOLDS, len(rows)) // len(rows)
 
     def _terms_of(self, inputs: Sequence[int]) -> Array:
-        return np.asarray(self._terms[:, inputs].reshape(len(self._temp), -1))
+        return np.hstack([np.zeros((len(self._temp), 0)), *(self._terms[i] for i in inputs)])
 
     def steady_gain(self, inputs: Sequence[int]) -> float:
-        """Of the last of these inputs, with no constraint."""
+        """Of the last of these inputs over its whole range, with no constraint."""
         terms = np.column_stack([np.ones(len(self._temp)), self._terms_of(inputs)])
-        return float(np.linalg.lstsq(terms, self._temp, rcond=None)[0][-self._lags :].sum())
+        return float(np.linalg.lstsq(terms, self._temp, rcond=None)[0][-self._terms[inputs[-1]].shape[1] :].sum())
 
     def error(self, inputs: Sequence[int], bursts: bool = False) -> float:
         """The RMS error. With `bursts`, a block that holds all the last input's movement is not left out."""
@@ -97,7 +125,7 @@ class _CrossValidation:
         for fold in range(self._fold[-1] + 1):
             scored = self._fold == fold
             fitted = table[~scored]
-            if bursts and fitted[:, -1 - self._lags].std() < 0.3 * table[:, -1 - self._lags].std():
+            if bursts and self._plain[inputs[-1]][~scored].std() < 0.3 * self._plain[inputs[-1]].std():
                 fitted = table
             means = fitted.mean(axis=0)
             gram = (fitted - means).T @ (fitted - means)
