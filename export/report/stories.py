@@ -8,11 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from edge.alarms import COOLING, KINDS, SENSOR, THROTTLING
 from edge.binary import FormatError
 from edge.bundle import DAMAGE, Bundle, Timing, load_bundle
 from edge.fixed import ONE
-from edge.forecast.outlook import Outlook
+from edge.forecast import prior
+from edge.forecast.drift import DriftHistory, DriftOutlook, is_forecast_by_drift
+from edge.forecast.outlook import Outlook, Verdict
 from edge.forecast.trigger import Trigger
+from edge.indicator import RECOVERY_SAMPLES
 from edge.pipeline import Pipeline
 from edge.state.checkpoint import Checkpoint, Json, invalid
 from edge.state.journal import Journal
@@ -23,6 +27,8 @@ from firmware_bridge.source import Pick, Warn
 
 _POINTS = 600
 _UNTRAINED = Timing("", "", 1e3, 1, 0, 0, ONE // 10, 0, 0, 0.9, 1.645)
+_UNTRAINED_PATIENCE = 300_000  # ticks: five minutes, the least that any monitor waits
+_ALARM, _FAILED = "_alarm", "_failed"
 _OWN = ("hi", "provisional", "measured", "reference", "drift", "value", "prediction")
 
 
@@ -39,13 +45,21 @@ def _errors(max_error: float, notes: dict[str, str], wear: bool) -> dict[str, st
     return notes | {"fixed-point error": f"at most {max_error:.2g} {against}"}
 
 
+def _history(state: Json) -> list[tuple[int, int]]:
+    """Ages and indices. The drift's history outlasts a cool season, which the trigger's takes for a new start."""
+    drift = DriftHistory()
+    if "drift" in state:
+        drift.restore(state["drift"])
+    points = [(age, min(max(level, 0), ONE)) for age, level, _ in drift.points]
+    return points or saved_trigger(state).history.up_to(state["clock"]["age"], 0)[:-1]
+
+
 def from_state(saved: Checkpoint, folder: str) -> list[Story]:
     stories, entries = [], {entry.name: entry for entry in saved.entries}
     try:
         for status in saved.summary["monitors"]:
             entry = entries[status["name"]]
-            metadata, history = entry.notes["metadata"], saved_trigger(entry.state).history
-            points = [] if "reset" in entry.notes else history.up_to(entry.state["clock"]["age"], 0)[:-1]
+            metadata, points = entry.notes["metadata"], [] if "reset" in entry.notes else _history(entry.state)
             course = [(age / metadata["ticks"], hi / ONE) for age, hi in points]
             course += [(status["time"], status["hi"])] * (status["hi"] is not None and not status["provisional"])
             model = _errors(metadata["max_error"], metadata["error"], bool(metadata["laws"]))
@@ -70,22 +84,52 @@ class _Replay:
 
     def __init__(self, name: str, columns: dict[str, int], bundle: Bundle | None) -> None:
         self._name, self._columns, self._bundle = name, columns, bundle
-        self._wear = (
-            [own for own in columns if own not in _OWN] if "measured" in columns and "reference" not in columns else []
-        )
+        others = [own for own in columns if own not in _OWN and not own.endswith((_ALARM, _FAILED))]
+        self._wear = others if "measured" in columns and "reference" not in columns else []
         self._timing = (
             bundle.timing if bundle and bundle.timing else _UNTRAINED._replace(unit="s" * ("measured" in columns))
         )
-        untrained = Bundle({}, (), (), 0, (), 0.0)
-        self._outlook = Outlook(bundle or untrained, self._timing, Trigger(self._timing.step))
+        trigger = Trigger(self._timing.step)
+        self._outlook = (
+            DriftOutlook(bundle, self._timing, trigger, self._drift)
+            if bundle and is_forecast_by_drift(bundle)
+            else Outlook(bundle or Bundle({}, (), (), 0, (), 0.0), self._timing, trigger)
+        )
         self._story, self._stride = Story({}), 1
         self._last: dict[str, float | None] = {}
         self._age = self._rows = self._gaps = 0
+        self._heard = self._owed = 0  # the age of the last reading, and the readings that a silence needs to end
+        self._alarms: list[str] = []
+
+    def _flagged(self) -> list[str]:
+        return [name.removesuffix(_FAILED) for name, value in self._last.items() if name.endswith(_FAILED) and value]
+
+    def _failed_sensors(self) -> list[str]:
+        silent = self._bundle.channels[0].name if self._bundle else "the reading"
+        return self._flagged() or [silent] * bool(self._owed)
+
+    def _drift(self) -> float | None:
+        return None if self._flagged() else self._last.get("drift")
+
+    def _follow_alarms(self, is_gap: bool) -> None:
+        """No column holds a silence, so that is timed again."""
+        if not is_gap:
+            self._heard, self._owed = self._age, max(self._owed - 1, 0)
+        elif self._age - self._heard >= (self._timing.patience if self._bundle else _UNTRAINED_PATIENCE):
+            self._owed = RECOVERY_SAMPLES * bool(self._timing.unit)
+        stand = self._last.get(COOLING + _ALARM), self._last.get(THROTTLING + _ALARM), self._failed_sensors()
+        before, self._alarms = self._alarms, [kind for kind, stands in zip(KINDS, stand) if stands]
+        for kind in sorted({*before} ^ {*self._alarms}):
+            state = "cleared" if kind in before else "raised"
+            event = {"event": "alarm", "kind": kind, "state": state, "message": f"the {kind} alarm was {state}"}
+            self._story.journal.note([event | {"time": self._age / self._timing.ticks_per_unit}])
 
     def take(self, time: float, cells: Sequence[float | None]) -> None:
         self._last = own = {name: cells[i] for name, i in self._columns.items()}
         self._age, self._rows = max(self._age, round(time * self._timing.ticks_per_unit)), self._rows + 1
-        self._gaps += own.get("measured", own.get("value", 0)) is None
+        is_gap = own.get("measured", own.get("value", 0)) is None
+        self._gaps += is_gap
+        self._follow_alarms(is_gap)
         if own["hi"] is None or own["provisional"]:
             return
         if self._rows % self._stride == 0:
@@ -98,8 +142,20 @@ class _Replay:
         if said and self._outlook.answer(said, self._age, hi) not in ("", "end"):
             self._story.journal.note([{"event": "forecast", **self._status()}])
 
+    def _verdict(self) -> tuple[Verdict, bool]:
+        """As a running monitor's: withheld during a fault, or where the index contradicts the prior."""
+        verdict, hi = self._outlook.verdict(self._age), self._last.get("hi")
+        fault = next((kind for kind in self._alarms if kind != SENSOR), None)
+        if fault and verdict.method != "observed":
+            return Verdict(None, None, "none", f"no forecast holds while a {fault} alarm stands"), False
+        if self._bundle and verdict.method == "prior" and verdict.life and hi and not self._last["provisional"]:
+            lived = self._outlook.lived(self._age)
+            if prior.is_contradicted(round(hi * ONE), lived, verdict.life, self._bundle.wander):
+                return Verdict(None, None, "none", "the index is too high for the prior, and shows no trend"), True
+        return verdict, False
+
     def _status(self) -> Json:
-        life, eol, method, reason, _ = self._outlook.verdict(self._age)
+        (life, eol, method, reason, _), contradicted = self._verdict()
         ticks, own = self._timing.ticks_per_unit, self._last
         ends = dict(zip(("rul_low", "rul", "rul_high"), [end / ticks for end in life] if life else [None] * 3))
         damages = {name: own.get(name) or 0.0 for name in self._wear}
@@ -114,7 +170,10 @@ class _Replay:
         mechanisms = [
             {"name": name, "damage": own, "share": own / (sum(damages.values()) or 1)} for name, own in damages.items()
         ]
-        return status | {"degraded": False, "samples": self._rows, "gaps": self._gaps, "mechanisms": mechanisms}
+        failed, table = self._failed_sensors(), self._bundle and self._bundle.prior
+        status |= {"alarms": self._alarms, "failed_sensors": failed, "degraded": bool(failed)}
+        status |= {"contradicts_prior": contradicted, "expected_life": table.middle[0] / ticks if table else None}
+        return status | {"samples": self._rows, "gaps": self._gaps, "mechanisms": mechanisms}
 
     def finish(self) -> Story:
         story, bundle = self._story, self._bundle

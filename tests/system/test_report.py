@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support import AWKWARD, call, cli, need, run, write
+from support import AWKWARD, board_log, call, cli, need, run, write, write_csv
 
 from edge.state import checkpoint, slots
 
@@ -96,3 +96,16 @@ def test_a_fleet_of_ten_thousand_is_ranked_and_its_failures_add_up(thermal, agei
     assert result.summary["expected_failures"] == pytest.approx(lives.cdf(31557600).sum())
     assert result.summary["unreadable"] == ["boards/7/empty", "boards/7/torn"]
     assert "boards/7/torn" in result.err
+
+
+@pytest.mark.parametrize(("fault", "grade"), [(30, "CRITICAL"), (np.nan, "WARNING")], ids=["cooling", "sensor"])
+def test_a_trace_shows_the_alarm_that_stands(thermal, fault, grade):
+    log = board_log(np.arange(0, 6000.0, 2))
+    log["temp"][-400:] += fault
+    run(thermal, write_csv("log.csv", log), "--state", "state", "--trace", "trace.csv")
+    headings = set()
+    for sources in (["state"], ["trace.csv", thermal], ["trace.csv"]):
+        cli("report", *sources).ok()
+        headings.add(re.search("<h1>(.*?)</h1>", Path("report.html").read_text())[1])
+    assert len(headings) == 1
+    assert grade in headings.pop()
