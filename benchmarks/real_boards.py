@@ -23,8 +23,9 @@ _PIS, _PHASES = ("pi_temperature_only", "pi_load_average"), (0, 0.25, 0.5, 0.75)
 _WEAR_GROUPS = {  # the boards, and whether the room is a channel
     "the room's own board, with ambient": (("air_and_cpu",), True),
     "the same, without": (("air_and_cpu",), False),
-    "two Pis, without ambient": (_PIS, False),
-    "the same, with an ambient that misses their own wander": (_PIS, True),
+    "`pi_temperature_only`, without ambient": (("pi_temperature_only",), False),
+    "`pi_load_average`, without ambient": (("pi_load_average",), False),
+    "both Pis, with an ambient that misses their own wander": (_PIS, True),
 }
 
 
@@ -75,6 +76,9 @@ Each log is trained on its first week (its first third, if that is shorter), and
 or throttling alarm, no end of life, and no remaining life under two years.
 
 {_table(header, machines | variants, cells)}
+
+On 16 January `gpu_c` sits at 61 °C for two hours with every logged input at 0. Nothing in its log tells that from a
+cooling fault, and the alarm clears three hours later.
 
 **False alarms per machine-year: {alarms / years if years else math.nan:.2g}**, from {alarms} in {years:.2f} machine-years \
 on {len(ran)} machines. Each machine counts once, and {len(machines) - len(ran)} were refused."""
@@ -131,7 +135,10 @@ starts in each of four seasons, and is trained on its first healthy week. The st
 40 % of life; an error is the median of each life's median. The targets are an error of at most 10 % with an ambient channel
 and 30 % without, 80 % of the intervals held, and an end declared within 30 % of the true one.
 
-{_table(header, rows, cells)}"""
+{_table(header, rows, cells)}
+
+**`pi_load_average` misses the targets.** Its level shifts by 10 °C, which recurs every few weeks once the log is reflected
+to three years. The shifts raise cooling alarms, and its forecasts are poor or null."""
 
 
 _PARTS = {"healthy": _healthy, "faults": _faults, "wear": _wear}

@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--window", type=options.duration, default=usual.window_s, metavar="D", help="of the index (default: 7d)")
     add("--max-temp", type=degrees, metavar="C", help="where life ends (default: the logged trip point, or 105)")
     add("--max-reference", type=degrees, metavar="C", help="the hottest a healthy board gets (default: as logged)")
-    add("--room", type=degrees, metavar="C", help="state the index as in a room this warm (default: as at the hottest)")
+    add("--room", type=degrees, metavar="C", help="state the index as in a room this warm (default: the mean ambient)")
     add("--library", metavar="TABLE", help="other boards' lives, with the columns unit, time and hi")
     training.add_method_option(parser)
     training.add_forecast_options(parser)
