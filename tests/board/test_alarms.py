@@ -64,14 +64,14 @@ def soc(tmp_path_factory):
     ids=["usual", "half-hour rows", "temperature alone"],
 )
 def test_a_lost_fan_is_raised_within_two_hours_and_cleared_once(period, columns):
-    """With no load to go by, only a fault that shows at idle too can stand through a night."""
+    """With no load to go by, only a fault that shows at idle too can stand through a night, and work delays its end."""
     log = board(6, period, 1, columns)
     log = without_fan(log) if "cpu_load" in log else log | {"temp": log["temp"] + 35 * during(log)}
     result = watch(train(board(7, period, 0, columns)), log)
     assert changes(result.events()) == once("cooling")
     raised, cleared = (event["time"] for event in result.events("alarm"))
     assert STOPS < raised <= STOPS + 2 * HOUR
-    assert MENDED < cleared <= MENDED + 2 * HOUR
+    assert MENDED < cleared <= MENDED + (2 if "cpu_load" in log else 12) * HOUR
 
 
 def test_a_fan_that_never_turned_is_raised_too(soc):

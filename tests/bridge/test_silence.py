@@ -6,7 +6,7 @@ import time
 from itertools import pairwise
 
 import pytest
-from support import cli
+from support import cli, write
 
 from edge import alarms
 from firmware_bridge import BoardlifeError, live
@@ -93,11 +93,11 @@ def test_no_time_is_made_up_for_a_rig_that_tells_its_own(monkeypatch):
 
 
 def self_timed(second):
-    return b"hours,value\n" if second == 1 else b"%d,1\n" % second
+    return b"seconds,value\n" if second == 1 else b"%d,1\n" % second
 
 
 def framed(second):
-    hello = {"protocol": 1, "bundle": "0", "unit": "h", "ticks": 1, "monitor": False, "forecasts": False, "values": 0}
+    hello = {"protocol": 1, "bundle": "0", "unit": "s", "ticks": 1, "monitor": False, "forecasts": False, "values": 0}
     hello |= {"channels": [["value", "", 0, 1]], "outputs": []}
     sample = struct.pack("<4q4BI3i", second, -1, -1, -1, 0, 1, 0, 0, 0, 0, 10**6, 1)
     kind, payload = (frames.HELLO, json.dumps(hello).encode()) if second == 1 else (frames.SAMPLE, sample)
@@ -106,9 +106,11 @@ def framed(second):
 
 @pytest.mark.parametrize("says", [self_timed, framed])
 @pytest.mark.parametrize(("silent_s", "states"), [(200, []), (400, ["raised", "cleared"])])
-def test_a_long_silence_is_a_sensor_alarm_though_no_age_passes(monkeypatch, parabolas, says, silent_s, states):
+def test_a_long_silence_is_a_sensor_alarm_though_no_age_passes(monkeypatch, says, silent_s, states):
+    curve = write("t.csv", "seconds,v\n" + "".join(f"{i},{i}\n" for i in range(11)))
+    cli("train", "curves", curve, "--threshold", 9, "--method", "trend", "-o", "a.blm").ok()
     Bench(monkeypatch, lambda s: says(s) if s <= 60 else says(s - silent_s) if s > 60 + silent_s else b"")
-    result = cli("run", parabolas, "--serial", "port", "--map", "v=value", "--duration", 500, "--json").ok()
+    result = cli("run", "a.blm", "--serial", "port", "--map", "v=value", "--duration", 500, "--json").ok()
     assert [(e["kind"], e["state"]) for e in result.events("alarm")] == [("sensor", state) for state in states]
 
 
