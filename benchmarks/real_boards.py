@@ -78,7 +78,8 @@ or throttling alarm, no end of life, and no remaining life under two years.
 {_table(header, machines | variants, cells)}
 
 On 16 January `gpu_c` sits at 61 °C for two hours with every logged input at 0. Nothing in its log tells that from a
-cooling fault, and the alarm clears three hours later.
+cooling fault, and the alarm clears three hours later. The sensor alarm of `gpu_a` is false too: a job held memory and did no
+work, so the reference rose by 40 °C while the chip stayed at one reading. It clears after 90 minutes, and is counted below.
 
 **False alarms per machine-year: {alarms / years if years else math.nan:.2g}**, from {alarms} in {years:.2f} machine-years \
 on {len(ran)} machines. Each machine counts once, and {len(machines) - len(ran)} were refused."""
