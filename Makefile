@@ -21,7 +21,7 @@ lint: $(VENV)/.dev
 	    firmware_bridge/core/*.c firmware_bridge/core/python/*.c
 
 fuzz:
-	tests/core/fuzz build/fuzz -max_total_time=$(or $(SECONDS),1800)
+	tests/firmware_bridge/core/fuzz build/fuzz -max_total_time=$(or $(SECONDS),1800)
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/figures.py $(ONLY)

@@ -9,7 +9,7 @@ import numpy as np
 from harness import Section, amount, boardlife, table
 
 from edge import Monitor
-from export.physics.soc import COLUMNS, Board, simulate_soc
+from export.simulate.soc import COLUMNS, Board, simulate_soc
 
 HOURS, PERIOD_S, WEEK = 26_298, 0.02, 168
 _ADDED_C = 8.0

@@ -13,8 +13,8 @@ import regressors
 from harness import Duel, Section, duel_table, race, runtime_calls
 from regressors import Model
 
-from edge.bundle import load_bundle
-from edge.predictor import Predictor
+from edge.bundle.reader import load_bundle
+from edge.engines.predictor import Predictor
 
 np.seterr(all="ignore")  # importing emlearn makes an underflow raise
 _FEW = 25  # rows, for the slow

@@ -16,9 +16,9 @@ from pathlib import Path
 
 from harness import Duel, Section, duel_table, race
 
-from firmware_bridge.logs.log import Log, LogOptions
-from firmware_bridge.rig.player import Player
-from firmware_bridge.source import Pick
+from firmware_bridge.sources.logs.log import Log, LogOptions
+from firmware_bridge.sources.serial.player import Player
+from firmware_bridge.sources.source import Pick
 
 ROWS, SERIAL_S, BYTES_A_SECOND = 500_000, 10, 11_520
 

@@ -17,11 +17,11 @@ from progpy import LinearModel
 from progpy.state_estimators import KalmanFilter
 
 from edge import Monitor
-from edge.bundle import load_bundle
-from edge.engines import rainflow
+from edge.bundle.reader import load_bundle
 from edge.forecast import similarity
+from edge.ops import rainflow
 from edge.pipeline import Pipeline
-from export.physics.soc import COLUMNS, Board, simulate_soc
+from export.simulate.soc import COLUMNS, Board, simulate_soc
 
 ROUNDS = 25
 _PERIOD_S, _SAMPLES, _CURVES = 0.02, 2000, 28
@@ -109,7 +109,7 @@ def halfway(work: Path, count: int, engine: str) -> Pipeline:
     pipeline = Pipeline.load(str(path), engine)
     assert len(pipeline.bundle.library.lives) == count
     for hours in range(0, 700, 5):
-        pipeline.feed(hours * pipeline.timing.ticks_per_unit, [(hours / 1000) ** 2], False)
+        pipeline.feed(hours * pipeline.spec.ticks_per_unit, [(hours / 1000) ** 2], False)
     return pipeline
 
 

@@ -9,8 +9,8 @@ from harness import DATA, Duel, Section, boardlife, duel_table, race, table
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.preprocessing import MinMaxScaler
 
-from edge.bundle import load_bundle
-from edge.predictor import Predictor
+from edge.bundle.reader import load_bundle
+from edge.engines.predictor import Predictor
 from export.train.regressors.clustered import kmeans_krr
 
 TRAINING_ROWS = 9000

@@ -16,8 +16,8 @@ from harness import Duel, Section, boardlife, duel_table, table
 from models import emlearn_source
 from regressors import Model
 
-from edge.bundle import Bundle, load_bundle
-from edge.intake import encode
+from edge.bundle.reader import Bundle, load_bundle
+from edge.health.intake import encode
 
 _CPUS = {"M4": ("cortex-m4", "fpv4-sp-d16"), "A9": ("cortex-a9", "vfpv3-d16")}
 _COUNTED, _INT16 = 20, 32767

@@ -10,7 +10,7 @@ from harness import Section, boardlife, table
 from joblib import Parallel, delayed
 
 from edge import Monitor
-from export.physics.soc import COLUMNS, HOTTEST_C, ROOM_C, YEAR_S, Board, simulate_soc
+from export.simulate.soc import COLUMNS, HOTTEST_C, ROOM_C, YEAR_S, Board, simulate_soc
 
 ROOM = "--room", ROOM_C
 _PERIOD_S, _ALPHA = 900.0, 0.1

@@ -8,11 +8,11 @@ import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple, NoReturn
 
-from edge.outputs.console import complain
+from edge.outputs.console import print_error
 from edge.version import VERSION
-from firmware_bridge.errors import BoardlifeError, file_error
-from firmware_bridge.typed import NamedTuple, NoReturn
+from firmware_bridge.errors import BoardlifeError, UsageError, file_error
 
 
 class Command(NamedTuple):
@@ -36,10 +36,6 @@ BOARD_COMMANDS = {
     "inspect": Command("edge.commands.inspect", "describe a bundle"),
     "bench": Command("edge.commands.bench", "measure a bundle's time and memory on this machine"),
 }
-
-
-class UsageError(BoardlifeError):
-    """The options are wrong, whatever the files hold."""
 
 
 class _Formatter(argparse.RawDescriptionHelpFormatter):
@@ -97,7 +93,7 @@ def _without_command(words: Sequence[str], commands: Mapping[str, Command]) -> i
         return 0 if words else 2
     names = kinds or list(dict.fromkeys(name.split()[0] for name in commands))
     problem = f"`{words[0]}` needs a kind" if kinds else f"no command {words[0]!r}"
-    complain(f"{problem}: choose from {', '.join(names)}")
+    print_error(f"{problem}: choose from {', '.join(names)}")
     return 2
 
 
@@ -113,10 +109,10 @@ def main(arguments: Sequence[str] | None = None, commands: Mapping[str, Command]
     try:
         return _call(name, command, words[name.count(" ") + 1 :])
     except UsageError as error:
-        complain(f"{error} (see `boardlife {name} --help`)")
+        print_error(f"{error} (see `boardlife {name} --help`)")
         return command.usage_status
     except BoardlifeError as error:
-        complain(str(error))
+        print_error(str(error))
     except KeyboardInterrupt:
         return 130
     except OSError as error:
@@ -124,5 +120,5 @@ def main(arguments: Sequence[str] | None = None, commands: Mapping[str, Command]
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):  # as after `| head`
             return 141
-        complain(str(file_error(error.filename or "output", "use it", error)))
+        print_error(str(file_error(error.filename or "output", "use it", error)))
     return command.error_status

@@ -7,16 +7,17 @@ import math
 import os
 from array import array
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from edge.bundle import WATCHED
-from edge.indicator import NOT_TAKEN
-from edge.pipeline import Event, Pipeline
+from edge.bundle.reader import WATCHED
+from edge.events import Event
+from edge.health.indicator import NOT_TAKEN
+from edge.pipeline import Pipeline
 from edge.state.slots import Folder
 from edge.state.store import SavedState
 from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import ABSENT, EPOCH_S
-from firmware_bridge.typed import TYPE_CHECKING, Any
+from firmware_bridge.sources.source import ABSENT, EPOCH_S
 from firmware_bridge.units import SECONDS, conversion
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ class Monitor:
         self._warnings: list[str] = []
         self._picks: list[tuple[str, float, float]] = []  # for each channel: its reading's name, gain and offset
         self._names: tuple[str, ...] = ()
-        timed = pipeline.timing.unit in SECONDS
+        timed = pipeline.spec.unit in SECONDS
         self._epoch, self._per_stamp = (EPOCH_S, pipeline.ticks_per("s", "update")) if timed else ((0.0, 0.0), 0.0)
         self._core: Core | None = getattr(pipeline.indicator, "core", None)
         # The core takes a sample of plain numbers whole, and leaves any other.
@@ -125,7 +126,7 @@ class Monitor:
         if number is None or not math.isfinite(number):
             raise BoardlifeError(f"{pipeline.name}: the time {time!r} is not a finite number or a datetime")
         stamped = self._epoch[0] < number < self._epoch[1]
-        return number * (self._per_stamp if stamped else pipeline.timing.ticks_per_unit), stamped
+        return number * (self._per_stamp if stamped else pipeline.spec.ticks_per_unit), stamped
 
     def update_block(self, times: Sequence[float], readings: Mapping[str, Sequence[float | None]]) -> list[Event]:
         """Take many samples, with a column of readings for each channel. The events are those of `update` on each.
@@ -170,7 +171,7 @@ class Monitor:
         self._picks, self._names = picks, tuple(name for name, _, _ in picks)
         if self._core:
             scalings = array("d", [number for _, *scaling in picks for number in scaling]).tobytes()
-            per_age = self._pipeline.timing.ticks_per_unit
+            per_age = self._pipeline.spec.ticks_per_unit
             self._core.bind(self._names, scalings, per_age, self._per_stamp, self._epoch)
 
     def status(self) -> Event:

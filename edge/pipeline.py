@@ -5,31 +5,30 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from operator import sub
+from typing import TYPE_CHECKING, Any
 
-from edge.alarms import SENSOR, Alarms
-from edge.alerts import Alerts
-from edge.baseline import KINDS, Baseline
-from edge.bundle import DAMAGE, FAULT, STATUS, Bundle, load_bundle
-from edge.engines.engine import is_native, open_engine
-from edge.fixed import MAX_TICKS, ONE
+from edge.bundle.reader import DAMAGE, FAULT, STATUS, Bundle, load_bundle
+from edge.engines.selection import is_native, open_engine
+from edge.events import Event
 from edge.forecast import prior
-from edge.forecast.drift import DriftOutlook, is_forecast_by_drift
+from edge.forecast.drift import DriftForecaster, is_forecast_by_drift
+from edge.forecast.forecaster import CAUSES, Forecaster, RulEstimate, Similar
 from edge.forecast.history import ALIKE, PACE, SHAPE
-from edge.forecast.outlook import CAUSES, Outlook, Similar, Verdict
 from edge.forecast.trigger import END, REPAIRED
-from edge.indicator import NEWS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
-from edge.program import LIFE
+from edge.health.alarms import SENSOR, Alarms
+from edge.health.baseline import KINDS, Baseline
+from edge.health.indicator import NEWS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
+from edge.health.warnings import Warnings
+from edge.ops.fixed_point import LIFE, MAX_TICKS, ONE
 from edge.state import edits
 from edge.state.journal import Journal
 from edge.state.layout import State, check_fields, with_defaults
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.typed import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edge.forecast.rate import RateOutlook
+    from edge.forecast.rate import RateForecaster
 
-Event = dict[str, Any]
 _UNLIKE = {PACE: "this unit ages faster or slower than any there", SHAPE: "no curve there has this unit's shape"}
 
 
@@ -42,33 +41,33 @@ class Pipeline:
     def __init__(
         self, bundle: Bundle, path: str, engine: str = "auto", step: float = 0.0, similar: Similar | None = None
     ) -> None:
-        if bundle.timing is None:
+        if bundle.spec is None:
             raise BoardlifeError(
                 f"{path}: this bundle is a model with no limit: use `predict`, or make it with --threshold"
             )
-        self.bundle, self.timing, self.path = bundle, bundle.timing, path
+        self.bundle, self.spec, self.path = bundle, bundle.spec, path
         self.name = os.path.splitext(os.path.basename(path))[0]
-        stride = round(step * ONE) or self.timing.step
+        stride = round(step * ONE) or self.spec.step
         self.indicator: Indicator
         if is_native(engine, bundle):
             from edge.engines.native import NativeIndicator
 
-            self.indicator = native = NativeIndicator(bundle, self.timing, path, stride)
+            self.indicator = native = NativeIndicator(bundle, self.spec, path, stride)
             similar = native.similar
         else:
-            from edge.python_indicator import PythonIndicator
+            from edge.engines.python_indicator import PythonIndicator
 
-            self.indicator = PythonIndicator(bundle, self.timing, open_engine(bundle, path, engine), stride)
-        self._alerts, trigger = Alerts(self.indicator, bundle.channels), self.indicator.trigger
-        self.wear: RateOutlook | None = None
+            self.indicator = PythonIndicator(bundle, self.spec, open_engine(bundle, path, engine), stride)
+        self._warnings, trigger = Warnings(self.indicator, bundle.channels), self.indicator.trigger
+        self.wear: RateForecaster | None = None
         if bundle.wear:
             from edge.forecast import rate
 
-            self.wear = rate.RateOutlook(bundle, self.timing, trigger, self.indicator.damages)
-        self._outlook = self.wear or (
-            DriftOutlook(bundle, self.timing, trigger, self._drift)
+            self.wear = rate.RateForecaster(bundle, self.spec, trigger, self.indicator.damages)
+        self._forecaster = self.wear or (
+            DriftForecaster(bundle, self.spec, trigger, self._drift)
             if is_forecast_by_drift(bundle)
-            else Outlook(bundle, self.timing, trigger, similar)
+            else Forecaster(bundle, self.spec, trigger, similar)
         )
         self.alarms = Alarms(self.indicator, bundle.channels)
         self.baseline, self.journal = Baseline(bundle), Journal()
@@ -80,20 +79,20 @@ class Pipeline:
 
     def ticks_per(self, unit: str, where: str) -> float:
         """The ticks in one unit of a source's time."""
-        conversion = units.conversion(unit, self.timing.unit)
+        conversion = units.conversion(unit, self.spec.unit)
         if conversion is None:
             raise BoardlifeError(
-                f"{where}: time is in {unit}, but {self.name} counts age in {self.timing.unit}: "
-                f"give a time column in {self.timing.unit} with --time"
+                f"{where}: time is in {unit}, but {self.name} counts age in {self.spec.unit}: "
+                f"give a time column in {self.spec.unit} with --time"
             )
-        return conversion[0] * self.timing.ticks_per_unit
+        return conversion[0] * self.spec.ticks_per_unit
 
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """Take one sample, with its readings in the order of the bundle's channels."""
         baseline = self.baseline
         news = self.indicator.feed(ticks, baseline.corrected(readings) if baseline.counts else readings, stamped)
         if news == NOT_TAKEN:
-            raise BoardlifeError(f"{self.name}: the time {ticks / self.timing.ticks_per_unit:g} is out of range")
+            raise BoardlifeError(f"{self.name}: the time {ticks / self.spec.ticks_per_unit:g} is out of range")
         if baseline.left:  # until the zero is known, the index means nothing
             return self.react(news & NEWS, readings, stamped) + self._learn_zero()
         return self.react(news, readings, stamped) if news else []
@@ -115,7 +114,7 @@ class Pipeline:
         """Of a monitor that has had no sample: the ticks that its board has lived, and those of its baseline."""
         state = self.save()
         state["clock"]["age"] = age = min(age, MAX_TICKS)
-        state["baseline"]["left"] = min(baseline, MAX_TICKS) * (self.timing.kind in KINDS)
+        state["baseline"]["left"] = min(baseline, MAX_TICKS) * (self.spec.kind in KINDS)
         self.restore(state)
         if self.wear:
             self.wear.unwatched = [age] * len(self.wear.unwatched)
@@ -125,26 +124,26 @@ class Pipeline:
         edits.add_damages(self.bundle, state, added)
         self.restore(state)
 
-    def _charge_the_past(self, wear: RateOutlook) -> str:
+    def _charge_the_past(self, wear: RateForecaster) -> str:
         added = list(map(sub, wear.with_the_past(self.indicator.age), self.indicator.damages()))
-        past = units.format_age(max(wear.unwatched) / self.timing.ticks_per_unit)
+        past = units.format_age(max(wear.unwatched) / self.spec.ticks_per_unit)
         self.add_damages(added)
         wear.charge(added)
         return f"the {past} before it was watched are charged at the present rate of damage"
 
     def react(self, news: int, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """The events of the sample that the indicator has just taken, with this news."""
-        indicator, outlook, said = self.indicator, self._outlook, news & ~NEWS
-        degraded, unlike = bool(self._alerts.failed), outlook.unlike
-        messages = self._alerts.messages(readings, stamped) if news & NEWS else []
+        indicator, forecaster, said = self.indicator, self._forecaster, news & ~NEWS
+        degraded, unlike = bool(self._warnings.failed), forecaster.unlike
+        messages = self._warnings.messages(readings, stamped) if news & NEWS else []
         if self.wear and indicator.has_index:
             self.wear.begin(indicator.age)
             if said and any(self.wear.unwatched):
                 messages.append(self._charge_the_past(self.wear))
-        cause = outlook.answer(said, indicator.age, indicator.hi) if said else ""
-        if cause and outlook.unlike not in (ALIKE, unlike):
-            messages.append(f"unlike the library: {_UNLIKE[outlook.unlike]}, so the interval is widened")
-        if bool(self._alerts.failed) != degraded and not indicator.provisional:
+        cause = forecaster.answer(said, indicator.age, indicator.hi) if said else ""
+        if cause and forecaster.unlike not in (ALIKE, unlike):
+            messages.append(f"unlike the library: {_UNLIKE[forecaster.unlike]}, so the interval is widened")
+        if bool(self._warnings.failed) != degraded and not indicator.provisional:
             cause = cause or "sensor"
         if cause == CAUSES[REPAIRED]:
             messages.append("the index fell back, as after a repair: its history starts again")
@@ -162,7 +161,7 @@ class Pipeline:
         if self.indicator.is_silent:
             return []
         state = self.save()
-        state["silence"].update(ticks=self.timing.patience, owed=RECOVERY_SAMPLES)
+        state["silence"].update(ticks=self.spec.patience, owed=RECOVERY_SAMPLES)
         self.restore(state)
         return self.react(0, (), False)
 
@@ -171,14 +170,14 @@ class Pipeline:
         return self.event("warning", message=message)
 
     def event(self, kind: str, /, **fields: Any) -> Event:
-        return {"event": kind, "monitor": self.name, "time": self.age, "unit": self.timing.unit, **fields}
+        return {"event": kind, "monitor": self.name, "time": self.age, "unit": self.spec.unit, **fields}
 
     def _in_units(self, ticks: int | None) -> float | None:
-        return None if ticks is None else tidy(ticks / self.timing.ticks_per_unit)
+        return None if ticks is None else tidy(ticks / self.spec.ticks_per_unit)
 
     @property
     def age(self) -> float:
-        return tidy(self.indicator.age / self.timing.ticks_per_unit)
+        return tidy(self.indicator.age / self.spec.ticks_per_unit)
 
     @property
     def hi(self) -> float | None:
@@ -186,7 +185,7 @@ class Pipeline:
             return None
         return float(f"{self.wear.index():.9g}") if self.wear else self.indicator.hi / ONE
 
-    def _mechanisms(self, wear: RateOutlook) -> Event:
+    def _mechanisms(self, wear: RateForecaster) -> Event:
         names = [output.name for output in self.bundle.outputs if output.role == DAMAGE]
         age, damages = self.indicator.age, self.indicator.damages()
         limiting, total = wear.limiting(age), sum(damages) or 1
@@ -208,17 +207,17 @@ class Pipeline:
         drifts = (v for o, v in zip(self.bundle.outputs, self.indicator.values()) if o.role == STATUS)
         return None if self.indicator.raised(FAULT) else next(drifts, None)
 
-    def _verdict(self) -> tuple[Verdict, bool]:
+    def _verdict(self) -> tuple[RulEstimate, bool]:
         """The forecaster's, unless the evidence is against it; and whether it was the prior's that was withheld."""
-        indicator, outlook, zeroing = self.indicator, self._outlook, bool(self.baseline.left)
-        verdict = outlook.verdict(indicator.age)
+        indicator, forecaster, zeroing = self.indicator, self._forecaster, bool(self.baseline.left)
+        verdict = forecaster.verdict(indicator.age)
         fault = next((kind for kind in self.alarms.standing(zeroing) if kind != SENSOR), None)
         if fault and verdict.method != "observed":
-            return Verdict(None, None, "none", f"no forecast holds while a {fault} alarm stands"), False
+            return RulEstimate(None, None, "none", f"no forecast holds while a {fault} alarm stands"), False
         if verdict.method == "prior" and verdict.life and not (indicator.provisional or zeroing):
-            lived = outlook.lived(indicator.age) if isinstance(outlook, Outlook) else indicator.age
+            lived = forecaster.lived(indicator.age) if isinstance(forecaster, Forecaster) else indicator.age
             if prior.is_contradicted(indicator.hi, lived, verdict.life, self.bundle.wander):
-                return Verdict(None, None, "none", "the index is too high for the prior, and shows no trend"), True
+                return RulEstimate(None, None, "none", "the index is too high for the prior, and shows no trend"), True
         return verdict, False
 
     def _forecast(self) -> Event:
@@ -227,14 +226,16 @@ class Pipeline:
         fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
         failed = self.alarms.failed_sensors()
         fields |= {
-            "interval": self.timing.level,
+            "interval": self.spec.level,
             "calibrated": calibrated,
-            "unlike_library": bool(self._outlook.unlike),
+            "unlike_library": bool(self._forecaster.unlike),
         }
         fields |= {"degraded": bool(failed), "failed_sensors": failed, "contradicts_prior": contradicted}
         if self.wear:
             fields |= self._mechanisms(self.wear)
-        elif isinstance(self._outlook, Outlook) and (predicted := self._outlook.tracker.predicted(self.indicator.age)):
+        elif isinstance(self._forecaster, Forecaster) and (
+            predicted := self._forecaster.tracker.predicted(self.indicator.age)
+        ):
             fields |= {"hi_predicted": predicted[0] / ONE, "hi_band": predicted[1] / ONE}
         return {**fields, **({"reason": reason} if reason else {})}
 
@@ -245,7 +246,7 @@ class Pipeline:
         return {
             "name": self.name,
             "time": self.age,
-            "unit": self.timing.unit,
+            "unit": self.spec.unit,
             "hi": self.hi,
             "provisional": indicator.provisional or bool(self.baseline.left),
             "coverage": indicator.coverage / ONE,
@@ -262,14 +263,14 @@ class Pipeline:
     def save(self) -> State:
         """A copy of the whole state, which the caller may change and restore."""
         own = {"baseline": self.baseline.save(), "alarms": self.alarms.save()}
-        return {**self.indicator.save(), **self._outlook.save(), **own}
+        return {**self.indicator.save(), **self._forecaster.save(), **own}
 
     def restore(self, saved: State) -> None:
         """A section or field that is absent takes its fresh value. Raises FormatError for one that does not fit."""
         check_fields(saved, self._fresh)
         state = with_defaults(saved, self._fresh)
         self.indicator.restore(state)
-        self._outlook.restore(state)
+        self._forecaster.restore(state)
         self.baseline.restore(state["baseline"])
         self.alarms.restore(state["alarms"])
-        self._alerts = Alerts(self.indicator, self.bundle.channels)
+        self._warnings = Warnings(self.indicator, self.bundle.channels)

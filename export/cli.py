@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from edge import cli
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.text import TextFile
+from firmware_bridge.sources.logs.text import TextFile
 
 _WORKSTATION = {
     "demo": "simulate ageing hardware, train, run and plot",
@@ -42,7 +42,7 @@ COMMANDS = {
 
 def _read_workbook(path: str, sheet: str) -> Iterator[bytes]:
     try:
-        from export.workbook import sheet_as_csv
+        from export.datasets.workbook import sheet_as_csv
     except ModuleNotFoundError:
         raise BoardlifeError(f"{path}: a workbook needs pip install '.[export]': or save it as CSV") from None
     return sheet_as_csv(path, sheet)

@@ -5,14 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.patterns import pattern
-from firmware_bridge.typed import NamedTuple
 
-_TEMPERATURE = pattern(r"temp|therm|ambient|celsius|^t_?(j|a|c|amb|case|die|cpu|soc|room)$", re.I)
-_TIME = pattern(
+_TEMPERATURE = re.compile(r"temp|therm|ambient|celsius|^t_?(j|a|c|amb|case|die|cpu|soc|room)$", re.I)
+_TIME = re.compile(
     r"(elapsed|operating|run|up|rel(ative)?|test|unix|epoch|local|utc|log|sample|aging|ageing)?"
     r"(time(stamp)?|date(time)?|stamp|age)(utc|local)?|elapsed|epoch|unix|utc|t|ts|xvalue|zeit|datum"
 )

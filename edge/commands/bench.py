@@ -8,12 +8,11 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable
 
-from edge import costs
-from edge.bundle import Bundle, load_bundle
-from edge.commands import options
-from edge.engines.engine import ENGINES
+from edge.bundle.reader import Bundle, load_bundle
+from edge.commands import costs, options
+from edge.engines.selection import ENGINES
+from edge.events import Event
 from edge.outputs.console import Console
-from edge.pipeline import Event
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.units import SECONDS, format_age
 
@@ -55,8 +54,8 @@ def _measure(bundle: Bundle, engine: str, period_s: float, args: argparse.Namesp
 
 def main(args: argparse.Namespace) -> int:
     console, bundle, events = Console(args.json), load_bundle(args.bundle), []
-    timing = bundle.timing
-    period_s = args.period or (timing.period / timing.ticks_per_unit * SECONDS.get(timing.unit, 0) if timing else 0.0)
+    spec = bundle.spec
+    period_s = args.period or (spec.period / spec.ticks_per_unit * SECONDS.get(spec.unit, 0) if spec else 0.0)
     for engine in [args.engine] if args.engine else ENGINES[1:]:
         try:
             events.append(_measure(bundle, engine, period_s, args))

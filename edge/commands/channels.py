@@ -6,21 +6,20 @@ import argparse
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from edge.bundle import WATCHED, Channel
+from edge.bundle.reader import WATCHED, Channel
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.patterns import pattern
-from firmware_bridge.source import ABSENT, Pick, Source
-from firmware_bridge.typed import TYPE_CHECKING
+from firmware_bridge.sources.source import ABSENT, Pick, Source
 
 if TYPE_CHECKING:
-    from firmware_bridge.logs.sheet import Sheet
+    from firmware_bridge.sources.logs.sheet import Sheet
 
 Mappings = Sequence[tuple[str, str]]
 _NUMBER = r" *(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_SCALED = pattern(
+_SCALED = re.compile(
     rf"(?:\((?P<inner>.+?) *(?P<before>[-+]{_NUMBER}) *\)|(?P<name>.+?))"
     rf"(?P<factors>(?: *[*/] *-?{_NUMBER})*) *(?P<after>[-+]{_NUMBER})?"
 )

@@ -8,15 +8,14 @@ import re
 from collections.abc import Iterator
 from contextlib import closing
 
-from edge.cli import UsageError
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.text import TextFile
+from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.logs.text import TextFile
 
 PATHS = ("bundles", "state", "log", "trace", "record", "prom", "sysfs")
 _LINE = re.compile(r"(?:--)?([A-Za-z][\w-]*)\s*(?:=\s*(.*))?")
 _ITEM = r"""\s*(?:"((?:[^"\\]|\\.)*)"|'([^']*)'|([^"'\s{0}][^{0}]*?))\s*"""
 _END = r"(?:\s#.*)?$"
-_MOST_LINES = 1000
+_MAX_LINES = 1000
 
 
 def _values(text: str) -> list[str] | None:
@@ -50,7 +49,7 @@ def config_words(path: str, parser: argparse.ArgumentParser) -> Iterator[str]:
             found, place = _LINE.fullmatch(line), f"{path}: line {number}"
             values = _values(found[2]) if found and found[2] is not None else ["true"]
             name = found[1].lower().replace("_", "-") if found else ""
-            if name in ("", "config", "help") or not values or number > _MOST_LINES:
+            if name in ("", "config", "help") or not values or number > _MAX_LINES:
                 raise BoardlifeError(f'{place}: write an option as period = "10s", or a list in [brackets]')
             words = list(_words("bundles" if name == "bundle" else name, values, os.path.abspath(f"{path}/..")))
             try:

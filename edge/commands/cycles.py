@@ -10,15 +10,15 @@ import argparse
 from collections.abc import Iterable
 from contextlib import closing
 
-from edge.clock import Clock
 from edge.commands import channels, options, sources
-from edge.engines import rainflow
+from edge.health.clock import Clock
+from edge.ops import rainflow
 from edge.outputs.console import Console
 from edge.outputs.histogram import Histogram
 from firmware_bridge.columns import list_names
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.pauses import SHORTEST_HOLE_S
-from firmware_bridge.source import Pick, Sample, Source
+from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
+from firmware_bridge.sources.source import Pick, Sample, Source
 from firmware_bridge.units import CELSIUS, SECONDS, is_temperature
 
 DEPTH = 4096

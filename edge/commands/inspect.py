@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import argparse
 
-from edge.bundle import load_bundle
+from edge.bundle.reader import load_bundle
 from edge.commands import options
-from edge.engines.engine import open_engine
+from edge.engines.selection import open_engine
+from edge.outputs.bundle_info import bundle_event, describe_bundle
 from edge.outputs.console import Console
-from edge.outputs.contents import bundle_event, describe_bundle
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

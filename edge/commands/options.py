@@ -6,14 +6,13 @@ import argparse
 import math
 import os
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
-from edge.cli import UsageError
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.typed import TYPE_CHECKING
+from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.units import SECONDS, parse_duration
 
 if TYPE_CHECKING:
-    from firmware_bridge.logs.log import LogOptions
+    from firmware_bridge.sources.logs.log import LogOptions
 
 
 def duration(text: str) -> float:
@@ -78,7 +77,7 @@ def decimal_mark(args: argparse.Namespace) -> str:
 
 
 def log_options(args: argparse.Namespace, period_s: float = 0.0, likely_time: str = "") -> LogOptions:
-    from firmware_bridge.logs.log import LogOptions
+    from firmware_bridge.sources.logs.log import LogOptions
 
     return LogOptions(args.time, likely_time, period_s, decimal_mark(args), args.dates or "")
 

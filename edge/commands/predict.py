@@ -10,16 +10,16 @@ import sys
 from collections.abc import Sequence
 from contextlib import closing
 
-from edge.bundle import Channel, load_bundle
+from edge.bundle.reader import Channel, load_bundle
 from edge.commands import channels, options
-from edge.engines.engine import ENGINES
-from edge.outputs.console import Console, complain
+from edge.engines.predictor import PREDICTION, Predictor
+from edge.engines.selection import ENGINES
+from edge.outputs.console import Console, print_error
 from edge.outputs.table import header_line, number_line, text_cell
-from edge.predictor import PREDICTION, Predictor
 from firmware_bridge.columns import key
-from firmware_bridge.logs.numbers import is_number
-from firmware_bridge.logs.table import Table
-from firmware_bridge.source import Pick
+from firmware_bridge.sources.logs.numbers import is_number
+from firmware_bridge.sources.logs.table import Table
+from firmware_bridge.sources.source import Pick
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def _readings(table: Table, line: int, cells: list[str], plan: Sequence[tuple[Ch
             if value is not None and not channel.expected[0] <= value <= channel.expected[1]:
                 cut = "" if channel.clamp[0] <= value <= channel.clamp[1] else ", and saturated"
                 low, high = channel.trained
-                table.ledger.add(f"outside the trained range {low:g} to {high:g}{cut}", line, channel.name)
+                table.skipped.add(f"outside the trained range {low:g} to {high:g}{cut}", line, channel.name)
     readings = [value for _, pick in plan if (value := known[pick.column]) is not None]
     return readings if len(readings) == len(plan) else None
 
@@ -69,9 +69,9 @@ def main(args: argparse.Namespace) -> int:
             copies = "".join(_copy(table, i, cells[i], line) + "," for i in copied)
             sys.stdout.write(copies + number_line([prediction]))
             rows += 1
-        table.ledger.report(table.name, console.warn)
+        table.skipped.report(table.name, console.warn)
     if predictor.engine.saturations:
         console.warn("values overflowed and were saturated: some rows are far from those that the model was made with")
     if console.interactive:
-        complain(f"{rows:,} rows; {predictor.engine.name} engine")
+        print_error(f"{rows:,} rows; {predictor.engine.name} engine")
     return 0

@@ -11,13 +11,12 @@ import argparse
 import sys
 from contextlib import ExitStack, closing
 
-from edge.cli import UsageError
 from edge.commands import channels, sources
 from edge.outputs.console import Console
 from edge.outputs.table import header_line, number_line
 from firmware_bridge.columns import find_column, key, labels
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Pick, Sample, Source
+from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.source import Pick, Sample, Source
 from firmware_bridge.units import SECONDS, conversion
 
 
@@ -47,7 +46,7 @@ def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, Pick]]:
 
 
 def _list(root: str) -> int:
-    from firmware_bridge.rig.port import list_ports
+    from firmware_bridge.sources.serial.port import list_ports
     from firmware_bridge.sources.sysfs.source import Sysfs
 
     console = Console()

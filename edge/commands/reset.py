@@ -10,10 +10,10 @@ import argparse
 import os
 from contextlib import closing
 
-from edge.board import summary_of
-from edge.bundle import WEAR
+from edge.bundle.reader import WEAR
 from edge.commands import options
 from edge.outputs.console import Console
+from edge.outputs.summary import summary_of
 from edge.state import checkpoint
 from edge.state.checkpoint import Entry, Json
 from edge.state.cursor import Cursor

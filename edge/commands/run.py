@@ -11,28 +11,28 @@ import argparse
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
+from typing import Protocol
 
 from edge import packed
-from edge.alarms import Deadman
-from edge.baseline import KINDS
-from edge.board import summarise
-from edge.bundle import WATCHED, Channel, load_bundle
-from edge.cli import UsageError
+from edge.bundle.reader import WATCHED, Channel, load_bundle
 from edge.commands import channels, options, sources
-from edge.engines.engine import ENGINES
-from edge.engines.functions import gather
+from edge.engines.selection import ENGINES
+from edge.events import Event
+from edge.health.alarms import SilenceTimer
+from edge.health.baseline import KINDS
+from edge.ops.functions import gather
 from edge.outputs import text
 from edge.outputs.console import Console
 from edge.outputs.recording import RESTART, Recorder
-from edge.pipeline import Event, Pipeline
+from edge.outputs.summary import summarise
+from edge.pipeline import Pipeline
 from edge.state.cursor import Cursor
 from edge.state.slots import Folder, UnwritableError
 from edge.state.store import SavedState
 from firmware_bridge.columns import Column, key
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.live import Suspendable
-from firmware_bridge.source import Pick, Sample, Source
-from firmware_bridge.typed import Protocol
+from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.live import Suspendable
+from firmware_bridge.sources.source import Pick, Sample, Source
 from firmware_bridge.units import SECONDS
 
 _STALL_S = 120.0  # beyond three periods, before the watchdog is let to bark
@@ -70,7 +70,7 @@ def load(args: argparse.Namespace) -> list[Pipeline]:
         raise UsageError("--trace, --record and --prom need a file each")
     for output in outputs:
         options.refuse_overwrite(output, [args.log, args.config, *args.bundles])
-    paths = args.bundles or [name for name in packed.NAMES if load_bundle(name).timing] or packed.NAMES
+    paths = args.bundles or [name for name in packed.NAMES if load_bundle(name).spec] or packed.NAMES
     pipelines = [Pipeline.load(path, args.engine, args.step) for path in paths]
     names = [pipeline.name for pipeline in pipelines]
     if len(set(names)) < len(names):
@@ -80,14 +80,14 @@ def load(args: argparse.Namespace) -> list[Pipeline]:
 
 
 def _period_s(pipelines: Sequence[Pipeline]) -> float:
-    timings = [pipeline.timing for pipeline in pipelines if pipeline.timing.unit in SECONDS]
+    timings = [pipeline.spec for pipeline in pipelines if pipeline.spec.unit in SECONDS]
     return min((t.period / t.ticks_per_unit * SECONDS[t.unit] for t in timings), default=0.0)
 
 
 def _warn_of_unit(source: Source, pipelines: Sequence[Pipeline], console: Console) -> None:
     for pipeline in pipelines if source.timed and not source.time_unit else ():
-        if pipeline.timing.unit not in ("", "s"):
-            console.warn(f"{source.name}: time names no unit: taken as {pipeline.timing.unit} for {pipeline.name}")
+        if pipeline.spec.unit not in ("", "s"):
+            console.warn(f"{source.name}: time names no unit: taken as {pipeline.spec.unit} for {pipeline.name}")
 
 
 def _warn_of_blind_spots(
@@ -133,11 +133,11 @@ def _open(args: argparse.Namespace, pipelines: list[Pipeline], console: Console,
     """A monitor whose bundle the source is running itself becomes its follower."""
     needed = (c for pipeline in pipelines for c in pipeline.bundle.channels if c.hold != WATCHED)
     names = [channels.origin(channel.name, args.map) for channel in needed]
-    source = sources.open_source(args, _period_s(pipelines), console.warn, names, pipelines[0].timing.column)
+    source = sources.open_source(args, _period_s(pipelines), console.warn, names, pipelines[0].spec.column)
     stack.callback(source.close)
     if args.serial:
-        from edge.follower import follow
-        from firmware_bridge.rig.firmware import Firmware
+        from edge.commands.follower import follow
+        from firmware_bridge.sources.serial.firmware import Firmware
 
         for i, pipeline in enumerate(pipelines):
             if isinstance(source, Firmware) and source.checksum == pipeline.bundle.checksum and args.engine == "auto":
@@ -149,18 +149,16 @@ def _start_new(args: argparse.Namespace, pipelines: Sequence[Pipeline], console:
     """The options may stay in a service's file for good: they touch only a monitor that has had no sample."""
     for pipeline in pipelines if args.age or args.baseline else ():
         age, baseline = (
-            max(round(options.age_in(text, pipeline.timing.unit, name) * pipeline.timing.ticks_per_unit), 1)
-            if text
-            else 0
+            max(round(options.age_in(text, pipeline.spec.unit, name) * pipeline.spec.ticks_per_unit), 1) if text else 0
             for text, name in ((args.age, "--age"), (args.baseline, "--baseline"))
         )
         if not pipeline.indicator.counts()[0]:
             pipeline.start(age or pipeline.indicator.age, baseline)
-        elif baseline and pipeline.timing.kind in KINDS and not pipeline.baseline.begun:
+        elif baseline and pipeline.spec.kind in KINDS and not pipeline.baseline.begun:
             console.warn(
                 f"{pipeline.name}: --baseline is passed over, since it would hide the wear so far: `reset` first"
             )
-    if args.baseline and not any(pipeline.timing.kind in KINDS for pipeline in pipelines):
+    if args.baseline and not any(pipeline.spec.kind in KINDS for pipeline in pipelines):
         console.warn("--baseline is passed over: only thermal and curve monitors take one")
 
 
@@ -216,7 +214,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     if state and not source.live:
         cursor = state.cursor
         samples = cursor.unread(source, samples, args.period or _period_s(pipelines) or 1.0, console.warn)
-    deadman = Deadman(_period_s(pipelines)) if args.serial else None
+    silence_timer = SilenceTimer(_period_s(pipelines)) if args.serial else None
 
     def take(sample: Sample) -> None:
         nonlocal restart
@@ -227,7 +225,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         events = []
         for feed, ticks_per_unit, own in feeds:
             events += feed(time * ticks_per_unit, own(values), stamped)
-        if deadman and deadman.has_tripped(values):
+        if silence_timer and silence_timer.has_tripped(values):
             events += [event for pipeline in pipelines for event in pipeline.fall_silent()]
         cursor.consume(sample)
         if record:

@@ -11,10 +11,10 @@ import re
 import sys
 
 from edge import packed
-from edge.cli import UsageError
 from edge.commands import run
 from edge.commands.config import PATHS
 from edge.outputs.console import Console
+from firmware_bridge.errors import UsageError
 
 _STATES, _RUNTIME = "/var/lib/", "/run/"
 _UNIT = """\

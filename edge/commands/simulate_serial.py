@@ -17,9 +17,9 @@ from edge.outputs.console import Console
 from edge.outputs.recording import header_cells, sample_cells
 from edge.outputs.table import header_line
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.live import LiveClock
-from firmware_bridge.logs.log import Log
-from firmware_bridge.source import Pick
+from firmware_bridge.sources.live import LiveClock
+from firmware_bridge.sources.logs.log import Log
+from firmware_bridge.sources.source import Pick
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     if os.name != "posix":
         raise BoardlifeError("pseudo-terminals need Linux or another POSIX system")
-    from firmware_bridge.rig.player import Player
+    from firmware_bridge.sources.serial.player import Player
 
     console = Console()
     with ExitStack() as stack:

@@ -6,11 +6,10 @@ import argparse
 import signal
 from collections.abc import Callable, Iterator, Sequence
 
-from edge.cli import UsageError
 from edge.commands import channels, options
 from firmware_bridge import units
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Sample, Source, Warn
+from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.source import Sample, Source, Warn
 
 BAUD = 115200
 
@@ -55,19 +54,19 @@ def open_source(
 
         return Sysfs(args.sysfs, args.period or period_s or 1.0, warn)
     if args.serial is not None:
-        from firmware_bridge.rig.feed import Feed
-        from firmware_bridge.rig.port import Port
-        from firmware_bridge.rig.rig import FramesError, Rig
+        from firmware_bridge.sources.serial.feed import Feed
+        from firmware_bridge.sources.serial.port import Port
+        from firmware_bridge.sources.serial.rig import FramesError, Rig
 
         table_options = options.log_options(args, args.period or period_s, likely_time)
         feed = Feed(Port(args.serial, args.baud or BAUD), args.poll, table_options.period_s, args.duration, warn)
         try:
             return Rig(feed, table_options, wanted, warn, repeat_gaps)
         except FramesError:
-            from firmware_bridge.rig.firmware import Firmware
+            from firmware_bridge.sources.serial.firmware import Firmware
 
             return Firmware(feed, warn, repeat_gaps)
-    from firmware_bridge.logs.log import Log
+    from firmware_bridge.sources.logs.log import Log
 
     log = Log(args.log, options.log_options(args, args.period or period_s, likely_time), warn)
     if not log.timed and not args.period:

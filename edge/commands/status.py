@@ -9,13 +9,13 @@ from __future__ import annotations
 import argparse
 import re
 
-from edge.cli import UsageError
 from edge.commands import options
-from edge.grades import ALARM_GRADES, CRITICAL, Thresholds, alarms, life_limits, worst
 from edge.outputs import text
 from edge.outputs.console import Console
+from edge.outputs.grades import ALARM_GRADES, CRITICAL, Thresholds, alarms, life_limits, worst
 from edge.state.checkpoint import Json, read_checkpoint
 from edge.state.liveness import stopped
+from firmware_bridge.errors import UsageError
 from firmware_bridge.units import SECONDS
 
 

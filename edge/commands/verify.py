@@ -13,26 +13,26 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 
-from edge.alarms import KINDS, SENSOR, Alarms
-from edge.bundle import Bundle, Timing, load_bundle
+from edge.bundle.reader import Bundle, MonitorSpec, load_bundle
 from edge.commands import channels, options, sources
-from edge.fixed import ONE
-from edge.forecast.outlook import Outlook, forecaster
-from edge.indicator import NEWS
-from edge.intake import encode
+from edge.engines.python_indicator import PythonIndicator
+from edge.forecast.forecaster import Forecaster, forecast_method
+from edge.health.alarms import KINDS, SENSOR, Alarms
+from edge.health.indicator import NEWS
+from edge.health.intake import encode
+from edge.ops.fixed_point import ONE
+from edge.ops.registers import MISSING
 from edge.outputs.console import Console
-from edge.program import MISSING
-from edge.python_indicator import PythonIndicator
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log
-from firmware_bridge.rig import frames
-from firmware_bridge.rig.feed import Feed
-from firmware_bridge.rig.firmware import CHECKING, Firmware, Report, read_report
-from firmware_bridge.rig.port import Port
+from firmware_bridge.sources.logs.log import Log
+from firmware_bridge.sources.serial import frames
+from firmware_bridge.sources.serial.feed import Feed
+from firmware_bridge.sources.serial.firmware import CHECKING, Firmware, Report, read_report
+from firmware_bridge.sources.serial.port import Port
 
 _REPLY_S = 8.0  # less than the firmware waits before it ends a check
-_UNTIMED = Timing("", "", 1.0, 1, 0, 0, ONE, 0, 0, 0.9, 1.0)  # as the core runs a model that is no monitor
+_UNTIMED = MonitorSpec("", "", 1.0, 1, 0, 0, ONE, 0, 0, 0.9, 1.0)  # as the core runs a model that is no monitor
 Expected = tuple[int, int, int, "tuple[int, ...] | None"]  # the age, the registers' CRC, the alarms and the forecast
 
 
@@ -50,28 +50,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _questions(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterator[tuple[bytes, Expected]]:
-    timing = bundle.timing or _UNTIMED
-    indicator = PythonIndicator(bundle, timing)
+    spec = bundle.spec or _UNTIMED
+    indicator = PythonIndicator(bundle, spec)
     alarms = Alarms(indicator, bundle.channels)
-    outlook = (
-        Outlook(bundle, timing, indicator.trigger) if bundle.timing and forecaster(bundle) == "similarity" else None
+    forecaster = (
+        Forecaster(bundle, spec, indicator.trigger) if bundle.spec and forecast_method(bundle) == "similarity" else None
     )
-    pace = units.conversion(log.time_unit, timing.unit)
+    pace = units.conversion(log.time_unit, spec.unit)
     if pace is None:
-        raise BoardlifeError(f"{log.name}: time is in {log.time_unit}, but the bundle counts age in {timing.unit}")
+        raise BoardlifeError(f"{log.name}: time is in {log.time_unit}, but the bundle counts age in {spec.unit}")
     picks = [channels.pick_channel(log, channel, args.map) for channel in bundle.channels]
     for when, readings in islice(log.samples(picks), args.samples):
         before = indicator.age
-        news = indicator.feed(when * pace[0] * timing.ticks_per_unit, readings, log.stamped)
+        news = indicator.feed(when * pace[0] * spec.ticks_per_unit, readings, log.stamped)
         if news < 0:
             raise BoardlifeError(f"{log.name}: the time {when:g} is out of range")
-        if outlook and news & ~NEWS:
-            outlook.answer(news & ~NEWS, indicator.age, indicator.hi)
+        if forecaster and news & ~NEWS:
+            forecaster.answer(news & ~NEWS, indicator.age, indicator.hi)
         registers = [
             encode(c, x) if x is not None and c.possible[0] <= x <= c.possible[1] else MISSING
             for c, x in zip(bundle.channels, readings)
         ]
-        verdict = outlook and outlook.verdict(indicator.age)
+        verdict = forecaster and forecaster.verdict(indicator.age)
         life = verdict.life if verdict and verdict.method != "prior" else None
         standing = alarms.standing(zeroing=False)
         if life and life.middle and any(kind != SENSOR for kind in standing):  # no forecast holds during a fault
@@ -98,7 +98,7 @@ def _ask(firmware: Firmware, frame: frames.Frame) -> Report:
 def main(args: argparse.Namespace) -> int:
     console, bundle, count = Console(args.json), load_bundle(args.bundle), 0
     channels.check_mappings(args.map, bundle.channels)
-    table_options = options.log_options(args, args.period, bundle.timing.column if bundle.timing else "")
+    table_options = options.log_options(args, args.period, bundle.spec.column if bundle.spec else "")
     with closing(Log(args.log, table_options, console.warn)) as log:
         feed = Feed(Port(args.serial, args.baud, gather=False), (), 0.0, None, console.warn)
         with closing(Firmware(feed, console.warn)) as firmware:

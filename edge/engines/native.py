@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from edge.bundle import Bundle, Timing
-from edge.fixed import ONE
-from edge.forecast.history import POINTS, Forecast, History, Life
+from edge.bundle.reader import Bundle, MonitorSpec
+from edge.forecast.history import POINTS, Forecast, History, Rul
 from edge.forecast.trigger import Trigger
-from edge.indicator import NEVER, Indicator
-from edge.program import FIRST_CHANNEL
+from edge.health.indicator import NEVER, Indicator
+from edge.ops.fixed_point import ONE
+from edge.ops.registers import FIRST_CHANNEL
 from edge.state.layout import Section, State
 from firmware_bridge.core._native import Core
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.typed import NamedTuple
 
 # The core's state; then each channel's age when read, the operators' words, and the trigger's.
 _AGE, _RESTART, _WARM_LEFT, _USED_AT, _SATURATIONS, _READ_AT = range(6)
@@ -109,10 +109,10 @@ class _NativeTrigger(Trigger):
 class NativeIndicator(Indicator):
     name = "native"
 
-    def __init__(self, bundle: Bundle, timing: Timing, path: str, step: int) -> None:
-        super().__init__(bundle, timing)
+    def __init__(self, bundle: Bundle, spec: MonitorSpec, path: str, step: int) -> None:
+        super().__init__(bundle, spec)
         self._bundle, self._count = bundle, len(bundle.channels)
-        self.core = _open(bundle, path, self._watched, timing.hole, timing.patience, step)
+        self.core = _open(bundle, path, self._watched, spec.hole, spec.patience, step)
         state, registers, counts, silence = self.core.views()
         self._silence = silence.cast("q")
         self._state, self._counts = state.cast("q"), counts.cast("q")
@@ -124,7 +124,7 @@ class NativeIndicator(Indicator):
 
     def similar(self) -> Forecast | None:
         made = self.core.forecast()
-        return made and Forecast(Life(*made[:3]), made[3])
+        return made and Forecast(Rul(*made[:3]), made[3])
 
     def interrupt(self) -> None:
         self._counts[_KIND] = 0
@@ -177,9 +177,9 @@ class NativeIndicator(Indicator):
         return state
 
     def restore(self, state: State) -> None:
-        from edge.python_indicator import PythonIndicator
+        from edge.engines.python_indicator import PythonIndicator
 
-        PythonIndicator(self._bundle, self._timing).restore(state)  # the core trusts its state: this checks it
+        PythonIndicator(self._bundle, self._spec).restore(state)  # the core trusts its state: this checks it
         for name, places in self._layout().items():
             places.write(state[name])
         for register, value in self._saved_registers(state["indicator"]):

@@ -6,11 +6,12 @@ import math
 import os
 import zlib
 
-from edge.bundle import Bundle, Wire
+from edge.bundle.reader import Bundle, ScaledRegister
 from edge.engines.python import PythonEngine
-from edge.fixed import INT32_MAX
-from edge.intake import float32_at
-from edge.program import DT, FLAGS, LAG_BITS, RESTART
+from edge.health.intake import float32_at
+from edge.ops.fixed_point import INT32_MAX
+from edge.ops.program import LAG_BITS
+from edge.ops.registers import DT, FLAGS, RESTART
 from firmware_bridge.errors import BoardlifeError, file_error
 
 
@@ -18,7 +19,7 @@ def model_path(bundle_path: str) -> str:
     return os.path.splitext(bundle_path)[0] + ".onnx"
 
 
-def _counts(wire: Wire, value: float, bits: int = 0) -> int:
+def _counts(wire: ScaledRegister, value: float, bits: int = 0) -> int:
     counts = (value - wire.offset) / wire.scale * (1 << bits)
     return math.floor(min(max(counts, -(2.0**61)), 2.0**61) + 0.5)
 
@@ -46,7 +47,7 @@ class OnnxEngine(PythonEngine):
         if checksum != origin.checksum:
             raise BoardlifeError(f"{source}: not the model that {path} was made from: copy both files again")
         self._model = OnnxModel(source, source)
-        self._ticks_per_unit = bundle.timing.ticks_per_unit if bundle.timing else 1.0
+        self._ticks_per_unit = bundle.spec.ticks_per_unit if bundle.spec else 1.0
         replaced = slice(origin.first, origin.first + origin.length)
         # The state stays in the filter bank's words, so a saved state moves between the engines.
         self._lag_state = next(filter(None, self._states[replaced]), [])

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 from math import prod
-
-from firmware_bridge.typed import Any
+from typing import Any
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # it takes effect only before the first import
 

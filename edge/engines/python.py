@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from edge import program
-from edge.binary import require
-from edge.bundle import Bundle
-from edge.engines import affine, alarms, cycles, damage, filters, functions, tables
-from edge.engines.functions import Builder
-from edge.fixed import INT32_MAX, INT32_MIN
+from edge.bundle.reader import Bundle
+from edge.errors import require
+from edge.ops import affine, alarms, cycles, damage, filters, functions, program, tables
+from edge.ops.fixed_point import INT32_MAX, INT32_MIN
+from edge.ops.functions import Builder
+from edge.ops.registers import FIRST_CHANNEL
 from edge.state.layout import Section
 
 _BUILDERS: dict[int, Builder] = {
@@ -19,19 +19,19 @@ _BUILDERS: dict[int, Builder] = {
     program.KERNEL: tables.kernel,
     program.SAMPLER: cycles.sampler,
     program.TOTAL: cycles.total,
-    program.LAGS: filters.lags,
+    program.FILTER_BANK: filters.lags,
     program.WINDOW: filters.window,
     program.MEDIAN: filters.median,
-    program.FATIGUE: damage.fatigue,
+    program.RAINFLOW: damage.fatigue,
     program.EXPOSURE: damage.exposure,
-    program.GREATEST: damage.greatest,
+    program.MAXIMUM: damage.greatest,
     program.COOLING: alarms.cooling,
     program.FROZEN: alarms.frozen,
     program.THROTTLING: alarms.throttling,
 }
 _SOUND = {
     program.SAMPLER: cycles.is_sound,
-    program.FATIGUE: damage.is_sound_fatigue,
+    program.RAINFLOW: damage.is_sound_fatigue,
     program.EXPOSURE: damage.is_sound_exposure,
     program.COOLING: alarms.is_valid_cooling,
     program.FROZEN: alarms.is_valid_frozen,
@@ -46,14 +46,14 @@ class PythonEngine:
         self.registers = [0] * bundle.registers
         self.saturations = 0
         self._program = bundle.program
-        self._states = [[0] * program.state_words(op) for op in bundle.program]
+        self._states = [[0] * program.state_size(op) for op in bundle.program]
         self._steps = []
-        first = program.FIRST_CHANNEL + len(bundle.channels)
+        first = FIRST_CHANNEL + len(bundle.channels)
         for op, state in zip(bundle.program, self._states):
             compute = _BUILDERS[op.code](op, state)
             costly = op.code in (program.TREES, program.KERNEL)
             compute = functions.remembered(op, compute) if costly else compute
-            may_saturate = op.code != program.LAGS  # a lag stays between its state and its source
+            may_saturate = op.code != program.FILTER_BANK  # a lag stays between its state and its source
             self._steps.append((slice(first, first + op.results), compute, may_saturate))
             first += op.results
 

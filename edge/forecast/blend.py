@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import exp, log
 from operator import mul
+from typing import NamedTuple
 
-from edge.bundle import Bundle
-from edge.fixed import MAX_TICKS, ONE, interpolate
+from edge.bundle.reader import Bundle
+from edge.bundle.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
 from edge.forecast import similarity, trend
-from edge.forecast.history import SHAPE, Forecast, Life, Point
-from edge.forecast.pace import median
+from edge.forecast.history import SHAPE, Forecast, Point, Rul
 from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves
-from edge.forecast.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
-from firmware_bridge.typed import NamedTuple
+from edge.forecast.slope import median
+from edge.ops.fixed_point import MAX_TICKS, ONE, interpolate
 
 _NEIGHBOURS = 5
 _LAST_STEPS = LEVEL_ONE * 15 // 100
@@ -101,5 +101,5 @@ def forecast(bundle: Bundle, points: Sequence[Point], since: int, z: float) -> F
     unlike = similarity.unlikeness(heard.match, bundle.calibration, heard.band)
     life = similarity.with_interval(left, left, bundle.calibration, heard.band, unlike)
     if unlike == SHAPE and heard.trend:  # the library may say nothing of this unit, and its own course does
-        life = Life(min(life.low, heard.trend.life.low), life.middle, max(life.high, heard.trend.life.high))
+        life = Rul(min(life.low, heard.trend.life.low), life.middle, max(life.high, heard.trend.life.high))
     return Forecast(life, unlike)

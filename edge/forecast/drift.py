@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable
 from math import log
 
-from edge.binary import require
-from edge.bundle import Bundle, Timing
-from edge.fixed import INT32_MAX, MAX_TICKS, ONE, divide
+from edge.bundle.reader import Bundle, MonitorSpec
+from edge.errors import require
 from edge.forecast import prior
-from edge.forecast.history import Life, Point
-from edge.forecast.outlook import CAUSES, OFF_TREND, Outlook
+from edge.forecast.forecaster import CAUSES, OFF_TREND, Forecaster
+from edge.forecast.history import Point, Rul
 from edge.forecast.posterior import LifePrior, Posterior, posterior
 from edge.forecast.trigger import END, REPAIRED, STEP, Trigger, has_fallen
-from edge.program import within
+from edge.ops.fixed_point import INT32_MAX, MAX_TICKS, ONE, divide, within
 from edge.state.layout import Section, State, padded
 
 _POINTS, _KNOTS = 40, 12
 _FIELDS = "ages", "levels", "looks"
-_LEAST_SPREAD = 0.5  # of the prior's logarithm: a narrow fit of other failures says less of drift
+_MIN_SPREAD = 0.5  # of the prior's logarithm: a narrow fit of other failures says less of drift
 _CONVINCING, _DOUBTFUL = 2.0, 0.0  # log Bayes factors that start a forecast from the index, and that withdraw it
 _SHARE_OF_INTERVAL = 0.1  # in the logarithm, for a new forecast to replace the standing one
 _POINTS_IN_LIFE, _FITS_IN_LIFE, _FITS_IN_REST = 256, 24, 8  # at most, where the window is shorter than that
@@ -57,12 +56,12 @@ class DriftHistory:
         require(within(saved["levels"], -INT32_MAX, INT32_MAX), "the drift's history")
 
 
-class DriftOutlook(Outlook):
-    def __init__(self, bundle: Bundle, timing: Timing, trigger: Trigger, drift: Callable[[], float | None]) -> None:
+class DriftForecaster(Forecaster):
+    def __init__(self, bundle: Bundle, spec: MonitorSpec, trigger: Trigger, drift: Callable[[], float | None]) -> None:
         """`drift` gives the window's mean drift in °C, or None while the sensor is not to be believed."""
-        super().__init__(bundle, timing, trigger)
+        super().__init__(bundle, spec, trigger)
         assert bundle.wander
-        self._wander, self._interval, self._drift = bundle.wander, timing.level, drift
+        self._wander, self._interval, self._drift = bundle.wander, spec.level, drift
         self._day, self._window = bundle.wander.ticks
         self.history = DriftHistory()
         self._since = self._step = 0  # the age at which this life began, and the highest step announced in it
@@ -118,15 +117,15 @@ class DriftOutlook(Outlook):
         peak, level = (ONE, level) if self._method == "observed" else (max(before, default=0), max(level, latest))
         return has_fallen(peak, level) and peak - max(level, 0) >= max(min(self._wander.reach, ONE // 2), peak // 2)
 
-    def _stand(self, method: str, age: int, life: Life | None = None, path: list[Point] | None = None) -> None:
-        self._method, self._made, self._life = method, age, life or Life(0, 0, 0)
+    def _stand(self, method: str, age: int, life: Rul | None = None, path: list[Point] | None = None) -> None:
+        self._method, self._made, self._life = method, age, life or Rul(0, 0, 0)
         self.tracker.follow(path or (), path[0][1] if path else 0)
 
     def _posterior(self, age: int) -> Posterior:
         table, day, life = self._bundle.prior, self._day, None
         if table:
             spread = log(max(table.high[0], 1) / max(table.low[0], 1)) / (2 * self._z)
-            life = LifePrior(max(table.middle[0], 1) / day, max(spread, _LEAST_SPREAD))
+            life = LifePrior(max(table.middle[0], 1) / day, max(spread, _MIN_SPREAD))
         points = [(max(then - self._since, 0) / day, level / ONE) for then, level, _ in self.history.points]
         return posterior(points, max(age - self._since, 1) / day, self._wander, life, self._interval)
 
@@ -135,7 +134,7 @@ class DriftOutlook(Outlook):
         if not self.history.points:
             return False
         found, lived, had = self._posterior(age), age - self._since, self._method == "trend"
-        life = Life(*(min(round(days * self._day), MAX_TICKS) for days in found[:3]))
+        life = Rul(*(min(round(days * self._day), MAX_TICKS) for days in found[:3]))
         self._next_fit = age + max(min(lived // _FITS_IN_LIFE, life.middle // _FITS_IN_REST), self._window)
         unexplained = prior.is_contradicted(hi - round(found.start * ONE), lived, life, self._wander)
         usual = prior.forecast(self._bundle.prior, age) if self._bundle.prior else None

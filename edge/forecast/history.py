@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from edge.binary import require
-from edge.fixed import ONE
+from edge.errors import require
+from edge.ops.fixed_point import ONE
 from edge.state.layout import Section, integers, padded
-from firmware_bridge.typed import NamedTuple
 
 POINTS = 48
 _RISE = ONE // 32  # a new high by this much is kept however soon it comes
@@ -15,7 +15,7 @@ _RISE = ONE // 32  # a new high by this much is kept however soon it comes
 Point = tuple[int, int]  # age in ticks, health index
 
 
-class Life(NamedTuple):
+class Rul(NamedTuple):
     """Remaining life in ticks, with its interval."""
 
     low: int
@@ -27,7 +27,7 @@ ALIKE, PACE, SHAPE = range(3)  # how a unit differs from the library
 
 
 class Forecast(NamedTuple):
-    life: Life
+    life: Rul
     unlike: int = ALIKE
     path: Sequence[Point] = ()  # the course that the index is expected to take, where the method gives one
 

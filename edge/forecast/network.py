@@ -14,15 +14,15 @@ from itertools import accumulate
 from math import exp, log, sqrt
 from operator import mul
 
+from edge.bundle.tables import DELAYS, SIGMOIDS, WEIGHT_ONE, Network
 from edge.forecast.history import Point
-from edge.forecast.pace import median
-from edge.forecast.tables import DELAYS, SIGMOIDS, WEIGHT_ONE, Network
+from edge.forecast.slope import median
 
 RUNG = 2**0.25  # from one level to the next
 STEEPEST = 0.35  # bend
 _RUNGS_KEPT = 16
 _THRESHOLD, _LIKELY = 0.03, 0.1  # bends: the least error worth learning from, and the size of a usual one
-_SWEEPS, _LEAST_BENDS, _WIDTH = 20, 4, 5.0
+_SWEEPS, _MIN_BENDS, _WIDTH = 20, 4, 5.0
 
 # With no curves to train on: sigmoids spread over the delays, and an output of zero, which is a straight line.
 UNTRAINED = Network(
@@ -69,7 +69,7 @@ def _misfit(series: Sequence[float]) -> tuple[float, int]:
     # The bend may fall within a level, whose pace is then a mixture.
     sharp = [(_scatter(paces[:k]) + _scatter(paces[k + 1 :]), k) for k in range(1, count)]
     best, at = min([*sharp, (_scatter(paces[:-1]), count)])
-    return steady, at if count >= _LEAST_BENDS and 2 * best < steady else -1
+    return steady, at if count >= _MIN_BENDS and 2 * best < steady else -1
 
 
 def _standard_error(series: Sequence[float]) -> float:
@@ -89,7 +89,7 @@ def smoothed(series: Sequence[float]) -> tuple[list[float], float]:
         series = [usual if k in (at - 1, at) else bend for k, bend in enumerate(series)]
     # Noise in one pace enters two bends with opposite signs. Weights that fall to the ends let it cancel.
     rows = [[(j + 1) * (count - j) * exp(-(((j - k) / _WIDTH) ** 2)) for j in range(count)] for k in range(count)]
-    error, whole, latest = _standard_error(series), _slope(series), series[-_LEAST_BENDS:]
+    error, whole, latest = _standard_error(series), _slope(series), series[-_MIN_BENDS:]
     if (whole - _slope(latest)) * whole > abs(whole) * max(abs(whole) / 3, 1.5 * _standard_error(latest)):
         error = STEEPEST  # a bend of early life, as the index settled, is over
     return [min(max(sum(map(mul, row, series)) / sum(row), -1.0), 1.0) for row in rows], error

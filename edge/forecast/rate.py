@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 from math import log
 from operator import add
 
-from edge.binary import require
-from edge.bundle import Bundle, Timing
-from edge.fixed import MAX_TICKS, ONE
+from edge.bundle.reader import Bundle, MonitorSpec
+from edge.errors import require
 from edge.forecast import prior
-from edge.forecast.history import ALIKE, Life
-from edge.forecast.outlook import CAUSES, Verdict
+from edge.forecast.forecaster import CAUSES, RulEstimate
+from edge.forecast.history import ALIKE, Rul
 from edge.forecast.trigger import DUE, END, Trigger
-from edge.program import LIFE
+from edge.ops.fixed_point import LIFE, MAX_TICKS, ONE
 from edge.state.layout import State, integers, padded
 
 RATE = "rate"
@@ -35,15 +34,15 @@ def _until(parts: Sequence[tuple[float, float, float, float]], failed: float) ->
     return high
 
 
-class RateOutlook:
+class RateForecaster:
     """Damage is known exactly, so the verdict is always worked out afresh, and a forecast only announces it."""
 
     unlike = ALIKE
 
-    def __init__(self, bundle: Bundle, timing: Timing, trigger: Trigger, damages: Callable[[], list[int]]) -> None:
+    def __init__(self, bundle: Bundle, spec: MonitorSpec, trigger: Trigger, damages: Callable[[], list[int]]) -> None:
         assert bundle.wear
-        self._wear, self._prior, self._level, self._damages = bundle.wear, bundle.prior, timing.level, damages
-        self._spacing = max(1, round(bundle.wear.window * timing.ticks_per_unit) // _MARKS)
+        self._wear, self._prior, self._level, self._damages = bundle.wear, bundle.prior, spec.level, damages
+        self._spacing = max(1, round(bundle.wear.window * spec.ticks_per_unit) // _MARKS)
         self.trigger = trigger
         self._marks: list[list[int]] = []  # an age, and each damage then
         self._announced = self._ended = 0  # ages: of the end of life as last forecast, and as it came
@@ -113,18 +112,18 @@ class RateOutlook:
         known = [(life, -damages[i] - rates[i] * life, i) for i, life in enumerate(lives) if life is not None]
         return min(known)[2] if known else None
 
-    def verdict(self, age: int) -> Verdict:
+    def verdict(self, age: int) -> RulEstimate:
         if self.trigger.level == ONE:
-            return Verdict(Life(0, 0, 0), self._ended, "observed")
+            return RulEstimate(Rul(0, 0, 0), self._ended, "observed")
         middle = min((life for life in self.lives(age) if life is not None), default=None)
         unproven = middle is None or (len(self._marks) < 2 and not self.trigger.level)
         if unproven and self._prior and (life := prior.forecast(self._prior, age)):
-            return Verdict(life, age + life.middle, "prior")
+            return RulEstimate(life, age + life.middle, "prior")
         if middle is None:
-            return Verdict(None, None, "none", "no damage of late, and no prior (--mttf)")
+            return RulEstimate(None, None, "none", "no damage of late, and no prior (--mttf)")
         parts = list(self._parts(age).values())
         low, high = (_until(parts, (1 + side * self._level) / 2) for side in (-1, 1))
-        return Verdict(Life(min(low, middle), middle, max(high, middle)), age + middle, RATE)
+        return RulEstimate(Rul(min(low, middle), middle, max(high, middle)), age + middle, RATE)
 
     def save(self) -> State:
         damages = (damage for mark in self._marks for damage in mark[1:])

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from edge.binary import Ints
-from edge.fixed import MAX_TICKS, ONE, divide, interpolate, shift
-from edge.forecast.history import ALIKE, PACE, SHAPE, Forecast, Life, Point
-from edge.forecast.tables import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Calibration, Library
-from firmware_bridge.typed import NamedTuple
+from edge.bundle.tables import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Calibration, Library
+from edge.forecast.history import ALIKE, PACE, SHAPE, Forecast, Point, Rul
+from edge.ops.fixed_point import MAX_TICKS, ONE, Ints, divide, interpolate, shift
 
 SAMPLES = 32  # of the unit's own curve
 RATIO_BITS = 16
-_LEAST_PROGRESS = LEVEL_ONE // 50
+_MIN_PROGRESS = LEVEL_ONE // 50
 
 
 class Progress(NamedTuple):
@@ -53,7 +52,7 @@ def progress(library: Library, points: Sequence[Point], since: int) -> Progress 
     for age, hi in points[seen_new:]:
         times.append((age - since) >> coarse)
         levels.append(max(levels[-1], divide((hi - base) * LEVEL_ONE, ONE - base)))
-    return Progress(times, levels, lived) if lived and levels[-1] >= _LEAST_PROGRESS else None
+    return Progress(times, levels, lived) if lived and levels[-1] >= _MIN_PROGRESS else None
 
 
 def warp(target: Ints, levels: Ints) -> int:
@@ -121,13 +120,13 @@ def unlikeness(found: Match, calibration: Calibration, band: int) -> int:
     return SHAPE if found.distance > calibration.usual[band] else PACE if found.odd_pace else ALIKE
 
 
-def with_interval(median: int, chosen: int, calibration: Calibration, band: int, unlike: int) -> Life:
+def with_interval(median: int, chosen: int, calibration: Calibration, band: int, unlike: int) -> Rul:
     """For a unit unlike the library, nothing was measured: each end lies twice as far out, and then a fifth more."""
     low, high = calibration.low[band], calibration.high[band]
     if unlike:
         low, high = shift(low * low, FACTOR_BITS) * 5 // 6, min(shift(high * high, FACTOR_BITS), 1 << 24) * 6 // 5
     middle = _times(chosen, calibration.middle[band], FACTOR_BITS)
-    return Life(min(_times(median, low, FACTOR_BITS), middle), middle, max(_times(median, high, FACTOR_BITS), middle))
+    return Rul(min(_times(median, low, FACTOR_BITS), middle), middle, max(_times(median, high, FACTOR_BITS), middle))
 
 
 def forecast(library: Library, calibration: Calibration, points: Sequence[Point], since: int) -> Forecast | None:

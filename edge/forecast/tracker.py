@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import isqrt
 
-from edge.binary import require
-from edge.fixed import ONE, divide, interpolate
+from edge.errors import require
 from edge.forecast.history import Point
+from edge.ops.fixed_point import ONE, divide, interpolate
 from edge.state.layout import Section, padded
 
 _KNOTS = 12

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import exp, log, sqrt
+from typing import NamedTuple
 
-from edge.fixed import MAX_TICKS, ONE
-from edge.forecast import pace
-from edge.forecast.history import Forecast, Life, Point
+from edge.bundle.tables import Network
+from edge.forecast import slope
+from edge.forecast.history import Forecast, Point, Rul
 from edge.forecast.network import RUNG, STEEPEST, UNTRAINED, Nar, bends, smoothed
-from edge.forecast.tables import Network
-from firmware_bridge.typed import NamedTuple
+from edge.ops.fixed_point import MAX_TICKS, ONE
 
-_LEAST_RISE, _LEAST_POINTS = ONE // 50, 6
+_MIN_RISE, _MIN_POINTS = ONE // 50, 6
 _WANDER = 1.25  # assumed: no history shows all that the rate will do
 _GUARD = log(30)  # the network may not take the rate further than this from the present one
 
 
-class Bearing(NamedTuple):
+class TrendEstimate(NamedTuple):
     """Where the index is heading."""
 
-    now: pace.Pace
+    now: slope.Pace
     base: int
     series: list[float]  # of bends
     standard_error: float
@@ -32,21 +32,21 @@ class Bearing(NamedTuple):
         return log(rise / max(self.now.centre - self.base, rise / 2)) / log(RUNG)
 
 
-def bearing(points: Sequence[Point], z: float) -> Bearing | None:
+def estimate_trend(points: Sequence[Point], z: float) -> TrendEstimate | None:
     """None where the index is not rising."""
-    (age, hi), points = points[-1], pace.despiked(points)
-    base, now = min(level for _, level in points), pace.present(points, z)
-    if now is None or min(now.level, hi) - base < _LEAST_RISE:
+    (age, hi), points = points[-1], slope.despiked(points)
+    base, now = min(level for _, level in points), slope.present(points, z)
+    if now is None or min(now.level, hi) - base < _MIN_RISE:
         return None
-    lowest = max(5 * pace.noise(points[: len(points) // 2 + 3]), ONE / 200)  # below this, timing is mostly noise
+    lowest = max(5 * slope.noise(points[: len(points) // 2 + 3]), ONE / 200)  # below this, timing is mostly noise
     series, error = smoothed(bends(points, base, points[-1][1] - base, lowest))
     told = sum(level - base >= lowest for _, level in points)  # levels that share a point are not independent
-    error = error * sqrt(max(len(series) / told, 1)) if told >= _LEAST_POINTS else STEEPEST
+    error = error * sqrt(max(len(series) / told, 1)) if told >= _MIN_POINTS else STEEPEST
     level = min(now.level + now.rate * (age - points[-1][0]), (hi + ONE - 1) / 2)
-    return Bearing(now._replace(level=level), base, series, error)
+    return TrendEstimate(now._replace(level=level), base, series, error)
 
 
-def _project(nar: Nar, heading: Bearing) -> list[tuple[float, float]]:
+def _project(nar: Nar, heading: TrendEstimate) -> list[tuple[float, float]]:
     """The network in closed loop: the time from now to each level, up to the limit."""
     now, base, series = heading.now, heading.base, list(heading.series)
     path, rise, end = [(0.0, now.level)], now.level - base, ONE - base
@@ -62,15 +62,15 @@ def _project(nar: Nar, heading: Bearing) -> list[tuple[float, float]]:
 
 def forecast(network: Network | None, points: Sequence[Point], z: float) -> Forecast | None:
     """None where the index is not rising. The interval is assumed."""
-    if not (heading := bearing(points, z)):
+    if not (heading := estimate_trend(points, z)):
         return None
     nar, age, now, base = Nar(network or UNTRAINED), points[-1][0], heading.now, heading.base
     nar.learn(heading.series, heading.standard_error)
     path = _project(nar, heading)
     # The rate wanders, so the interval spans its bounds and the rate over all the history. It may also bend in a
     # way not yet seen: allow for a fourth power through the present slope, and as much the other way.
-    overall, root = (pace.line(points, z) or now).rate, sqrt((ONE - base) / (now.level - base))
+    overall, root = (slope.line(points, z) or now).rate, sqrt((ONE - base) / (now.level - base))
     margin, left = _WANDER * (1 + root) * (1 + sqrt(root)) / 4, path[-1][0]
     ends = left * now.rate / max(now.fast, overall) / margin, left, left * now.rate / min(now.slow, overall) * margin
-    life = Life(*(min(round(end), MAX_TICKS) for end in ends))
+    life = Rul(*(min(round(end), MAX_TICKS) for end in ends))
     return Forecast(life, path=[(age + min(round(time), MAX_TICKS), round(level)) for time, level in path])

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from edge.binary import require
-from edge.fixed import ONE
+from edge.errors import require
 from edge.forecast.history import History
+from edge.ops.fixed_point import ONE
 from edge.state.layout import State, integers
 
 QUIET, STEP, DUE, REPAIRED, END = range(5)
-_LEAST_FALL = ONE * 15 // 100
+_MIN_FALL = ONE * 15 // 100
 _REPAIR_SAMPLES = 3  # so that one dropout does not wipe the history
 
 
 def has_fallen(level: int, hi: int) -> bool:
     """Whether an index is far enough below a level to suggest a repair."""
-    return hi <= level - _LEAST_FALL and hi <= level - level * 3 // 10
+    return hi <= level - _MIN_FALL and hi <= level - level * 3 // 10
 
 
 class Trigger:

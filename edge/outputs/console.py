@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Sequence
 
-from edge.alarms import SENSOR
-from edge.alerts import CLOCK_JUMP, SENSOR_FAILED, SENSOR_RECOVERED
+from edge.events import Event
+from edge.health.alarms import SENSOR
+from edge.health.warnings import CLOCK_JUMP, SENSOR_FAILED, SENSOR_RECOVERED
 from edge.outputs import text
-from edge.pipeline import Event
-from firmware_bridge.patterns import pattern
 from firmware_bridge.units import format_age
 
-_CONTROL = pattern("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _REFRESH_S = 0.5
 
 
@@ -24,7 +24,7 @@ def _plain(message: str) -> str:
     return _CONTROL.sub("?", message)
 
 
-def complain(message: str) -> None:
+def print_error(message: str) -> None:
     print(f"boardlife: {_plain(' '.join(message.splitlines()))}", file=sys.stderr, flush=True)
 
 
@@ -50,7 +50,7 @@ class Console:
     def warn(self, message: str) -> None:
         if not self._is_repeat(message):
             self._clear()
-            complain(f"warning: {message}")
+            print_error(f"warning: {message}")
 
     def result(self, event: Event, words: str) -> None:
         self._clear()

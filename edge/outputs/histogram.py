@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from math import ceil, floor, log10
 
-_FINE, _MOST_ROWS, _BAR = 2000, 20, 40
+_FINE, _MAX_ROWS, _BAR = 2000, 20, 40
 
 
 class Histogram:
@@ -28,7 +28,7 @@ class Histogram:
     def lines(self, unit: str) -> list[str]:
         if not self._counts:
             return []
-        factor = next(f for f in (10, 20, 50, 100) if max(self._counts) <= f * _MOST_ROWS)
+        factor = next(f for f in (10, 20, 50, 100) if max(self._counts) <= f * _MAX_ROWS)
         counts, width = self._merged(factor), factor * 10.0**self._decade
         tallest = max(counts.values())
         rows = [f"{'range' + (f', {unit}' if unit else ''):>22}{'cycles':>12}"]

@@ -11,8 +11,8 @@ import subprocess
 import threading
 from collections.abc import Sequence
 
-from edge.pipeline import Event
-from firmware_bridge.source import Warn, is_worth_a_warning
+from edge.events import Event
+from firmware_bridge.sources.source import Warn, should_warn
 
 _WAITING, _LIMIT_S, _PARTING_S = 256, 60.0, 3.0
 _NEVER_DROPPED = ("alarm", "end_of_life")
@@ -30,7 +30,7 @@ class Hook:
 
     def _fail(self, cause: str) -> None:
         self._failures += 1
-        if is_worth_a_warning(self._failures) and not self._closed:
+        if should_warn(self._failures) and not self._closed:
             self._warn(f"--on-event: {cause}" + f" ({self._failures:,} failures so far)" * (self._failures > 1))
 
     def _kill(self) -> None:

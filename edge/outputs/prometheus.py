@@ -5,11 +5,12 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Sequence
 
-from edge.grades import ALARM_GRADES, alarms, contradicts_prior, is_life_short
-from edge.pipeline import Event, Pipeline
+from edge.events import Event
+from edge.outputs.grades import ALARM_GRADES, alarms, contradicts_prior, is_life_short
+from edge.pipeline import Pipeline
 from edge.state.slots import replace_file
 from firmware_bridge.errors import file_error
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import SECONDS
 
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 1.0, 60.0

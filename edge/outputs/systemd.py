@@ -9,10 +9,11 @@ import os
 import time
 from collections.abc import Sequence
 
-from edge.board import summarise
-from edge.grades import Thresholds, worst
+from edge.events import Event
+from edge.outputs.grades import Thresholds, worst
+from edge.outputs.summary import summarise
 from edge.outputs.text import describe_assessment
-from edge.pipeline import Event, Pipeline
+from edge.pipeline import Pipeline
 
 _REFRESH_S = 60.0
 

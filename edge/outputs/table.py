@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 
 from firmware_bridge.errors import BoardlifeError, file_error
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 
 def text_cell(text: str) -> str:

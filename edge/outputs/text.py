@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from edge.grades import WORDS, Assessment, alarms
-from edge.pipeline import Event
+from edge.events import Event
+from edge.outputs.grades import WORDS, Assessment, alarms
 from firmware_bridge.units import format_age
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from edge.bundle import COOLING_ALARM, DAMAGE, FAULT, NOTICE, THROTTLING_ALARM
+from edge.bundle.reader import COOLING_ALARM, DAMAGE, FAULT, NOTICE, THROTTLING_ALARM
+from edge.events import Event
 from edge.outputs.table import CsvFile, number_line
-from edge.pipeline import Event, Pipeline
-from firmware_bridge.source import Warn
+from edge.pipeline import Pipeline
+from firmware_bridge.sources.source import Warn
 
 _SUFFIXES = {FAULT: "_failed", COOLING_ALARM: "_alarm", THROTTLING_ALARM: "_alarm"}
 

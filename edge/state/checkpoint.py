@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 import zlib
+from typing import Any, NamedTuple
 
-from edge.binary import Fields, FormatError, Packer, require
+from edge.bundle.fields import Fields, Packer
+from edge.errors import FormatError, require
 from edge.state.cursor import Cursor
 from edge.state.layout import SECTIONS, NewerStateError, State, upgraded
 from edge.state.slots import Slot, read_latest
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
-from firmware_bridge.typed import Any, NamedTuple
+from firmware_bridge.sources.source import Warn
 
 Json = dict[str, Any]
 _MAX_BYTES = 64 << 20  # of a payload, inflated

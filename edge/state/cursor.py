@@ -6,9 +6,9 @@ import zlib
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
-from edge.binary import Fields, Packer
+from edge.bundle.fields import Fields, Packer
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Sample, Source, Warn
+from firmware_bridge.sources.source import Sample, Source, Warn
 
 _HEAD = 16  # rows by which a log is known again
 _NOTHING, _AGES, _STAMPS, _ROWS = range(4)  # what the times were

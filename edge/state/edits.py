@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from edge import program
-from edge.bundle import DAMAGE, Bundle
-from edge.fixed import ONE
-from edge.program import FINE_BITS, FIRST_CHANNEL, MOST_DAMAGE, Op
+from edge.bundle.reader import DAMAGE, Bundle
+from edge.ops import program
+from edge.ops.fixed_point import FINE_BITS, MAX_DAMAGE, ONE
+from edge.ops.program import Op
+from edge.ops.registers import FIRST_CHANNEL
 from edge.state.layout import SECTIONS, State
 
 
@@ -15,14 +16,14 @@ def _operators(bundle: Bundle) -> Iterator[tuple[Op, int, slice]]:
     """Each with its first register, and its place in the engine's `operators`."""
     register, word = FIRST_CHANNEL + len(bundle.channels), 0
     for op in bundle.program:
-        yield op, register, slice(word, word + program.state_words(op))
-        register, word = register + op.results, word + program.state_words(op)
+        yield op, register, slice(word, word + program.state_size(op))
+        register, word = register + op.results, word + program.state_size(op)
 
 
 def forget_index(bundle: Bundle, state: State, fresh: State) -> None:
     """Start the index, its history and its forecast anew, at the present age. A thermal reference runs on."""
     for op, _, place in _operators(bundle):
-        if op.code != program.LAGS or not (bundle.timing and bundle.timing.warm_up):
+        if op.code != program.FILTER_BANK or not (bundle.spec and bundle.spec.warm_up):
             state["engine"]["operators"][place] = fresh["engine"]["operators"][place]
     warm_up = {name: state["indicator"][name] for name in ("restart", "warm_left")}
     state.update({name: dict(section) for name, section in fresh.items() if not SECTIONS[name].survives_repair})
@@ -37,9 +38,9 @@ def add_damages(bundle: Bundle, state: State, added: Sequence[int]) -> None:
     for i, (output, amount) in enumerate(zip(outputs, added)):
         register = bundle.outputs[output].register
         op, first, place = [own for own in _operators(bundle) if own[1] <= register][-1]
-        sums = (place.stop - 2, place.stop - 1) if op.code == program.FATIGUE else (place.start + register - first,)
+        sums = (place.stop - 2, place.stop - 1) if op.code == program.RAINFLOW else (place.start + register - first,)
         for word in sums:
-            operators[word] = total = min(operators[word] + amount, MOST_DAMAGE)
+            operators[word] = total = min(operators[word] + amount, MAX_DAMAGE)
         shown["outputs"][output], shown["damage_fractions"][i] = divmod(total, 1 << FINE_BITS)
         totals[bundle.wear.parts[i]] += total >> FINE_BITS
     shown["hi"] = min(max(totals.values()), ONE)

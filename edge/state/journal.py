@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-
-from firmware_bridge.typed import Any
+from typing import Any
 
 _FORECASTS, _WARNINGS, _LETTERS = 32, 8, 160
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 
-from edge.bundle import DAMAGE, Bundle, Timing
+from edge.bundle.reader import DAMAGE, Bundle, MonitorSpec
 from edge.state.checkpoint import Json
 
 
@@ -28,16 +28,16 @@ def same_program(metadata: Json, bundle: Bundle) -> bool:
     return bool(metadata["format1_program"] == format1.fingerprint(bundle))
 
 
-def describe(bundle: Bundle, timing: Timing) -> Json:
+def describe(bundle: Bundle, spec: MonitorSpec) -> Json:
     """The metadata to save beside a monitor's sections."""
     first, names = bundle.channels[0], [output.name for output in bundle.outputs if output.role == DAMAGE]
     return {
-        "kind": timing.kind,
+        "kind": spec.kind,
         "channel": first.name,
         "gain": first.gain,
-        "unit": timing.unit,
-        "ticks": timing.ticks_per_unit,
-        "index": [timing.start, timing.limit],
+        "unit": spec.unit,
+        "ticks": spec.ticks_per_unit,
+        "index": [spec.start, spec.limit],
         "program": fingerprint(bundle),
         "laws": list(zip(names, bundle.wear.laws, bundle.wear.levels)) if bundle.wear else [],
         "max_error": bundle.max_error,

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from edge.bundle import DELAMINATION
-from edge.fixed import INT32_MAX, MAX_TICKS, ONE
+from edge.bundle.reader import DELAMINATION
 from edge.forecast.drift import DriftHistory
 from edge.forecast.trigger import Trigger
+from edge.ops.fixed_point import FINE_BITS, INT32_MAX, LOG_BITS, MAX_TICKS, ONE
 from edge.pipeline import Pipeline
-from edge.program import FINE_BITS, LOG_BITS
 from edge.state.checkpoint import Entry, Json
 from edge.state.journal import Journal
 from edge.state.layout import SECTIONS, Section, State, check_fields, check_names, with_defaults
@@ -23,8 +22,8 @@ REPAIR, REPLACEMENT = "repair", "replacement"
 
 def _pace(old: Json, pipeline: Pipeline) -> float | None:
     """New ticks in an old one; None where the ages do not compare."""
-    conversion = units.conversion(old["unit"], pipeline.timing.unit)
-    return conversion and conversion[0] * pipeline.timing.ticks_per_unit / old["ticks"]
+    conversion = units.conversion(old["unit"], pipeline.spec.unit)
+    return conversion and conversion[0] * pipeline.spec.ticks_per_unit / old["ticks"]
 
 
 def pair(pipelines: Sequence[Pipeline], entries: Sequence[Entry]) -> list[Entry | None]:
@@ -32,7 +31,7 @@ def pair(pipelines: Sequence[Pipeline], entries: Sequence[Entry]) -> list[Entry 
 
     def same_part(pipeline: Pipeline, entry: Entry) -> bool:
         old = entry.notes["metadata"]
-        alike = old["kind"] == pipeline.timing.kind and _pace(old, pipeline) is not None
+        alike = old["kind"] == pipeline.spec.kind and _pace(old, pipeline) is not None
         return alike and (entry.name == pipeline.name or key(old["channel"]) == key(pipeline.bundle.channels[0].name))
 
     rules: list[Callable[[Pipeline, Entry], bool]] = [
@@ -84,8 +83,8 @@ def _history(old: Json, saved: State, pipeline: Pipeline, pace: float, age: int)
 
 def _restated(hi: int, old: Json, pipeline: Pipeline) -> int:
     """An index against the new bundle's limits."""
-    (start, limit), timing = old["index"], pipeline.timing
-    share: float = (start + hi / ONE * (limit - start) - timing.start) / (timing.limit - timing.start)
+    (start, limit), spec = old["index"], pipeline.spec
+    share: float = (start + hi / ONE * (limit - start) - spec.start) / (spec.limit - spec.start)
     return min(max(round(share * ONE), -INT32_MAX), INT32_MAX)
 
 
@@ -123,13 +122,13 @@ def _damages(old: Json, new: Json, state: State, pipeline: Pipeline) -> list[str
 
 def _migrate(entry: Entry, pipeline: Pipeline, folder: str) -> str:
     """Returns what was kept and what was not, in words."""
-    old, new, state = entry.notes["metadata"], describe(pipeline.bundle, pipeline.timing), pipeline.save()
+    old, new, state = entry.notes["metadata"], describe(pipeline.bundle, pipeline.spec), pipeline.save()
     saved, pace = with_defaults(entry.state, state), _pace(old, pipeline) or 1.0
     check_names(saved, state)
     age, same = min(round(saved["clock"]["age"] * pace), MAX_TICKS), same_program(old, pipeline.bundle) and pace == 1
     if same:
         state.update({name: section for name, section in saved.items() if SECTIONS[name].follows_program})
-    elif pipeline.timing.kind == DELAMINATION and entry.notes.get("reset") != REPAIR:
+    elif pipeline.spec.kind == DELAMINATION and entry.notes.get("reset") != REPAIR:
         raise BoardlifeError(
             f"{folder}: {pipeline.name} has a new model, which cannot take over the readings of its sensors when new: "
             "run the old bundle, or `boardlife reset` if the part is new"
@@ -173,7 +172,7 @@ def take_over(entry: Entry, pipeline: Pipeline, folder: str) -> str:
     else:
         said = _migrate(entry, pipeline, folder)
     old, age = entry.notes["metadata"], pipeline.indicator.age
-    pipeline.journal = Journal(entry.notes["journal"] if old["unit"] == pipeline.timing.unit else None)
+    pipeline.journal = Journal(entry.notes["journal"] if old["unit"] == pipeline.spec.unit else None)
     if reset == REPAIR:
         pipeline.forget_index()
         state = pipeline.save()

@@ -5,9 +5,10 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 
-from edge.binary import FormatError
-from edge.board import summarise
-from edge.pipeline import Event, Pipeline
+from edge.errors import FormatError
+from edge.events import Event
+from edge.outputs.summary import summarise
+from edge.pipeline import Pipeline
 from edge.state import checkpoint
 from edge.state.checkpoint import Checkpoint, Entry
 from edge.state.cursor import Cursor
@@ -16,7 +17,7 @@ from edge.state.liveness import life_signs
 from edge.state.metadata import describe
 from edge.state.slots import Folder, UnwritableError
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 # The wait between saves doubles from the first to the last: flash wears, but a board that is
 # unplugged after every short trip must still age. A large state waits longer still.
@@ -31,7 +32,7 @@ class SavedState:
         self._folder, self._pipelines, self._warn, self._live = folder, pipelines, warn, live
         self.cursor, self.resumed = Cursor(), folder.latest is not None
         self.news: list[Event] = []  # of the restoring, for the caller to report
-        self._metadata = [describe(pipeline.bundle, pipeline.timing) for pipeline in pipelines]
+        self._metadata = [describe(pipeline.bundle, pipeline.spec) for pipeline in pipelines]
         self._dormant: list[Entry] = []  # monitors that are not running now
         self._wait_s = _FIRST_WAIT_S
         self._due = time.monotonic() + self._wait_s

@@ -17,16 +17,16 @@ from typing import NamedTuple
 import numpy as np
 
 from edge import Monitor
+from edge.events import Event
 from edge.outputs.console import Console
 from edge.outputs.text import describe_event, describe_monitor
-from edge.pipeline import Event
 from export import cli
 from export.arrays import Array
 from export.commands.simulate_soc import write_log
-from export.physics.qfn.package import Package
-from export.physics.qfn.runs import write_runs
-from export.physics.soc import DAY_S, HOTTEST_C, ROOM_C, YEAR_S, Board
 from export.report.convergence import plot_alarms, plot_life
+from export.simulate.qfn.package import Package
+from export.simulate.qfn.runs import write_runs
+from export.simulate.soc import DAY_S, HOTTEST_C, ROOM_C, YEAR_S, Board
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.units import format_age
 

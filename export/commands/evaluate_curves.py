@@ -10,9 +10,9 @@ import math
 from collections.abc import Mapping
 
 from edge.commands import options
-from edge.forecast.outlook import units_needed
+from edge.events import Event
+from edge.forecast.forecaster import units_needed
 from edge.outputs.console import Console
-from edge.pipeline import Event
 from export.commands import training
 from export.commands.train_curves import add_curve_options, read_problem
 from export.evaluate.curves import LAMBDAS, PAPER, Score, leave_out, score

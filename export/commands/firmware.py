@@ -7,13 +7,12 @@ from __future__ import annotations
 
 import argparse
 
-from edge.bundle import load_bundle
-from edge.cli import UsageError
+from edge.bundle.reader import load_bundle
 from edge.commands import options
-from edge.engines.engine import open_engine
+from edge.engines.selection import open_engine
 from edge.outputs.console import Console
-from export.firmware import forecasts_itself, needs, write_firmware
-from firmware_bridge.errors import BoardlifeError
+from export.deploy.firmware import forecasts_itself, needs, write_firmware
+from firmware_bridge.errors import BoardlifeError, UsageError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +41,7 @@ def main(args: argparse.Namespace) -> int:
             )
     write_firmware(bundle, args.bundle, args.output, args.period)
     event = {"event": "firmware", "path": args.output, "ram": sum(ram.values()), "flash": sum(flash.values())}
-    job = "streams its index, and `boardlife run --serial` forecasts" if bundle.timing else "streams the model's result"
+    job = "streams its index, and `boardlife run --serial` forecasts" if bundle.spec else "streams the model's result"
     words = "{path}: needs at most {ram:,} bytes of RAM and {flash:,} of flash. It ".format(**event)
     words += "forecasts by itself." if forecasts_itself(bundle) else f"{job}."
     Console(args.json).result(event | {"forecasts": forecasts_itself(bundle)}, words)

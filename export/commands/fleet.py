@@ -9,14 +9,13 @@ import argparse
 import os
 import sys
 
-from edge.cli import UsageError
 from edge.commands import options, status
-from edge.grades import WORDS
+from edge.events import Event
 from edge.outputs.console import Console
+from edge.outputs.grades import WORDS
 from edge.outputs.table import header_line, number_line, text_cell
-from edge.pipeline import Event
-from export.fleet import Board, expected_failures, find_boards, read_board
-from firmware_bridge.errors import BoardlifeError
+from export.deploy.fleet import Board, expected_failures, find_boards, read_board
+from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.units import format_age
 
 _TEXTS, _NUMBERS = (

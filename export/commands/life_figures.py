@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from edge.commands import options
-from edge.pipeline import Event
+from edge.events import Event
 from export.life.fitting import Estimate
 from export.life.lifetimes import Lifetime
 

@@ -14,7 +14,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
 from edge.state.slots import replace_file
@@ -28,10 +27,10 @@ from export.life.saved import SavedFit
 from export.life.stress import LAWS, Stress
 from firmware_bridge import units
 from firmware_bridge.columns import match_column
-from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.errors import BoardlifeError, UsageError, file_error
 
 _CLOSE = 4.0  # in AIC
-_MOST_LEVELS = 24  # whose acceleration is listed
+_MAX_LEVELS = 24  # whose acceleration is listed
 
 
 def _distribution(text: str) -> str:
@@ -149,7 +148,7 @@ def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Na
         else {}
     )
     tested = np.unique(fit.maximum.likelihood.exposure.levels, axis=0)
-    tested = tested[: _MOST_LEVELS * (plan.use is not None and not plan.ramped)]
+    tested = tested[: _MAX_LEVELS * (plan.use is not None and not plan.ramped)]
     names = [stress.column.name for stress in plan.stresses]
     factors = [(dict(zip(names, own.tolist())), fit.acceleration(own)) for own in tested]
     service = dict(zip(names, plan.use.tolist())) if plan.use is not None else None

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 
-from edge.cli import UsageError
 from edge.commands import options
 from export.commands import training
-from export.train.design_table import DesignTable, Pace, read_designs
+from export.datasets.designs import DesignTable, Pace, read_designs
 from export.train.model_bundle import Target, Watch
-from firmware_bridge.source import Warn
+from firmware_bridge.errors import UsageError
+from firmware_bridge.sources.source import Warn
 
 
 def _percentage(text: str) -> float:

@@ -17,13 +17,12 @@ import serial
 import edge
 import firmware_bridge
 from edge import packed
-from edge.bundle import load_bundle
-from edge.cli import UsageError
+from edge.bundle.reader import load_bundle
 from edge.commands import options
-from edge.engines.engine import open_engine
+from edge.engines.selection import open_engine
 from edge.outputs.console import Console
 from edge.state.slots import replace_file
-from firmware_bridge.errors import file_error
+from firmware_bridge.errors import UsageError, file_error
 
 _OTHER_SYSTEMS = ("win32", "windows", "osx", "java", "serialcli", "miniterm", "threaded", "__main__")
 _MAIN = """\
@@ -53,7 +52,7 @@ def _code() -> Iterator[tuple[str, bytes]]:
             name = path.relative_to(root.parent).as_posix()
             if package is not serial or not any(word in name for word in _OTHER_SYSTEMS):
                 yield name, path.read_bytes().replace(b"\r\n", b"\n")
-    yield "serial/LICENSE.txt", Path(__file__).parents[1].joinpath("pyserial-LICENSE.txt").read_bytes()
+    yield "serial/LICENSE.txt", Path(__file__).parents[1].joinpath("deploy", "pyserial-LICENSE.txt").read_bytes()
 
 
 def main(args: argparse.Namespace) -> int:

@@ -10,18 +10,17 @@ import argparse
 import os
 from collections.abc import Sequence
 
-from edge.bundle import MAGIC
-from edge.cli import UsageError
+from edge.bundle.reader import MAGIC
 from edge.commands import options, status
-from edge.grades import Thresholds
 from edge.outputs.console import Console
+from edge.outputs.grades import Thresholds
 from edge.state.checkpoint import read_checkpoint
 from edge.state.liveness import stopped
 from edge.state.slots import replace_file
 from export.report import stories
 from export.report.page import render
-from firmware_bridge.errors import file_error
-from firmware_bridge.source import Warn
+from firmware_bridge.errors import UsageError, file_error
+from firmware_bridge.sources.source import Warn
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -11,21 +11,20 @@ from contextlib import closing
 
 import numpy as np
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
 from export import parallel
 from export.arrays import Array
 from export.commands import training
-from export.physics.qfn.package import load_package
-from export.physics.qfn.runs import END_PERCENT, write_runs
-from export.train.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log, LogOptions
-from firmware_bridge.source import Warn
+from export.datasets.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
+from export.simulate.qfn.package import load_package
+from export.simulate.qfn.runs import END_PERCENT, write_runs
+from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.logs.log import Log, LogOptions
+from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import CELSIUS, format_age
 
-_MOST_RUNS = 10_000
+_MAX_RUNS = 10_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,8 +50,8 @@ def _profile(path: str, warn: Warn) -> tuple[Array, Array]:
 
 
 def main(args: argparse.Namespace) -> int:
-    if args.runs > _MOST_RUNS:
-        raise UsageError(f"--runs: at most {_MOST_RUNS:,}")
+    if args.runs > _MAX_RUNS:
+        raise UsageError(f"--runs: at most {_MAX_RUNS:,}")
     console, package = Console(args.json), load_package(args.model)
     profile = _profile(args.profile, console.warn) if args.profile else None
     os.makedirs(args.output, exist_ok=True)

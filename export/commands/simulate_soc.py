@@ -14,11 +14,10 @@ import shutil
 
 from tqdm import tqdm
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
-from export.physics.soc import COLUMNS, LAWS, Board, as_csv, simulate_soc
-from firmware_bridge.errors import BoardlifeError
+from export.simulate.soc import COLUMNS, LAWS, Board, as_csv, simulate_soc
+from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.units import format_age
 
 _ROW_BYTES, _SHORTEST_S = 36, 1e-3

@@ -11,17 +11,16 @@ import math
 
 import numpy as np
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands.train_wear import add_model_options
-from export.physics.wear.laws import Cycle
-from export.physics.wear.model import CREEP, FATIGUE, load_model
-from firmware_bridge.errors import BoardlifeError
+from export.train.wear.laws import Cycle
+from export.train.wear.model import CREEP, RAINFLOW, load_model
+from firmware_bridge.errors import BoardlifeError, UsageError
 
 _GRID = ((5, 10, 15, 30, 60), (2, 5, 11, 20), (60, 100, 125, 165), (85, 100, 125))
 _HEADER = "dwell (min),ramp_rate,swing,hot,life (cycles)"
-_MOST_ROWS = 100_000
+_MAX_ROWS = 100_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,12 +32,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    if (args.rows or 0) > _MOST_ROWS:
-        raise UsageError(f"--rows: at most {_MOST_ROWS:,}")
+    if (args.rows or 0) > _MAX_ROWS:
+        raise UsageError(f"--rows: at most {_MAX_ROWS:,}")
     options.refuse_overwrite(args.output, [args.model])
-    joint = [m for m in load_model(args.model, args.preset).mechanisms if m.name in (FATIGUE, CREEP)]
+    joint = [m for m in load_model(args.model, args.preset).mechanisms if m.name in (RAINFLOW, CREEP)]
     if not joint:
-        raise BoardlifeError(f"{args.model or '--preset'}: no solder: add [{FATIGUE}], or the preset SAC305 or SnPb")
+        raise BoardlifeError(f"{args.model or '--preset'}: no solder: add [{RAINFLOW}], or the preset SAC305 or SnPb")
     tests = np.array(list(itertools.product(*_GRID)), float)
     if args.rows:
         tests = np.random.default_rng(args.seed).uniform(tests.min(axis=0), tests.max(axis=0), (args.rows, 4)).round(2)

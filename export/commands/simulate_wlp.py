@@ -9,12 +9,12 @@ import argparse
 
 import numpy as np
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
-from export.physics import wlp
+from export.simulate import wlp
+from firmware_bridge.errors import UsageError
 
-_MOST_ROWS = 1_000_000
+_MAX_ROWS = 1_000_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    if (args.rows or 0) > _MOST_ROWS:
-        raise UsageError(f"--rows: at most {_MOST_ROWS:,}")
+    if (args.rows or 0) > _MAX_ROWS:
+        raise UsageError(f"--rows: at most {_MAX_ROWS:,}")
     console, designs = Console(args.json), wlp.choose_designs(args.rows, args.seed)
     with open(args.output, "w") as file:
         header = ",".join([*wlp.PARAMETERS, "life"])

@@ -11,10 +11,10 @@ from dataclasses import replace
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
-from export.train.curve_table import CurveTable, read_curves
-from export.train.curves import train_curves
+from export.datasets.curves import CurveTable, read_curves
+from export.train.curves.monitor import train_curves
 from export.train.settings import Forecasting
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 
 def add_curve_options(parser: argparse.ArgumentParser) -> None:

@@ -11,11 +11,11 @@ from edge.commands import options
 from edge.outputs.console import Console
 from export import parallel
 from export.commands import training
-from export.physics.qfn.package import load_package
+from export.simulate.qfn.package import load_package
 from export.train.delamination.hybrid import CANDIDATES
 from export.train.delamination.monitor import MAX_BYTES, Plan, prepare, train_delamination
 from export.train.delamination.runs import RunColumns, Runs, read_runs
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:

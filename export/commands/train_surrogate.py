@@ -13,9 +13,9 @@ from edge.outputs.console import Console
 from export.commands import modelling, training
 from export.train.model_bundle import Target
 from export.train.regressors.catalogue import KERNELS, METHODS
-from export.train.surrogate import LEAST_ROWS, Problem, train_surrogate
+from export.train.surrogate import MIN_ROWS, Problem, train_surrogate
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 CHOICES = (*METHODS, "auto")
 
@@ -39,7 +39,7 @@ def read_problem(args: argparse.Namespace, warn: Warn) -> tuple[Problem, Target]
             warn(f"{table.name}: not used as inputs, being text or row numbers: {', '.join(unused)}")
     if target in inputs or not inputs:
         raise BoardlifeError(f"{table.name}: name the inputs with --input, apart from the target")
-    rows, name = table.complete([*inputs, target], LEAST_ROWS, warn), table.columns[target].name
+    rows, name = table.complete([*inputs, target], MIN_ROWS, warn), table.columns[target].name
     x, y = rows[:, :-1], rows[:, -1]
     if y.min() == y.max() or (x == x[0]).all():
         raise BoardlifeError(

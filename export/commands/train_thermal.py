@@ -10,19 +10,18 @@ import argparse
 from contextlib import closing
 from dataclasses import replace
 
-from edge.cli import UsageError
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import training
-from export.train.curve_table import CurveTable, Gatherer
+from export.datasets.curves import CurveTable, Gatherer
+from export.datasets.timed_rows import POSSIBLE_C
 from export.train.thermal.limits import Limits
 from export.train.thermal.logs import Roles, read_healthy
 from export.train.thermal.monitor import train_thermal
-from export.train.timed_rows import POSSIBLE_C
 from firmware_bridge.columns import list_names, match_column
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log, LogOptions
-from firmware_bridge.source import Warn
+from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.logs.log import Log, LogOptions
+from firmware_bridge.sources.source import Warn
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

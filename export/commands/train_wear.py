@@ -12,20 +12,19 @@ from contextlib import closing
 
 import numpy as np
 
-from edge.bundle import Bundle
-from edge.cli import UsageError
+from edge.bundle.reader import Bundle
 from edge.commands import options
 from edge.outputs.console import Console
 from export.arrays import Array
 from export.commands import training
-from export.physics.wear.model import PRESETS, Model, load_model
+from export.datasets.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
 from export.train.settings import Trained
-from export.train.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
-from export.train.wear import Supply, build_wear, mission_damages
+from export.train.wear.model import PRESETS, Model, load_model
+from export.train.wear.monitor import Supply, build_wear, mission_damages
 from firmware_bridge.columns import Column, find_column, parse_header
-from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log
-from firmware_bridge.source import Warn
+from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.logs.log import Log
+from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import CELSIUS, format_age
 
 _SUPPLIES = {"voltage": "V", "frequency": "MHz"}

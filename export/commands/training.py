@@ -8,17 +8,16 @@ import os
 import zlib
 from collections.abc import Iterable
 
-from edge.bundle import load_bundle
-from edge.cli import UsageError
+from edge.bundle.reader import load_bundle
 from edge.commands import options
 from edge.engines.onnx import model_path
+from edge.outputs.bundle_info import bundle_event, describe_bundle
 from edge.outputs.console import Console
-from edge.outputs.contents import bundle_event, describe_bundle
 from edge.state.slots import replace_file
-from export.bundle_writer import serialise
 from export.life.saved import load_fit
+from export.lower.bundle_writer import serialise
 from export.train.settings import Forecasting, Trained
-from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.errors import BoardlifeError, UsageError, file_error
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:

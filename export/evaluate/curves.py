@@ -8,19 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.bundle import Bundle
+from edge.bundle.reader import Bundle
 from edge.pipeline import Pipeline
 from export.arrays import Array
+from export.datasets.curves import Curve, CurveTable
 from export.parallel import run_all
-from export.train.curve_table import Curve, CurveTable
-from export.train.curves import as_indices, train_curves
+from export.train.curves.monitor import as_indices, train_curves
 from export.train.forecast.courses import end_of_life
 from export.train.settings import Forecasting
 from firmware_bridge.errors import BoardlifeError
 
 PAPER, LINE, POPULATION = "dtw", "line", "population"
 LAMBDAS = (0.25, 0.5, 0.75)
-_MOST_FOLDS = 30
+_MAX_FOLDS = 30
 
 
 class Step(NamedTuple):
@@ -53,7 +53,7 @@ class Score:
 def _replay(bundle: Bundle, curve: Curve, life: float) -> list[Step]:
     pipeline, steps = Pipeline(bundle, "unit"), []
     for age, value in zip(curve.ages.tolist(), curve.values.tolist()):
-        for event in pipeline.feed(age * pipeline.timing.ticks_per_unit, [value], stamped=False):
+        for event in pipeline.feed(age * pipeline.spec.ticks_per_unit, [value], stamped=False):
             if event.get("cause") == "step" and event["rul"] is not None and age < life:
                 steps.append(
                     Step(curve.name, event["hi"], age, life, event["rul"], event["rul_low"], event["rul_high"])
@@ -99,7 +99,7 @@ def leave_out(table: CurveTable, threshold: float, start: float | None, settings
             f"{table.name}: {len(failed)} of {len(table.curves)} units reach the limit, and leaving one out takes 2: "
             "check --threshold"
         )
-    count = min(len(failed), _MOST_FOLDS)
+    count = min(len(failed), _MAX_FOLDS)
     jobs = [(table, (threshold, start), settings, failed[fold::count]) for fold in range(count)]
     folds = run_all(_fold, jobs, "leaving units out")
     steps = {method: [step for fold in folds for step in fold[method]] for method in folds[0]}

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.model_selection import KFold
 
-from edge.bundle import Bundle
-from edge.forecast.tables import BANDS, FACTOR_ONE
+from edge.bundle.reader import Bundle
+from edge.bundle.tables import BANDS, FACTOR_ONE
 from edge.pipeline import Pipeline
 from export.arrays import Array
-from export.bundle_writer import seal
+from export.lower.bundle_writer import seal
 from export.parallel import run_all
 from export.train.delamination import hybrid
 from export.train.delamination.hybrid import CANDIDATES, Example
@@ -26,13 +26,13 @@ from export.train.delamination.monitor import (
     true_life,
 )
 from export.train.delamination.physics_index import fit_physics
-from export.train.delamination.runs import LEAST_RUNS, Run, Runs
+from export.train.delamination.runs import MIN_RUNS, Run, Runs
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 QUARTILE = 0.25
 RULES = ("median", "quartile", "plain quartile")  # the last is the paper's, with no margin
-_LEAST_RUNS = 2 * LEAST_RUNS
+_MIN_RUNS = 2 * MIN_RUNS
 
 
 @dataclass(frozen=True)
@@ -108,15 +108,15 @@ def _replay(bundle: Bundle, run: Run, life: float) -> tuple[dict[int, float], li
     """The error at each step, whether each interval held, the error of the declared end, and the three indices."""
     pipeline, steps, covered, declared, index = Pipeline(bundle, "run"), dict[int, float](), [], None, []
     for age, readings in zip(run.ages.tolist(), run.readings.tolist()):
-        for event in pipeline.feed(age * pipeline.timing.ticks_per_unit, readings, stamped=False):
+        for event in pipeline.feed(age * pipeline.spec.ticks_per_unit, readings, stamped=False):
             if event["event"] == "end_of_life" and declared is None:
                 declared = age / life - 1
             elif event.get("cause") == "step" and event["eol"] is not None and age < life:
-                steps.setdefault(round(event["hi"] * 1e6) // pipeline.timing.step, event["eol"] / life - 1)
+                steps.setdefault(round(event["hi"] * 1e6) // pipeline.spec.step, event["eol"] / life - 1)
                 covered.append(event["rul_low"] <= life - age <= event["rul_high"])
         registers = pipeline.indicator.registers
         index.append(
-            [*(registers[o.register] * o.scale for o in bundle.outputs[:2]), registers[pipeline.timing.hi] / 1e6]
+            [*(registers[o.register] * o.scale for o in bundle.outputs[:2]), registers[pipeline.spec.hi] / 1e6]
         )
     return steps, covered, declared, np.array(index)
 
@@ -147,10 +147,8 @@ def validate(data: Runs, plan: Plan, repeats: int, warn: Warn) -> Validation:
     prepared = prepare(data, warn)
     examples, count = make_examples(prepared, plan)[1], len(prepared.runs)
     failed = [i for i, run in enumerate(prepared.runs) if true_life(run, plan.threshold)]
-    if count < _LEAST_RUNS or len(failed) < 3:
-        raise BoardlifeError(
-            f"{count} usable runs, of which {len(failed)} failed: validation takes {_LEAST_RUNS} and 3"
-        )
+    if count < _MIN_RUNS or len(failed) < 3:
+        raise BoardlifeError(f"{count} usable runs, of which {len(failed)} failed: validation takes {_MIN_RUNS} and 3")
     regressions = hybrid.two_fold_errors(examples, repeats, spread=True)
     method = min(regressions, key=lambda name: np.mean(regressions[name])) if plan.method == "auto" else plan.method
     splits = [

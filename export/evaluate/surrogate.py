@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from tqdm import tqdm
 
-from edge.bundle import Bundle
-from edge.intake import encode
-from edge.program import FIRST_CHANNEL
+from edge.bundle.reader import Bundle
+from edge.health.intake import encode
+from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower import batch
 from export.train.model_bundle import Target

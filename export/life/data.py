@@ -14,9 +14,9 @@ from export.arrays import Array
 from firmware_bridge import units
 from firmware_bridge.columns import Column, find_column, key, list_names, names_time
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.layout import is_comment
-from firmware_bridge.logs.table import Table
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.logs.layout import is_comment
+from firmware_bridge.sources.logs.table import Table
+from firmware_bridge.sources.source import Warn
 
 MAX_ROWS, MAX_MODES = 10_000_000, 50
 FAILED, RIGHT, LEFT, INTERVAL = range(4)
@@ -205,7 +205,7 @@ def read_lives(path: str, roles: Roles, decimal: str, warn: Warn) -> Lives:
             modes.append(mode)
             if len(rows) > MAX_ROWS:
                 raise BoardlifeError(f"{table.name}: more than {MAX_ROWS:,} rows: group equal rows, with --count")
-        table.ledger.report(table.name, warn)
+        table.skipped.report(table.name, warn)
     values, time = np.array(rows).reshape(-1, 3 + len(reader.others)), table.columns[reader.at["time"]]
     if "upper" in reader.at and units.conversion(table.columns[reader.at["upper"]].unit, time.unit) != (1.0, 0.0):
         raise BoardlifeError(f"{table.name}: the two ends of the intervals are in different units: make them alike")

@@ -10,12 +10,12 @@ from export.life.data import Lives
 from export.life.likelihood import Family
 from firmware_bridge.errors import BoardlifeError
 
-_MOST_FAILURES, _EXACT_ENDS = 10_000_000, 300
+_MAX_FAILURES, _EXACT_ENDS = 10_000_000, 300
 
 
 def adjusted_ranks(lives: Lives) -> tuple[Array, Array]:
     """Each failure's time and rank. At one time, failures come before the units that outlived it."""
-    if (lives.failed & (lives.lower != lives.upper)).any() or lives.failures > _MOST_FAILURES:
+    if (lives.failed & (lives.lower != lives.upper)).any() or lives.failures > _MAX_FAILURES:
         raise BoardlifeError(
             f"{lives.name}: ranks need each failure's own time, for ten million at most: use --method ml"
         )

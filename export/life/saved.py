@@ -10,7 +10,7 @@ from typing import Any
 
 from export.life.lifetimes import FAMILIES, Lifetime, from_parameters, in_series
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.text import TextFile
+from firmware_bridge.sources.logs.text import TextFile
 
 VERSION = 1
 _RANGES = {"mu": (-1e300, 1e300), "location": (0.0, 1e300), "fraction": (1e-300, 1.0)}

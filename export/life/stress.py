@@ -10,7 +10,7 @@ from scipy import constants, special
 
 from export.arrays import Array
 from export.life.data import Lives
-from export.physics.wear.laws import arrhenius
+from export.train.wear.laws import arrhenius
 from firmware_bridge import units
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError

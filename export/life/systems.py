@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from export.arrays import Array
+from export.datasets.settings_file import plain_names, read_toml
 from export.life.lifetimes import FAMILIES, Lifetime, at_least, from_parameters, in_series, mixed
 from export.life.saved import check_parameters, load_fit
-from export.settings_file import plain_names, read_toml
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge import program
-from edge.program import Op
+from edge.ops import program
+from edge.ops.program import Op
 from export.arrays import Array
 from export.lower.linear import Linear, whole
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge import program
-from edge.program import MAX_REGISTERS, Op
+from edge.ops import program
+from edge.ops.program import MAX_REGISTERS, Op
 from export.arrays import Array
 from export.lower import curves, kernels
 from export.lower.builder import Builder, Pending

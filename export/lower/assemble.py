@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from edge.bundle import Bundle, Origin, Output, Timing, Wire
-from edge.program import FIRST_CHANNEL
+from edge.bundle.reader import Bundle, MonitorSpec, OnnxMapping, Output, ScaledRegister
+from edge.ops.registers import FIRST_CHANNEL
 from export.lower.builder import Builder
 
 
 def assemble(
-    builder: Builder, info: dict[str, str], outputs: Sequence[Output], origin: Origin, timing: Timing | None = None
+    builder: Builder,
+    info: dict[str, str],
+    outputs: Sequence[Output],
+    origin: OnnxMapping,
+    spec: MonitorSpec | None = None,
 ) -> Bundle:
     channels = builder.all_channels
     needed = {wire.register for wire in origin.inputs if wire.register >= FIRST_CHANNEL + len(channels)}
-    needed |= {output.register for output in outputs} | ({timing.hi, timing.coverage} if timing else set())
+    needed |= {output.register for output in outputs} | ({spec.hi, spec.coverage} if spec else set())
     kept: list[int] = []
     written: list[int] = []
     end = builder.registers
@@ -28,13 +32,13 @@ def assemble(
     read = {channels[i].name for i in range(len(channels)) if FIRST_CHANNEL + i in needed}
     live = [i for i, c in enumerate(channels) if FIRST_CHANNEL + i in needed or (c.name not in read and not c.encoding)]
     moved = {old: new for new, old in enumerate([*range(FIRST_CHANNEL), *(FIRST_CHANNEL + i for i in live), *written])}
-    wires = [
+    scaled_registers = [
         wire if c.encoding else wire._replace(scale=wire.scale or 1.0)
-        for c, wire in zip(channels, builder.channels.wires)
+        for c, wire in zip(channels, builder.channels.scaled_registers)
     ]
-    best = {channels[i].name: wires[i] for i in live}  # a constant's register is 0, so any scale serves
+    best = {channels[i].name: scaled_registers[i] for i in live}  # a constant's register is 0, so any scale serves
 
-    def move(wire: Wire) -> Wire:
+    def move(wire: ScaledRegister) -> ScaledRegister:
         return wire._replace(register=moved[wire.register])
 
     inputs = (best[channels[w.register - FIRST_CHANNEL].name] if w.register < end else w for w in origin.inputs)
@@ -46,8 +50,8 @@ def assemble(
         len(moved),
         tuple(output._replace(register=moved[output.register]) for output in outputs),
         0.0,
-        timing._replace(hi=moved[timing.hi], coverage=moved[timing.coverage]) if timing else None,
-        origin=Origin(
+        spec._replace(hi=moved[spec.hi], coverage=moved[spec.coverage]) if spec else None,
+        origin=OnnxMapping(
             origin.checksum,
             first,
             after - first,

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge import program
-from edge.fixed import INT32_MAX, INT32_MIN
-from edge.program import CELL_BITS, Op, difference_bits
+from edge.ops import program
+from edge.ops.fixed_point import INT32_MAX, INT32_MIN
+from edge.ops.program import CELL_BITS, Op, difference_bits
 from export.arrays import Array
 
 _CHUNK = 1 << 18  # numbers worked on at once

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge import program
-from edge.bundle import Channel
-from edge.program import FIRST_CHANNEL, MAX_REGISTERS, Op
+from edge.bundle.reader import Channel
+from edge.ops import program
+from edge.ops.program import MAX_REGISTERS, Op
+from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower import affine, batch
 from export.lower.linear import VARIABLES, Linear, Stored, variables, whole

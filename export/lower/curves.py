@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.program import CELL_BITS
+from edge.ops.program import CELL_BITS
 from export.arrays import Array
 from export.lower import batch
 from export.lower.linear import whole
@@ -15,7 +15,7 @@ from firmware_bridge.errors import BoardlifeError
 
 Function = Callable[[Array], Array]
 ACCURACY_BITS = (27, 23, 20, 17, 15, 13, 11, 9, 7)
-_MOST_POINTS = 8192
+_MAX_POINTS = 8192
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,9 @@ def fit_curve(function: Function, low: float, high: float, accuracy: int) -> Cur
         values, scale, offset = quantise(_sample(function, low, high, count)[1], bits)
         exact = _sample(function, low, high, 4 * count - 3)[1]
         found = batch.interpolate(np.arange(len(exact))[:, None], np.array(values), np.array([count]), np.array([2]))
-        if abs(found * scale + offset - exact).max() <= allowed or count == _MOST_POINTS:
+        if abs(found * scale + offset - exact).max() <= allowed or count == _MAX_POINTS:
             return Curve(float(low), float(high), values, scale, offset)
-        count = min(count + 1 + count // 6, _MOST_POINTS)
+        count = min(count + 1 + count // 6, _MAX_POINTS)
 
 
 def fraction_bits(cells: float) -> int:

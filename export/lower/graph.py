@@ -6,11 +6,10 @@ import numpy as np
 import onnx
 from onnx import inliner, numpy_helper
 
-from edge.bundle import Origin
+from edge.bundle.reader import OnnxMapping
 from edge.engines.onnx_model import OnnxModel
-from export import graphs
 from export.arrays import Array
-from export.lower import linear_nodes, nonlinear_nodes, trees
+from export.lower import linear_nodes, nonlinear_nodes, onnx_writer, trees
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Stored
 from export.lower.tensors import Context, Node, Tensor
@@ -24,7 +23,7 @@ class Graph:
 
     def __init__(self, model: onnx.ModelProto, name: str, example: Array) -> None:
         """Inputs beyond the example's are the runtime's own, such as a filter's state."""
-        if any(function.domain != graphs.DOMAIN for function in model.functions):
+        if any(function.domain != onnx_writer.DOMAIN for function in model.functions):
             model = inliner.inline_local_functions(model)
         exposed = onnx.ModelProto()
         exposed.CopyFrom(model)
@@ -53,7 +52,7 @@ class Graph:
 
     def lower(
         self, builder: Builder, inputs: Stored, scale: float | None = None, ticks_per_unit: float = 1.0
-    ) -> tuple[Stored, Origin]:
+    ) -> tuple[Stored, OnnxMapping]:
         """The graph's first output in a register, at `scale` if given, and where in the program it came from."""
         context, first, values, at = Context(builder, ticks_per_unit), len(builder.ops), inputs.linear, 0
         tensors = {name: Tensor(example) for name, example in self._examples.items()}
@@ -74,5 +73,7 @@ class Graph:
             for name, linear in zip(node.proto.output, [results] if isinstance(results, Linear) else results):
                 tensors[name] = Tensor(self._examples[name], linear)
         result = builder.store(tensors[self._output].linear, scale, own=True)
-        states = context.states.wires if context.states else ()
-        return result, Origin(0, first, len(builder.ops) - first, inputs.wires, result.wires[0], states)
+        states = context.states.scaled_registers if context.states else ()
+        return result, OnnxMapping(
+            0, first, len(builder.ops) - first, inputs.scaled_registers, result.scaled_registers[0], states
+        )

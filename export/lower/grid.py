@@ -8,16 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge import program
 from edge.engines.onnx_model import OnnxModel
-from edge.program import MAX_AXES, Op
+from edge.ops import program
+from edge.ops.program import MAX_AXES, Op
 from export.arrays import Array
 from export.lower import batch, curves
 from export.lower.builder import Builder
 from export.lower.linear import Stored
 from firmware_bridge.errors import BoardlifeError
 
-MOST_POINTS = 2_000_000
+MAX_POINTS = 2_000_000
 _LINES = 200
 
 
@@ -68,7 +68,7 @@ class Grid:
             errors = [self._axis_error(axis, size) for axis, size in enumerate(sizes)]
             worst, now = int(np.argmax(errors)), tuple(sizes)
             sizes[worst] += 1 + sizes[worst] // 12
-            last = math.prod(sizes) > MOST_POINTS or sizes[worst] > 2**14
+            last = math.prod(sizes) > MAX_POINTS or sizes[worst] > 2**14
             if last or (max(errors) <= allowed and sum(errors) <= 2 * allowed):
                 yield now
             if last:

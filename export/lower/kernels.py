@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from edge import program
-from edge.program import MAX_DIMENSIONS, Op, difference_bits
+from edge.ops import program
+from edge.ops.program import MAX_DIMENSIONS, Op, difference_bits
 from export.arrays import Array
 from export.lower import batch, curves
 from export.lower.builder import WEIGHT_BITS, Builder, Pending, within_reason

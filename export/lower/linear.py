@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from edge.bundle import TRACE, Output, Wire
+from edge.bundle.reader import TRACE, Output, ScaledRegister
 from export.arrays import Array
 
 VARIABLES = 1 << 18  # the registers, and above them the values that are still pending
@@ -90,8 +90,8 @@ class Stored:
         return variables(self.registers).scaled(self.scale, self.offset)
 
     @property
-    def wires(self) -> tuple[Wire, ...]:
-        return tuple(map(Wire, self.registers, self.offset.tolist(), self.scale.tolist()))
+    def scaled_registers(self) -> tuple[ScaledRegister, ...]:
+        return tuple(map(ScaledRegister, self.registers, self.offset.tolist(), self.scale.tolist()))
 
     def __getitem__(self, rows: slice) -> Stored:
         return Stored(self.registers[rows], self.scale[rows], self.offset[rows])

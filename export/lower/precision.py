@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import onnx
 
-from edge.binary import Packer
-from edge.bundle import ORDER_NEAREST, ORDER_UP, Channel, Origin
+from edge.bundle.fields import Packer
+from edge.bundle.reader import ORDER_NEAREST, ORDER_UP, Channel, OnnxMapping
 from edge.engines.onnx_model import OnnxModel
-from edge.program import Op
+from edge.ops.program import Op
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.graph import Graph
@@ -37,7 +37,7 @@ class ToleranceError(BoardlifeError):
 class Lowered:
     builder: Builder
     result: Stored
-    origin: Origin
+    origin: OnnxMapping
     error: float
 
 
@@ -119,7 +119,7 @@ def _by_table(grid: Grid, channels: list[Channel], trial: Trial, allowed: float)
         bits = next((bits for bits in (7, 15) if span / 2**bits < allowed / 2), 23)
         builder = _builder(channels, rows, {})
         result = grid.lower(builder, sizes, bits)
-        origin = Origin(0, 0, len(builder.ops), builder.channels.wires, result.wires[0], ())
+        origin = OnnxMapping(0, 0, len(builder.ops), builder.channels.scaled_registers, result.scaled_registers[0], ())
         lowered = Lowered(builder, result, origin, trial.error(builder, result))
         if lowered.error <= _CHECK_SHARE * allowed:
             break

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from edge import program
-from edge.fixed import ONE
-from edge.program import LAG_BITS, LAG_POWERS, Op
+from edge.ops import program
+from edge.ops.fixed_point import ONE
+from edge.ops.program import LAG_BITS, LAG_POWERS, Op
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Stored, whole
@@ -25,7 +25,7 @@ def lags(builder: Builder, drives: Linear, rates_per_tick: Array, follows: Array
     stored = Stored(registers.tolist(), scale, offset)
     gains = whole(-np.expm1(-np.outer(rates_per_tick, 2.0 ** np.arange(LAG_POWERS))) * 2**LAG_BITS)
     starts = whole(-stored.offset / stored.scale * (follows == 0))
-    op = Op(program.LAGS, len(drives), stored.registers, (gains, starts, whole(follows)))
+    op = Op(program.FILTER_BANK, len(drives), stored.registers, (gains, starts, whole(follows)))
     low, high = builder.bounds(stored.linear)
     return builder.append(op, stored.scale, stored.offset, (np.minimum(low, 0), np.maximum(high, 0)))
 

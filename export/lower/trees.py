@@ -10,12 +10,13 @@ import numpy as np
 import onnx
 from onnx import helper
 
-from edge import program
-from edge.bundle import LINEAR
+from edge.bundle.reader import LINEAR
 from edge.engines.onnx_model import OnnxModel
-from edge.fixed import INT32_MAX, INT32_MIN
-from edge.intake import encode
-from edge.program import FIRST_CHANNEL, Op
+from edge.health.intake import encode
+from edge.ops import program
+from edge.ops.fixed_point import INT32_MAX, INT32_MIN
+from edge.ops.program import Op
+from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower.builder import WEIGHT_BITS, Builder
 from export.lower.linear import Linear, constants, whole
@@ -134,7 +135,7 @@ def _lower_trees(context: Context, node: Node, inputs: Sequence[Tensor]) -> Line
     stored = builder.store(inputs[0].linear[used])
     sources, thresholds, children = list(stored.registers), np.zeros(len(features), int), forest.children.copy()
     twins = sum(channel.encoding != LINEAR for channel in builder.all_channels)
-    for i, (register, offset, scale) in enumerate(stored.wires):
+    for i, (register, offset, scale) in enumerate(stored.scaled_registers):
         own = features == i
         distinct, which = np.unique(forest.thresholds[own], return_inverse=True)
         if register < FIRST_CHANNEL + twins:  # a reading itself: compare its twin, which keeps the order of floats

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.bundle import Channel
+from edge.bundle.reader import Channel
 from edge.engines.onnx_model import OnnxModel
-from edge.intake import encode
+from edge.health.intake import encode
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.linear import Stored

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.pipeline import Event
+from edge.events import Event
 from export.arrays import Array
 from export.report.style import ACCENT, INK, tidy
 from firmware_bridge.units import SECONDS
 
-_LEAST_SPAN_C = 10  # of a panel, so that a flat series looks flat
+_MIN_SPAN_C = 10  # of a panel, so that a flat series looks flat
 
 
 def plot_life(
@@ -48,7 +48,7 @@ def plot_alarms(days: Array, panels: Mapping[str, Array], alarms: Sequence[Event
     for axes, (label, values) in zip(stack, panels.items()):
         axes.plot(days, values, color=INK, linewidth=0.8)
         low, high = axes.get_ylim()
-        margin = max(_LEAST_SPAN_C - (high - low), 0) / 2
+        margin = max(_MIN_SPAN_C - (high - low), 0) / 2
         axes.set(ylabel=f"{label} (°C)", ylim=(low - margin, high + margin))
         for alarm, after in zip(alarms, [*alarms[1:], None]):
             if alarm["state"] == "raised":

@@ -17,7 +17,7 @@ from export.life.lifetimes import Lifetime, in_series
 from export.report.style import plain, tidy
 
 _PERCENTS = np.array([0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99])
-_MOST_CURVES, _MOST_POINTS = 9, 2000
+_MAX_CURVES, _MAX_POINTS = 9, 2000
 
 
 def _points(lives: Lives) -> tuple[Array, Array]:
@@ -26,9 +26,7 @@ def _points(lives: Lives) -> tuple[Array, Array]:
     times, order = ranks.adjusted_ranks(seen)
     kept = np.r_[np.diff(times) > 0, True] if (seen.lower != lives.lower).any() else np.ones(len(times), bool)
     chosen = (
-        np.unique(np.geomspace(1, kept.sum(), _MOST_POINTS).round().astype(int)) - 1
-        if kept.sum() > _MOST_POINTS
-        else ...
+        np.unique(np.geomspace(1, kept.sum(), _MAX_POINTS).round().astype(int)) - 1 if kept.sum() > _MAX_POINTS else ...
     )
     return times[kept][chosen], ranks.positions(order, lives.counts.sum())[kept][chosen]
 
@@ -38,7 +36,7 @@ def _groups(fit: Fit) -> Iterator[tuple[str, Array | None, Lives | None]]:
     plan, levels = fit.plan, fit.maximum.likelihood.exposure.levels
     if not plan.stresses:
         yield "", None, fit.lives
-    for own in np.unique(levels, axis=0)[: _MOST_CURVES - 1] if plan.stresses and not plan.ramped else ():
+    for own in np.unique(levels, axis=0)[: _MAX_CURVES - 1] if plan.stresses and not plan.ramped else ():
         label = ", ".join(f"{stress.column.name} {value:g}" for stress, value in zip(plan.stresses, own))
         yield label, own, fit.lives.where((levels == own).all(axis=1))
     if plan.use is not None:
@@ -99,7 +97,7 @@ def _against_stress(axes: Axes, fit: Fit, which: int) -> None:
         (line,) = axes.plot(values, life, label=f"B{100 * share:g}")
         axes.fill_between(values, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
     for rows, marker, label in ((lives.failed, "ko", "failed"), (~lives.failed, "k^", "survived")):
-        chosen = np.flatnonzero(rows)[:_MOST_POINTS]
+        chosen = np.flatnonzero(rows)[:_MAX_POINTS]
         axes.plot(levels[chosen, which], times[chosen], marker, markersize=3, alpha=0.5, label=label)
     others = "".join(f", at {s.column.name} {held[i]:g}" for i, s in enumerate(plan.stresses) if i != which)
     axes.set(
@@ -137,7 +135,7 @@ def plot_fits(fits: Mapping[str | None, Fit]) -> Figure:
 
 def plot_lifetimes(lifetimes: Mapping[str, Lifetime], unit: str, end: float = 0.0) -> Figure:
     """The last is the whole, and sets the span."""
-    curves = {plain(name): lifetimes[name] for name in list(lifetimes)[: -_MOST_CURVES - 1 : -1]}
+    curves = {plain(name): lifetimes[name] for name in list(lifetimes)[: -_MAX_CURVES - 1 : -1]}
     figure, times = Figure(figsize=(11, 5), layout="constrained"), _span(next(iter(curves.values())), end)
     failed, hazard = figure.subplots(1, 2)
     for label, lifetime in curves.items():

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
-from edge.alerts import CLOCK_JUMP
-from edge.board import is_withheld, limiting
-from edge.grades import UNKNOWN, WORDS, Thresholds, alarms, assess, worst
+from edge.health.warnings import CLOCK_JUMP
 from edge.outputs import text
+from edge.outputs.grades import UNKNOWN, WORDS, Thresholds, alarms, assess, worst
+from edge.outputs.summary import is_withheld, limiting
 from edge.state.checkpoint import Json
 from export.report.charts import Chart, time_axis
-from export.report.stories import Story
+from export.report.stories import MonitorReport
 from firmware_bridge.units import format_age
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -23,7 +23,7 @@ def _graded(tag: str, level: int, inner: str) -> str:
     return f'<{tag} style="--grade:var(--{WORDS[level].lower()})">{inner}</{tag}>'
 
 
-def _index_chart(story: Story) -> str:
+def _index_chart(story: MonitorReport) -> str:
     status, (age, hi) = story.status, story.course[-1]
     ends = [age + status[name] for name in ("rul_low", "rul", "rul_high")] if status["rul"] else []
     right = 1.04 * (min(ends[2], _FURTHEST * ends[1]) if ends else age)
@@ -39,7 +39,7 @@ def _index_chart(story: Story) -> str:
     return chart.html("Health index", f"age ({unit})" if unit else "age", f"Life ends at the red line.{fan}")
 
 
-def _forecast_chart(story: Story) -> str:
+def _forecast_chart(story: MonitorReport) -> str:
     status = story.status
     rows = [
         (age, age + low, age + left, age + high) for age, _, low, left, high in map(_numbers, story.journal.forecasts)
@@ -81,7 +81,7 @@ def _damage(mechanisms: Sequence[Json]) -> str:
     return f"<div><h3>Damage by mechanism, as a share of life</h3><table>{rows}</table></div>"
 
 
-def _troubles(story: Story) -> str:
+def _troubles(story: MonitorReport) -> str:
     status = story.status
     counts = f"{status['gaps']:,} of {status['samples']:,} samples had a gap."
     items = "".join(
@@ -92,7 +92,7 @@ def _troubles(story: Story) -> str:
     return f"<div><h3>Gaps and warnings</h3>{counts}<ul>{items}</ul></div>"
 
 
-def _section(story: Story, thresholds: Thresholds) -> str:
+def _section(story: MonitorReport, thresholds: Thresholds) -> str:
     status, name = story.status, escape(story.status["name"])
     panels = [_index_chart(story)] if story.course else []
     panels += [_forecast_chart(story)] if story.journal.forecasts else []
@@ -113,11 +113,11 @@ def _section(story: Story, thresholds: Thresholds) -> str:
     return f'<section>{head}<div class="panels">{"".join(panels)}</div></section>'
 
 
-def _has_run(stories: Sequence[Story]) -> bool:
+def _has_run(stories: Sequence[MonitorReport]) -> bool:
     return any(story.status.get("samples") for story in stories)
 
 
-def _verdict(stories: Sequence[Story], thresholds: Thresholds, stopped: str) -> tuple[int, str, list[str]]:
+def _verdict(stories: Sequence[MonitorReport], thresholds: Thresholds, stopped: str) -> tuple[int, str, list[str]]:
     """The grade, the headline, and what qualifies it."""
     monitors = [story.status for story in stories if "method" in story.status]
     if not monitors:
@@ -133,7 +133,7 @@ def _verdict(stories: Sequence[Story], thresholds: Thresholds, stopped: str) -> 
     return level, headline, [f"The monitor has stopped: {stopped}."] * bool(stopped) + notes
 
 
-def render(stories: Sequence[Story], source: str, thresholds: Thresholds, stopped: str = "") -> str:
+def render(stories: Sequence[MonitorReport], source: str, thresholds: Thresholds, stopped: str = "") -> str:
     level, headline, notes = _verdict(stories, thresholds, stopped)
     word = WORDS[level].capitalize().replace("Ok", "OK") if _has_run(stories) else "As new"
     header = f"<h1><b>{word}:</b> {escape(headline)}</h1>" + "".join(f"<p>{escape(note)}</p>" for note in notes)

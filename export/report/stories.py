@@ -8,32 +8,32 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from edge.alarms import COOLING, KINDS, SENSOR, THROTTLING
-from edge.binary import FormatError
-from edge.bundle import DAMAGE, Bundle, Timing, load_bundle
-from edge.fixed import ONE
+from edge.bundle.reader import DAMAGE, Bundle, MonitorSpec, load_bundle
+from edge.errors import FormatError
 from edge.forecast import prior
-from edge.forecast.drift import DriftHistory, DriftOutlook, is_forecast_by_drift
-from edge.forecast.outlook import Outlook, Verdict
+from edge.forecast.drift import DriftForecaster, DriftHistory, is_forecast_by_drift
+from edge.forecast.forecaster import Forecaster, RulEstimate
 from edge.forecast.trigger import Trigger
-from edge.indicator import RECOVERY_SAMPLES
+from edge.health.alarms import COOLING, KINDS, SENSOR, THROTTLING
+from edge.health.indicator import RECOVERY_SAMPLES
+from edge.ops.fixed_point import ONE
 from edge.pipeline import Pipeline
 from edge.state.checkpoint import Checkpoint, Json, invalid
 from edge.state.journal import Journal
 from edge.state.migration import saved_trigger
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log, LogOptions
-from firmware_bridge.source import Pick, Warn
+from firmware_bridge.sources.logs.log import Log, LogOptions
+from firmware_bridge.sources.source import Pick, Warn
 
 _POINTS = 600
-_UNTRAINED = Timing("", "", 1e3, 1, 0, 0, ONE // 10, 0, 0, 0.9, 1.645)
+_UNTRAINED = MonitorSpec("", "", 1e3, 1, 0, 0, ONE // 10, 0, 0, 0.9, 1.645)
 _UNTRAINED_PATIENCE = 300_000  # ticks: five minutes, the least that any monitor waits
 _ALARM, _FAILED = "_alarm", "_failed"
 _OWN = ("hi", "provisional", "measured", "reference", "drift", "value", "prediction")
 
 
 @dataclass
-class Story:
+class MonitorReport:
     status: Json  # as in a summary
     course: list[tuple[float, float]] = field(default_factory=list)  # age and index
     journal: Journal = field(default_factory=Journal)
@@ -54,7 +54,7 @@ def _history(state: Json) -> list[tuple[int, int]]:
     return points or saved_trigger(state).history.up_to(state["clock"]["age"], 0)[:-1]
 
 
-def from_state(saved: Checkpoint, folder: str) -> list[Story]:
+def from_state(saved: Checkpoint, folder: str) -> list[MonitorReport]:
     stories, entries = [], {entry.name: entry for entry in saved.entries}
     try:
         for status in saved.summary["monitors"]:
@@ -63,20 +63,20 @@ def from_state(saved: Checkpoint, folder: str) -> list[Story]:
             course = [(age / metadata["ticks"], hi / ONE) for age, hi in points]
             course += [(status["time"], status["hi"])] * (status["hi"] is not None and not status["provisional"])
             model = _errors(metadata["max_error"], metadata["error"], bool(metadata["laws"]))
-            stories.append(Story(status, course, Journal(entry.notes["journal"]), model))
+            stories.append(MonitorReport(status, course, Journal(entry.notes["journal"]), model))
     except (FormatError, LookupError, TypeError) as error:
         raise invalid(folder, error) from None
     return stories
 
 
-def from_bundle(path: str) -> Story:
+def from_bundle(path: str) -> MonitorReport:
     """A part that is new."""
     bundle, name = load_bundle(path), Path(path).stem
-    status = Pipeline(bundle, path, "python").status() if bundle.timing else {"name": name}
+    status = Pipeline(bundle, path, "python").status() if bundle.spec else {"name": name}
     channels = {
         "trained on": "; ".join(f"{c.name} {c.trained[0]:g} to {c.trained[1]:g} {c.unit}" for c in bundle.channels)
     }
-    return Story(status, model=_errors(bundle.max_error, bundle.info | channels, bool(bundle.wear)))
+    return MonitorReport(status, model=_errors(bundle.max_error, bundle.info | channels, bool(bundle.wear)))
 
 
 class _Replay:
@@ -86,16 +86,14 @@ class _Replay:
         self._name, self._columns, self._bundle = name, columns, bundle
         others = [own for own in columns if own not in _OWN and not own.endswith((_ALARM, _FAILED))]
         self._wear = others if "measured" in columns and "reference" not in columns else []
-        self._timing = (
-            bundle.timing if bundle and bundle.timing else _UNTRAINED._replace(unit="s" * ("measured" in columns))
-        )
-        trigger = Trigger(self._timing.step)
-        self._outlook = (
-            DriftOutlook(bundle, self._timing, trigger, self._drift)
+        self._spec = bundle.spec if bundle and bundle.spec else _UNTRAINED._replace(unit="s" * ("measured" in columns))
+        trigger = Trigger(self._spec.step)
+        self._forecaster = (
+            DriftForecaster(bundle, self._spec, trigger, self._drift)
             if bundle and is_forecast_by_drift(bundle)
-            else Outlook(bundle or Bundle({}, (), (), 0, (), 0.0), self._timing, trigger)
+            else Forecaster(bundle or Bundle({}, (), (), 0, (), 0.0), self._spec, trigger)
         )
-        self._story, self._stride = Story({}), 1
+        self._story, self._stride = MonitorReport({}), 1
         self._last: dict[str, float | None] = {}
         self._age = self._rows = self._gaps = 0
         self._heard = self._owed = 0  # the age of the last reading, and the readings that a silence needs to end
@@ -115,18 +113,18 @@ class _Replay:
         """No column holds a silence, so that is timed again."""
         if not is_gap:
             self._heard, self._owed = self._age, max(self._owed - 1, 0)
-        elif self._age - self._heard >= (self._timing.patience if self._bundle else _UNTRAINED_PATIENCE):
-            self._owed = RECOVERY_SAMPLES * bool(self._timing.unit)
+        elif self._age - self._heard >= (self._spec.patience if self._bundle else _UNTRAINED_PATIENCE):
+            self._owed = RECOVERY_SAMPLES * bool(self._spec.unit)
         stand = self._last.get(COOLING + _ALARM), self._last.get(THROTTLING + _ALARM), self._failed_sensors()
         before, self._alarms = self._alarms, [kind for kind, stands in zip(KINDS, stand) if stands]
         for kind in sorted({*before} ^ {*self._alarms}):
             state = "cleared" if kind in before else "raised"
             event = {"event": "alarm", "kind": kind, "state": state, "message": f"the {kind} alarm was {state}"}
-            self._story.journal.note([event | {"time": self._age / self._timing.ticks_per_unit}])
+            self._story.journal.note([event | {"time": self._age / self._spec.ticks_per_unit}])
 
     def take(self, time: float, cells: Sequence[float | None]) -> None:
         self._last = own = {name: cells[i] for name, i in self._columns.items()}
-        self._age, self._rows = max(self._age, round(time * self._timing.ticks_per_unit)), self._rows + 1
+        self._age, self._rows = max(self._age, round(time * self._spec.ticks_per_unit)), self._rows + 1
         is_gap = own.get("measured", own.get("value", 0)) is None
         self._gaps += is_gap
         self._follow_alarms(is_gap)
@@ -138,35 +136,35 @@ class _Replay:
                 del self._story.course[1::2]
                 self._stride *= 2
         hi = min(max(round(own["hi"] * ONE), 0), ONE)
-        said = self._outlook.trigger.update(self._age, hi)
-        if said and self._outlook.answer(said, self._age, hi) not in ("", "end"):
+        said = self._forecaster.trigger.update(self._age, hi)
+        if said and self._forecaster.answer(said, self._age, hi) not in ("", "end"):
             self._story.journal.note([{"event": "forecast", **self._status()}])
 
-    def _verdict(self) -> tuple[Verdict, bool]:
+    def _verdict(self) -> tuple[RulEstimate, bool]:
         """As a running monitor's: withheld during a fault, or where the index contradicts the prior."""
-        verdict, hi = self._outlook.verdict(self._age), self._last.get("hi")
+        verdict, hi = self._forecaster.verdict(self._age), self._last.get("hi")
         fault = next((kind for kind in self._alarms if kind != SENSOR), None)
         if fault and verdict.method != "observed":
-            return Verdict(None, None, "none", f"no forecast holds while a {fault} alarm stands"), False
+            return RulEstimate(None, None, "none", f"no forecast holds while a {fault} alarm stands"), False
         if self._bundle and verdict.method == "prior" and verdict.life and hi and not self._last["provisional"]:
-            lived = self._outlook.lived(self._age)
+            lived = self._forecaster.lived(self._age)
             if prior.is_contradicted(round(hi * ONE), lived, verdict.life, self._bundle.wander):
-                return Verdict(None, None, "none", "the index is too high for the prior, and shows no trend"), True
+                return RulEstimate(None, None, "none", "the index is too high for the prior, and shows no trend"), True
         return verdict, False
 
     def _status(self) -> Json:
         (life, eol, method, reason, _), contradicted = self._verdict()
-        ticks, own = self._timing.ticks_per_unit, self._last
+        ticks, own = self._spec.ticks_per_unit, self._last
         ends = dict(zip(("rul_low", "rul", "rul_high"), [end / ticks for end in life] if life else [None] * 3))
         damages = {name: own.get(name) or 0.0 for name in self._wear}
-        status: dict[str, Any] = {"name": self._name, "time": self._age / ticks, "unit": self._timing.unit, **ends}
+        status: dict[str, Any] = {"name": self._name, "time": self._age / ticks, "unit": self._spec.unit, **ends}
         status |= {
             "hi": own.get("hi"),
             "drift": own.get("drift"),
             "provisional": bool(own.get("provisional")),
             "coverage": 0,
         }
-        status |= {"eol": eol and eol / ticks, "method": method, "reason": reason, "interval": self._timing.level}
+        status |= {"eol": eol and eol / ticks, "method": method, "reason": reason, "interval": self._spec.level}
         mechanisms = [
             {"name": name, "damage": own, "share": own / (sum(damages.values()) or 1)} for name, own in damages.items()
         ]
@@ -175,7 +173,7 @@ class _Replay:
         status |= {"contradicts_prior": contradicted, "expected_life": table.middle[0] / ticks if table else None}
         return status | {"samples": self._rows, "gaps": self._gaps, "mechanisms": mechanisms}
 
-    def finish(self) -> Story:
+    def finish(self) -> MonitorReport:
         story, bundle = self._story, self._bundle
         story.status = self._status()
         if story.course and story.course[-1][0] < story.status["time"] and story.status["hi"] is not None:
@@ -188,7 +186,7 @@ class _Replay:
         return story
 
 
-def from_trace(path: str, bundles: Sequence[str], warn: Warn) -> list[Story]:
+def from_trace(path: str, bundles: Sequence[str], warn: Warn) -> list[MonitorReport]:
     """With their bundles, the monitors have their own units and forecasters."""
     known = {Path(own).stem: load_bundle(own) for own in bundles}
     with closing(Log(path, LogOptions(likely_time="time"), warn)) as log:

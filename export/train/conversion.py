@@ -9,10 +9,10 @@ import numpy as np
 import onnx
 
 from edge.engines.onnx_model import OnnxModel
-from export.train.design_table import DesignTable
+from export.datasets.designs import DesignTable
 from firmware_bridge.columns import key, list_names, match_column
 from firmware_bridge.errors import BoardlifeError, file_error
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 _TARGET = re.compile(r"y|ytrue|ypred|target|label|output|prediction|expected|truth|life.*")
 

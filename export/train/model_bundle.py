@@ -8,17 +8,17 @@ from dataclasses import dataclass, field
 
 import onnx
 
-from edge.bundle import MODEL
-from edge.fixed import INT32_MAX, ONE
-from edge.predictor import PREDICTION
+from edge.bundle.reader import MODEL
+from edge.engines.predictor import PREDICTION
+from edge.ops.fixed_point import INT32_MAX, ONE
 from export.arrays import Array
-from export.bundle_writer import seal
+from export.datasets.designs import Pace
 from export.lower import streams
 from export.lower.assemble import assemble
+from export.lower.bundle_writer import seal
 from export.lower.precision import fit_model
-from export.train.design_table import Pace
 from export.train.forecast.priors import with_prior
-from export.train.settings import Forecasting, Trained, make_timing
+from export.train.settings import Forecasting, Trained, make_spec
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.units import SECONDS
@@ -56,7 +56,7 @@ def _window_ticks(watch: Watch, ticks_per_unit: float) -> int:
 def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], data: Array, target: Target) -> Trained:
     fitted = fit_model(model, name, columns, data, target.tolerance, target.as_table)
     lowered, low, high = fitted.lowered, float(fitted.outputs.min()), float(fitted.outputs.max())
-    builder, watch, timing = lowered.builder, target.watch, None
+    builder, watch, spec = lowered.builder, target.watch, None
     share = f"; fixed point is within {100 * lowered.error / (high - low):.2g} % of that" if high > low else ""
     notes = target.notes | {"output": f"{low:.6g} to {high:.6g} {target.unit}".rstrip() + share}
     if watch:
@@ -71,11 +71,11 @@ def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], d
         while watch.window_s and _window_ticks(watch, ticks_per_unit) > INT32_MAX:
             ticks_per_unit /= 10
         index = builder.store(lowered.result.linear.scaled(1, -start).scaled(1 / (watch.threshold - start)), 1 / ONE)
-        timing = make_timing(watch.pace.unit, watch.pace.column, ticks_per_unit, watch.pace.period, watch.forecasting)
-        timing = timing._replace(hi=index.registers[0], kind=MODEL, start=start, limit=watch.threshold)
+        spec = make_spec(watch.pace.unit, watch.pace.column, ticks_per_unit, watch.pace.period, watch.forecasting)
+        spec = spec._replace(hi=index.registers[0], kind=MODEL, start=start, limit=watch.threshold)
         if watch.window_s:
             hi, coverage = streams.window(builder, index.linear, _window_ticks(watch, ticks_per_unit)).registers
-            timing = timing._replace(hi=hi, coverage=coverage)
+            spec = spec._replace(hi=hi, coverage=coverage)
     outputs = [lowered.result.output(0, PREDICTION, target.unit)]
-    bundle = assemble(builder, notes, outputs, lowered.origin, timing)._replace(max_error=lowered.error)
+    bundle = assemble(builder, notes, outputs, lowered.origin, spec)._replace(max_error=lowered.error)
     return Trained(seal(with_prior(bundle, [], watch.forecasting) if watch else bundle), model)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import onnx
 from scipy import stats
 
-from edge.bundle import Bundle, Timing
-from edge.fixed import MAX_TICKS, ONE
+from edge.bundle.reader import Bundle, MonitorSpec
+from edge.ops.fixed_point import MAX_TICKS, ONE
 from export.life.saved import SavedFit
-from firmware_bridge.pauses import SHORTEST_HOLE_S
+from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 from firmware_bridge.units import SECONDS
 
 
@@ -33,10 +33,10 @@ class Trained:
     trend: onnx.ModelProto | None = None
 
 
-def make_timing(unit: str, column: str, ticks_per_unit: float, period: float, settings: Forecasting) -> Timing:
+def make_spec(unit: str, column: str, ticks_per_unit: float, period: float, settings: Forecasting) -> MonitorSpec:
     """The timing of a monitor with no warm-up, and with its registers still to be named."""
     hole = round(SHORTEST_HOLE_S / SECONDS.get(unit, 1.0) * ticks_per_unit)
     ticks = min(max(round(period * ticks_per_unit), 1), 2**31 - 1)
     z = round(float(stats.norm.ppf((1 + settings.level) / 2)), 9)
     step = round(settings.step * ONE)
-    return Timing(unit, column, ticks_per_unit, ticks, min(hole, MAX_TICKS), 0, step, 0, 0, settings.level, z)
+    return MonitorSpec(unit, column, ticks_per_unit, ticks, min(hole, MAX_TICKS), 0, step, 0, 0, settings.level, z)

@@ -19,7 +19,7 @@ from export.train.settings import Trained
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
 
-FOLDS, LEAST_ROWS = 5, 10
+FOLDS, MIN_ROWS = 5, 10
 _WORTHWHILE = 0.98  # of the squared error, for a blend's extra bytes
 _NEGLIGIBLE = 1e-10  # of the target's variance: below this, the earlier and simpler candidate wins
 _STRIKES = 3

@@ -1,4 +1,4 @@
-/* The operators that raise alarms. The twin of edge/engines/alarms.py, which gives the reasons. */
+/* The operators that raise alarms. The twin of edge/ops/alarms.py, which gives the reasons. */
 #include "internal.h"
 
 enum { LEVEL_BITS = 16, BLOCKS = 12, DOUBT = 3, THROTTLING_DOUBT = 16, IDLE_DOUBT = 128 };

@@ -56,7 +56,7 @@ static int64_t close_cycles(const bl_op *op, bl_counter *c, int64_t *dwells, int
     return closed;
 }
 
-/* One sample of edge/engines/rainflow.py. Returns the damage of the cycles that it closes. */
+/* One sample of edge/ops/rainflow.py. Returns the damage of the cycles that it closes. */
 static int64_t count(const bl_op *op, bl_counter *c, int32_t depth, int32_t x, int32_t dt)
 {
     int64_t *values = c->values, *dwells = values + depth, closed = 0;

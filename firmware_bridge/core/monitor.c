@@ -1,4 +1,4 @@
-/* Samples to a health index: gaps, the warm-up and the program. The twin of edge/indicator.py. */
+/* Samples to a health index: gaps, the warm-up and the program. The twin of edge/health/indicator.py. */
 #include "internal.h"
 
 enum { WHOLE, PARTIAL, STALE, EMPTY };

@@ -6,15 +6,15 @@ import shutil
 import pytest
 from support import SAMPLES, cli, run
 
-from edge.bundle import DELAMINATION, DIRECT, FORECAST_TABLES, MODEL, THERMAL, WEAR, load_bundle
-from edge.program import KINDS
+from edge.bundle.reader import DELAMINATION, DIRECT, FORECAST_TABLES, MODEL, THERMAL, WEAR, load_bundle
+from edge.ops.program import KINDS
 
 CASES = sorted(path.parent for path in SAMPLES.glob("format*/*/monitor.blm"))
 
 
 def test_the_samples_hold_every_kind_of_index_operator_and_table():
     bundles = [load_bundle(str(case / "monitor.blm")) for case in CASES]
-    assert {bundle.timing.kind for bundle in bundles} == {THERMAL, DIRECT, MODEL, DELAMINATION, WEAR}
+    assert {bundle.spec.kind for bundle in bundles} == {THERMAL, DIRECT, MODEL, DELAMINATION, WEAR}
     assert {op.code for bundle in bundles for op in bundle.program} == KINDS.keys()
     assert all(any(getattr(bundle, name) for bundle in bundles) for name, _ in FORECAST_TABLES.values())
 

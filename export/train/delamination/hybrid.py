@@ -10,12 +10,12 @@ import onnx
 from sklearn.model_selection import KFold
 
 from export.arrays import Array
-from export.graphs import GraphWriter
+from export.lower.onnx_writer import GraphWriter
 from export.parallel import run_all
 from export.train.regressors.catalogue import Candidate
 from export.train.regressors.regressor import Regressor, dense
 
-_ROWS_A_RUN, _MOST_FOLDS = 48, 30
+_ROWS_A_RUN, _MAX_FOLDS = 48, 30
 
 
 def _candidate(method: str, **settings: float) -> Candidate:
@@ -76,7 +76,7 @@ def two_fold_errors(examples: Sequence[Example], repeats: int, spread: bool) -> 
 
 def out_of_fold(method: str, examples: Sequence[Example], spread: bool) -> list[Array]:
     """Each run's data index, by a model that never saw it."""
-    splits = list(KFold(min(len(examples), _MOST_FOLDS)).split(examples))
+    splits = list(KFold(min(len(examples), _MAX_FOLDS)).split(examples))
     parts = run_all(predict_left_out, [(method, examples, *split) for split in splits], "leaving runs out", spread)
     return [index for part in parts for index in part]
 

@@ -8,21 +8,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edge.bundle import DELAMINATION, Timing
+from edge.bundle.reader import DELAMINATION, MonitorSpec
 from export.arrays import Array
 from export.parallel import run_all
-from export.physics.qfn.package import Package
+from export.simulate.qfn.package import Package
 from export.train.delamination import hybrid
 from export.train.delamination.hybrid import Example
 from export.train.delamination.physics_index import PhysicsIndex, fit_physics
 from export.train.delamination.program import lower_monitor
-from export.train.delamination.runs import LEAST_RUNS, Run, Runs
-from export.train.delamination.sampling import LEAST_CYCLES, Cycles, Sampling, plan_sampling, sample_run
+from export.train.delamination.runs import MIN_RUNS, Run, Runs
+from export.train.delamination.sampling import MIN_CYCLES, Cycles, Sampling, plan_sampling, sample_run
 from export.train.forecast.courses import Course
 from export.train.forecast.forecaster import with_forecaster
-from export.train.settings import Forecasting, Trained, make_timing
+from export.train.settings import Forecasting, Trained, make_spec
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import format_age
 
 MAX_BYTES = 31_000
@@ -62,7 +62,7 @@ def prepare(data: Runs, warn: Warn, spread: bool = True) -> Prepared:
     kept = []
     for run, cycles in zip(data.runs, sampled):
         failing = [c.name for c, flags in zip(sampling.channels[1:], cycles.failed.T) if flags.any()]
-        enough = _usable(cycles).sum() >= max(LEAST_CYCLES // 2, 0.7 * (~np.isnan(cycles.percent)).sum())
+        enough = _usable(cycles).sum() >= max(MIN_CYCLES // 2, 0.7 * (~np.isnan(cycles.percent)).sum())
         if failing or not enough:
             fault = (
                 f"{', '.join(failing)} is dead or stuck in some cycles"
@@ -71,9 +71,9 @@ def prepare(data: Runs, warn: Warn, spread: bool = True) -> Prepared:
             )
             warn(f"{run.name}: {fault}: {'those are' if enough else 'the run is'} left out")
         kept += [(run, cycles)] * int(enough)
-    if len(kept) < LEAST_RUNS:
+    if len(kept) < MIN_RUNS:
         raise BoardlifeError(
-            f"only {len(kept)} runs are usable, and it takes {LEAST_RUNS}: name the sensors that work with --stress"
+            f"only {len(kept)} runs are usable, and it takes {MIN_RUNS}: name the sensors that work with --stress"
         )
     return Prepared([run for run, _ in kept], [cycles for _, cycles in kept], sampling, data.time_column)
 
@@ -106,9 +106,9 @@ def paired(physics: PhysicsIndex, example: Example, data_index: Array) -> Array:
     return np.column_stack([physics.paced(example.ages, example.counts, data_index), data_index])
 
 
-def _timing(prepared: Prepared, plan: Plan) -> Timing:
+def _spec(prepared: Prepared, plan: Plan) -> MonitorSpec:
     period = float(np.median(np.concatenate([np.diff(np.unique(run.ages)) for run in prepared.runs])))
-    return make_timing(
+    return make_spec(
         "s", prepared.time_column, 10.0 ** math.ceil(math.log10(1000 / period)), period, plan.forecasting
     )._replace(kind=DELAMINATION, limit=100.0 if plan.paper_index else plan.threshold)
 
@@ -144,19 +144,19 @@ def train_delamination(
         name: float(np.mean([np.mean((index - e.truth) ** 2) for index, e in zip(own, examples)]))
         for name, own in (("physics", [e.physics for e in examples]), ("data", data_indices), ("hybrid", indices))
     }
-    sensors, timing = [channel.name for channel in prepared.sampling.channels[1:]], _timing(prepared, plan)
+    sensors, spec = [channel.name for channel in prepared.sampling.channels[1:]], _spec(prepared, plan)
     model = hybrid.data_model(examples, hybrid.fit_data_index(method, examples), sensors)
     combiner, cap = hybrid.fit_combiner("linear", examples, pairs), plan.threshold / 100 * plan.paper_index
-    bundle = lower_monitor(model, prepared.sampling, physics, combiner, examples, timing, cap)
+    bundle = lower_monitor(model, prepared.sampling, physics, combiner, examples, spec, cap)
     bundle = bundle._replace(info=_notes(prepared, plan, physics, scores, method))
     courses = []
     for run, cycles, index in zip(prepared.runs, prepared.cycles, indices):
         life, ages = (
             true_life(run, plan.threshold),
-            (cycles.ages[_usable(cycles)] * timing.ticks_per_unit).round().astype(np.int64),
+            (cycles.ages[_usable(cycles)] * spec.ticks_per_unit).round().astype(np.int64),
         )
         courses.append(
-            Course(run.name, ages, plan.as_index(index), None if life is None else life * timing.ticks_per_unit)
+            Course(run.name, ages, plan.as_index(index), None if life is None else life * spec.ticks_per_unit)
         )
     settings = replace(plan.forecasting, method="dtw", guarded=True)
     return [

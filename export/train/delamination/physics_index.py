@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge import program
-from edge.program import Op
+from edge.ops import program
+from edge.ops.program import Op
 from export.arrays import Array
 from export.lower import batch, streams
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Stored, stack, whole
-from export.physics.qfn.package import Package
-from export.physics.qfn.runs import nominal_course
+from export.simulate.qfn.package import Package
+from export.simulate.qfn.runs import nominal_course
 from export.train.delamination.sampling import Cycles
 
 INDEX_UNIT = 2.0**-14

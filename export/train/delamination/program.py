@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import onnx
 
-from edge.bundle import FAULT, Bundle, Timing
+from edge.bundle.reader import FAULT, Bundle, MonitorSpec
 from edge.engines.onnx_model import OnnxModel
-from edge.fixed import ONE
+from edge.ops.fixed_point import ONE
 from export.arrays import Array
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
@@ -48,7 +48,7 @@ def lower_monitor(
     physics: PhysicsIndex,
     combiner: Regressor,
     examples: Sequence[Example],
-    timing: Timing,
+    spec: MonitorSpec,
     paper_cap: float,
 ) -> Bundle:
     """The combiner is linear. A `paper_cap` of 0 leaves the index as the share of the threshold."""
@@ -77,7 +77,7 @@ def lower_monitor(
     lowered = lower(narrow(lower, _TOLERANCE), trials[1])
     builder, data = lowered.builder, lowered.result
     builder.samples = builder.samples[:0]  # they were rows of the model, not of a run
-    paced = physics.add_paced(builder, cycles, data.linear, timing.ticks_per_unit)
+    paced = physics.add_paced(builder, cycles, data.linear, spec.ticks_per_unit)
     offset, *corners = combiner.predict(np.eye(3, 2, -1))
     share = stack([paced.linear, data.linear]).transform(np.array(corners) - offset, offset)
     index = builder.store(_jump_at_the_end(builder, share, paper_cap) if paper_cap else share, 1 / ONE)
@@ -85,5 +85,5 @@ def lower_monitor(
     for i, channel in enumerate(channels[1:]):
         change = sampled.output(i, f"{channel.name}_change", channel.unit)
         outputs += [change, sampled.output(count + i, channel.name, "", FAULT)]
-    timing = timing._replace(hi=index.registers[0], coverage=sampled.registers[-1])
-    return assemble(builder, {}, outputs, lowered.origin, timing)._replace(max_error=lowered.error)
+    spec = spec._replace(hi=index.registers[0], coverage=sampled.registers[-1])
+    return assemble(builder, {}, outputs, lowered.origin, spec)._replace(max_error=lowered.error)

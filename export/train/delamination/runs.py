@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from export.arrays import Array
-from export.train.curve_table import expand_folders
-from export.train.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
+from export.datasets.curves import expand_folders
+from export.datasets.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
 from firmware_bridge import units
 from firmware_bridge.columns import (
     Column,
@@ -24,10 +24,10 @@ from firmware_bridge.columns import (
     names_time,
 )
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log, LogOptions
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.logs.log import Log, LogOptions
+from firmware_bridge.sources.source import Warn
 
-LEAST_RUNS, MOST_SENSORS = 4, 16
+MIN_RUNS, MAX_SENSORS = 4, 16
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,8 @@ def _choose(log: Log, named: RunColumns) -> list[int]:
         ]
         sensors.sort(key=lambda i: key(columns[i].name))
     chosen = [temp, *sensors, *labelled]
-    if not 0 < len(sensors) <= MOST_SENSORS or len(set(chosen)) < len(chosen):
-        raise BoardlifeError(
-            f"{log.name}: name 1 to {MOST_SENSORS} sensors with --stress; it has {list_names(columns)}"
-        )
+    if not 0 < len(sensors) <= MAX_SENSORS or len(set(chosen)) < len(chosen):
+        raise BoardlifeError(f"{log.name}: name 1 to {MAX_SENSORS} sensors with --stress; it has {list_names(columns)}")
     return chosen
 
 
@@ -96,9 +94,9 @@ def _run(log: Log, columns: Sequence[Column], room: int, warn: Warn) -> Run:
 
 def read_runs(paths: Sequence[str], named: RunColumns, options: LogOptions, warn: Warn) -> Runs:
     files, columns, time_column = expand_folders(paths), list[Column](), ""
-    if len(files) < LEAST_RUNS:
+    if len(files) < MIN_RUNS:
         raise BoardlifeError(
-            f"only {len(files)} runs: it takes {LEAST_RUNS} or more, so that each can be checked by others"
+            f"only {len(files)} runs: it takes {MIN_RUNS} or more, so that each can be checked by others"
         )
     runs: list[Run] = []
     for path in files:

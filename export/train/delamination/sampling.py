@@ -9,23 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from edge import program
-from edge.bundle import OPTIONAL, Bundle, Channel
+from edge.bundle.reader import OPTIONAL, Bundle, Channel
 from edge.engines.python import PythonEngine
-from edge.fixed import ONE
-from edge.intake import Intake
-from edge.program import FIRST_CHANNEL, SLOPE_BITS, Op
+from edge.health.intake import Intake
+from edge.ops import program
+from edge.ops.fixed_point import ONE
+from edge.ops.program import SLOPE_BITS, Op
+from edge.ops.registers import FIRST_CHANNEL, WEIGHT
 from export.arrays import Array
+from export.datasets.timed_rows import POSSIBLE_C, possible_range
 from export.lower.builder import Builder
 from export.lower.linear import Stored, whole
 from export.train.delamination.runs import Run, Runs
-from export.train.timed_rows import POSSIBLE_C, possible_range
 from firmware_bridge.errors import BoardlifeError
 
 DEGREE = 2.0**-12
 _COUNTS = 2**16  # over a sensor's trained span: few enough that float32 holds every value exactly
 _GATE, _BAND = 0.25, 0.03  # of the swing: the retreat that ends a ramp, and the width of the cold dwell
-_FIRST_CYCLES, LEAST_CYCLES = 3, 10
+_FIRST_CYCLES, MIN_CYCLES = 3, 10
 _STILL = 0.3  # of the least that a sensor moved in a cycle of training
 
 
@@ -90,9 +91,9 @@ def plan_sampling(data: Runs) -> Sampling:
     cold, hot = np.nanquantile(temp, [0.02, 0.98]).tolist()
     troughs = [_troughs(run, _GATE * (hot - cold)) for run in data.runs]
     for run, found in zip(data.runs, troughs):
-        if len(found) < LEAST_CYCLES or hot - cold < 10:
+        if len(found) < MIN_CYCLES or hot - cold < 10:
             raise BoardlifeError(
-                f"{run.name}: {data.columns[0].name} shows no {LEAST_CYCLES} thermal cycles of 10 °C or more: "
+                f"{run.name}: {data.columns[0].name} shows no {MIN_CYCLES} thermal cycles of 10 °C or more: "
                 "check --temp, and log several readings a cycle"
             )
     trained = float(np.nanmin(temp)), float(np.nanmax(temp))
@@ -126,7 +127,7 @@ def sample_run(run: Run, sampling: Sampling) -> Cycles:
     engine = PythonEngine(Bundle({}, tuple(sampling.channels), (sampling.op,), first + sampling.op.results, (), 0.0))
     intake, rows, ends = Intake(sampling.channels, engine.registers), [], []
     for i, readings in enumerate(run.readings.tolist()):
-        engine.registers[program.WEIGHT] = int(intake.take(readings, i) == 0)
+        engine.registers[WEIGHT] = int(intake.take(readings, i) == 0)
         engine.step()
         if engine.registers[-2]:
             rows.append(engine.registers[first:])

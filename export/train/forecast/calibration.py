@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from edge.forecast.outlook import units_needed
-from edge.forecast.tables import BANDS, FACTOR_ONE, Calibration
+from edge.bundle.tables import BANDS, FACTOR_ONE, Calibration
+from edge.forecast.forecaster import units_needed
 from export.arrays import Array
 
-LEAST_UNITS = 3
+MIN_UNITS = 3
 _CONFIDENCE = 0.99
 _WIDEST = np.log(20)  # of one error, so that a life that ends at once does not set the whole interval
 _NARROWEST = 0.015
@@ -47,7 +47,7 @@ def _usual(misses: Sequence[Miss]) -> list[int]:
 def calibrate(misses: Sequence[Miss], level: float, quantile: float = 0.5) -> Calibration:
     """A `quantile` other than the median moves the forecast within its interval."""
     units, errors, weights = _columns(misses)
-    if units < LEAST_UNITS:  # too few to measure: allow for a change of shape
+    if units < MIN_UNITS:  # too few to measure: allow for a change of shape
         reach = np.log(0.75 * (1 + np.sqrt(10 / np.maximum(np.arange(BANDS), 0.5))))
         moved = reach * stats.norm.ppf(quantile) / stats.norm.ppf(0.95)
         return Calibration(units, _factors(-reach), _factors(moved), _factors(reach), [(1 << 24) // 16] * BANDS)
@@ -68,7 +68,7 @@ def guards(misses: Sequence[Miss], quantile: float) -> list[int]:
     time, with a confidence that allows for how few units there were to measure on.
     """
     units, errors, weights = _columns(misses)
-    if units < LEAST_UNITS:
+    if units < MIN_UNITS:
         return [FACTOR_ONE] * BANDS
     reach = stats.nct.ppf(_CONFIDENCE, units - 1, stats.norm.isf(quantile) * np.sqrt(units)) / np.sqrt(units)
     means = weights @ errors

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from edge.fixed import ONE
 from edge.forecast.history import Point
 from edge.forecast.trigger import STEP, Trigger
+from edge.ops.fixed_point import ONE
 from export.arrays import Array
-from export.train.curve_table import name_list
-from firmware_bridge.source import Warn
+from export.datasets.curves import name_list
+from firmware_bridge.sources.source import Warn
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.bundle import Bundle
-from edge.fixed import ONE
+from edge.bundle.reader import Bundle
+from edge.bundle.tables import BANDS, EXPERTS, FACTOR_ONE, Library, Network
 from edge.forecast import blend, similarity, trend
-from edge.forecast.outlook import units_needed
-from edge.forecast.tables import BANDS, EXPERTS, FACTOR_ONE, Library, Network
-from export.bundle_writer import seal
+from edge.forecast.forecaster import units_needed
+from edge.ops.fixed_point import ONE
+from export.lower.bundle_writer import seal
 from export.train.forecast import network, priors, weights
-from export.train.forecast.calibration import LEAST_UNITS, Miss, calibrate, guards
+from export.train.forecast.calibration import MIN_UNITS, Miss, calibrate, guards
 from export.train.forecast.courses import Course, Question, questions, warn_of_unfailed
 from export.train.forecast.library import CURVE_BYTES, Shape, completed, make_library, representatives, shape_of
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 _UNITS_LEFT_OUT, _NETWORK_FOLDS = 30, 4
 _SPARE_BYTES = 220  # for notes still to come, wider integers and padding
@@ -35,8 +35,8 @@ def _left_out(courses: Sequence[Course]) -> Iterator[tuple[int, list[Question]]]
 
 def _with_network(trained: Trained, courses: Sequence[Course]) -> tuple[Trained, list[Network | None]]:
     """And for each course, a network that has not seen it."""
-    assert trained.bundle.timing
-    rows = [network.examples(course, trained.bundle.timing.z) for course in courses]
+    assert trained.bundle.spec
+    rows = [network.examples(course, trained.bundle.spec.z) for course in courses]
     folds = [[own for i, own in enumerate(rows) if i % _NETWORK_FOLDS != fold] for fold in range(_NETWORK_FOLDS)]
     unseen = [network.as_fixed_point(network.fit(fold)) for fold in folds]
     fitted = network.fit(rows)
@@ -91,22 +91,22 @@ def _with_similarity(bundle: Bundle, courses: Sequence[Course], settings: Foreca
 def _with_trend(
     bundle: Bundle, courses: Sequence[Course], unseen: Sequence[Network | None], settings: Forecasting
 ) -> Bundle:
-    assert bundle.timing
+    assert bundle.spec
     misses = [
         Miss(unit, round(points[-1][1] * (BANDS - 1) / ONE), np.log(left / max(made.life.middle, 1)))
         for unit, asked in _left_out(courses)
         for points, _, left in asked
-        if (made := trend.forecast(unseen[unit], points, bundle.timing.z))
+        if (made := trend.forecast(unseen[unit], points, bundle.spec.z))
     ]
     calibration = calibrate(misses, settings.level, settings.quantile)
-    return bundle._replace(calibration=calibration if calibration.units >= LEAST_UNITS else None)
+    return bundle._replace(calibration=calibration if calibration.units >= MIN_UNITS else None)
 
 
 def _with_blend(
     bundle: Bundle, courses: Sequence[Course], unseen: Sequence[Network | None], settings: Forecasting
 ) -> Bundle:
-    assert bundle.timing
-    z, begun = bundle.timing.z, list(map(shape_of, courses))
+    assert bundle.spec
+    z, begun = bundle.spec.z, list(map(shape_of, courses))
     whole = {i: shape for i, shape in enumerate(completed(begun)) if shape}
     shapes = list(whole.values())
     chosen = representatives(shapes, _room(bundle, shapes[0], settings), by_life=True)
@@ -141,7 +141,7 @@ def _with_word_on_intervals(bundle: Bundle, level: float, warn: Warn) -> Bundle:
     units, needed = bundle.calibration.units if bundle.calibration else 0, units_needed(level)
     note = f"calibrated on {units} units, each left out"
     if units < needed:
-        made = "extrapolated from their errors" if units >= LEAST_UNITS else "assumed"
+        made = "extrapolated from their errors" if units >= MIN_UNITS else "assumed"
         note = f"{made}: too few units"
         warn(
             f"too few failed units to calibrate {100 * level:g} % intervals ({units}, of {needed} needed): "

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.fixed import MAX_TICKS, ONE
-from edge.forecast.tables import LEVEL_ONE, TIME_ONE, Library
+from edge.bundle.tables import LEVEL_ONE, TIME_ONE, Library
+from edge.ops.fixed_point import MAX_TICKS, ONE
 from export.arrays import Array
 from export.train.forecast.courses import Course
 

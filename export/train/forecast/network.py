@@ -10,15 +10,15 @@ import onnx
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
+from edge.bundle.tables import DELAYS, SIGMOIDS, WEIGHT_ONE, Network
 from edge.engines.onnx_model import OnnxModel
-from edge.fixed import ONE
 from edge.forecast import network, trend
-from edge.forecast.tables import DELAYS, SIGMOIDS, WEIGHT_ONE, Network
-from export import graphs
+from edge.ops.fixed_point import ONE
 from export.arrays import Array
+from export.lower import onnx_writer
 from export.train.forecast.courses import Course, histories
 
-_LEAST_EXAMPLES, _MOST_UNITS = 20, 200
+_MIN_EXAMPLES, _MAX_UNITS = 20, 200
 _GAIN = 4.0  # brings bends to the size that the optimiser expects
 _DECAY = 1.0
 
@@ -31,7 +31,7 @@ def examples(course: Course, z: float) -> Array:
     """
     rising, rows = np.maximum.accumulate(np.clip(course.index, 0, 1) * ONE), []
     for points, _ in histories(course, ONE // 20):
-        if heading := trend.bearing(points, z):
+        if heading := trend.estimate_trend(points, z):
             rise, (age, _) = heading.now.level - heading.base, points[-1]
             ahead = min(rise, rising[-1] - heading.now.level)
             after = np.searchsorted(rising, heading.now.level + ahead - 0.5)
@@ -46,8 +46,8 @@ def examples(course: Course, z: float) -> Array:
 
 def fit(units: Sequence[Array]) -> MLPRegressor | None:
     """None where the units' examples are too few, and the board had better learn alone."""
-    rows = _GAIN * np.vstack([np.empty((0, DELAYS + 1)), *units[:: 1 + len(units) // _MOST_UNITS]])
-    if len(rows) < _LEAST_EXAMPLES:
+    rows = _GAIN * np.vstack([np.empty((0, DELAYS + 1)), *units[:: 1 + len(units) // _MAX_UNITS]])
+    if len(rows) < _MIN_EXAMPLES:
         return None
     model = MLPRegressor(
         hidden_layer_sizes=(SIGMOIDS,), activation="logistic", solver="lbfgs", alpha=_DECAY, random_state=0
@@ -70,7 +70,7 @@ def as_fixed_point(model: MLPRegressor | None) -> Network | None:
 
 
 def as_onnx(model: MLPRegressor) -> onnx.ModelProto:
-    graph, (hidden, output) = graphs.GraphWriter("nar_trend"), _layers(model)
+    graph, (hidden, output) = onnx_writer.GraphWriter("nar_trend"), _layers(model)
     sums = graph.add("Add", graph.add("MatMul", graph.input("inputs", DELAYS), hidden[:, :-1].T), hidden[:, -1])
     bend = graph.add("Add", graph.add("MatMul", graph.add("Sigmoid", sums), output[:, :-1].T), output[:, -1])
     graph.output("bend", bend, 1)

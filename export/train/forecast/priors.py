@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import special, stats
 
-from edge.bundle import Bundle, Timing
-from edge.fixed import MAX_TICKS
-from edge.forecast.tables import Prior
+from edge.bundle.reader import Bundle, MonitorSpec
+from edge.bundle.tables import Prior
+from edge.ops.fixed_point import MAX_TICKS
 from export.arrays import Array
 from export.life.saved import SavedFit
 from export.train.forecast.courses import Course
@@ -53,15 +53,15 @@ def from_lives(failed: Sequence[float], survived: Sequence[float], quantile: flo
     return _table(life_at, life_at(_SURVIVALS * (1 - quantile)) - life_at(_SURVIVALS), level)
 
 
-def from_fit(fit: SavedFit, timing: Timing, settings: Forecasting) -> Prior:
+def from_fit(fit: SavedFit, spec: MonitorSpec, settings: Forecasting) -> Prior:
     """The mean residual life, as for an MTTF; or the quantile, if one is asked for."""
-    conversion = units.conversion(fit.unit, timing.unit)
-    if conversion is None or (timing.unit and not fit.unit):
+    conversion = units.conversion(fit.unit, spec.unit)
+    if conversion is None or (spec.unit and not fit.unit):
         raise BoardlifeError(
-            f"{fit.path}: its lives are in {fit.unit or fit.column}, but this monitor ages in {timing.unit}: "
+            f"{fit.path}: its lives are in {fit.unit or fit.column}, but this monitor ages in {spec.unit}: "
             "fit again with --time-unit, if that is a unit of the same kind"
         )
-    life, ticks = fit.lifetime, conversion[0] * timing.ticks_per_unit
+    life, ticks = fit.lifetime, conversion[0] * spec.ticks_per_unit
     ages = life.life_at(_SURVIVALS)
     if not np.isfinite(ages).all():
         raise BoardlifeError(
@@ -76,11 +76,11 @@ def from_fit(fit: SavedFit, timing: Timing, settings: Forecasting) -> Prior:
 
 def with_prior(bundle: Bundle, courses: Sequence[Course], settings: Forecasting) -> Bundle:
     """Add what serves until there is evidence: the fit or the MTTF if given, else the units' own lives."""
-    assert bundle.timing
+    assert bundle.spec
     if settings.prior:
-        return bundle._replace(prior=from_fit(settings.prior, bundle.timing, settings))
+        return bundle._replace(prior=from_fit(settings.prior, bundle.spec, settings))
     if settings.mttf:
-        ticks = settings.mttf * bundle.timing.ticks_per_unit
+        ticks = settings.mttf * bundle.spec.ticks_per_unit
         if not 100 <= ticks <= 2**56:
             raise BoardlifeError("--mttf is out of all proportion to the sampling period: check its unit")
         return bundle._replace(prior=from_mttf(ticks, settings.level))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from edge.forecast.tables import BANDS, EXPERTS, WEIGHT_ONE, Blend
+from edge.bundle.tables import BANDS, EXPERTS, WEIGHT_ONE, Blend
 from export.arrays import Array
 
 _SHRINK, _SHRINK_TILT = 0.1, 0.05

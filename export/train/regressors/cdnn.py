@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import optimize
 
 from export.arrays import Array
-from export.graphs import GraphWriter
+from export.lower.onnx_writer import GraphWriter
 from export.train.regressors.regressor import DOUBLE, FLOAT, Regressor, dense
 
 _POOLED, _HIDDEN, _ITERATIONS = 160, 16, 500

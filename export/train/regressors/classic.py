@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge
 from sklearn.neural_network import MLPRegressor
 
 from export.arrays import Array
-from export.graphs import GraphWriter
+from export.lower.onnx_writer import GraphWriter
 from export.train.regressors.regressor import DOUBLE, FLOAT, Regressor, dense, scaled
 
 

@@ -13,14 +13,14 @@ from sklearn.cluster import KMeans
 from threadpoolctl import ThreadpoolController
 
 from export.arrays import Array
-from export.graphs import GraphWriter
+from export.lower.onnx_writer import GraphWriter
 from export.train.regressors.kernel_sums import gaussians
 from export.train.regressors.regressor import Regressor, dense, scaled
 
-MOST_CLUSTERS = 32
+MAX_CLUSTERS = 32
 _ROWS_A_CLUSTER, _CENTRES, _CLUSTERED_ROWS = 250, 96, 1024
 _SHARPNESS = 1.5  # of the blend, against the mean squared distance to the nearest centroid
-_LEAST_WEIGHT = 0.003
+_MIN_WEIGHT = 0.003
 _THREADS = ThreadpoolController()
 
 
@@ -45,7 +45,7 @@ def _ridge(x: Array, y: Array, weights: Array, count: int, gamma: float, alpha: 
 def kmeans_krr(x: Array, y: Array, gamma: float, alpha: float) -> Regressor:
     """`gamma` is divided by the number of inputs."""
     order, gamma = np.random.default_rng(0).permutation(len(x)), gamma / x.shape[1]
-    x, y, count = x[order], y[order], int(np.clip(len(x) // _ROWS_A_CLUSTER, 2, MOST_CLUSTERS))
+    x, y, count = x[order], y[order], int(np.clip(len(x) // _ROWS_A_CLUSTER, 2, MAX_CLUSTERS))
     with _THREADS.limit(limits=1):  # the matrices are too small to share out
         clusters = KMeans(count, n_init=1, max_iter=20, random_state=0).fit(x[:_CLUSTERED_ROWS])
         sharpness = _SHARPNESS / max(clusters.inertia_ / len(clusters.labels_), 1e-3)
@@ -54,7 +54,7 @@ def kmeans_krr(x: Array, y: Array, gamma: float, alpha: float) -> Regressor:
             -sharpness * (clusters.cluster_centers_**2).sum(axis=1),
         )
         blend = special.softmax(slopes.T @ x.T + levels[:, None], axis=0)
-        members = (np.flatnonzero(weights >= _LEAST_WEIGHT * weights.max()) for weights in blend)
+        members = (np.flatnonzero(weights >= _MIN_WEIGHT * weights.max()) for weights in blend)
         ridges = [_ridge(x[own], y[own], w[own], min(_CENTRES, len(x)), gamma, alpha) for own, w in zip(members, blend)]
     centres, coefficients, means = (np.array(part) for part in zip(*ridges))
 

@@ -9,7 +9,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.svm import SVR
 
 from export.arrays import Array
-from export.graphs import GraphWriter
+from export.lower.onnx_writer import GraphWriter
 from export.train.regressors.regressor import Regressor, dense, scaled
 
 _TUNING_ROWS = 500  # for a Gaussian process's length scales

@@ -10,7 +10,7 @@ import numpy as np
 import onnx
 
 from export.arrays import Array
-from export.graphs import GraphWriter
+from export.lower.onnx_writer import GraphWriter
 
 FLOAT, DOUBLE = onnx.TensorProto.FLOAT, onnx.TensorProto.DOUBLE
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge import program
-from edge.bundle import COOLING_ALARM, FAULT, NOTICE, THROTTLING_ALARM, WATCHED, Channel, Output
-from edge.fixed import INT32_MAX, INT32_MIN
-from edge.program import FIRST_CHANNEL, Op
+from edge.bundle.reader import COOLING_ALARM, FAULT, NOTICE, THROTTLING_ALARM, WATCHED, Channel, Output
+from edge.ops import program
+from edge.ops.fixed_point import INT32_MAX, INT32_MIN
+from edge.ops.program import Op
+from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.linear import Stored, constants, whole
@@ -21,7 +22,7 @@ from firmware_bridge.units import format_age
 
 _CONFIRM_S, _MEMORY_S = 3600.0, 2 * DAY_S  # of the cooling alarm, unless the index's window is shorter
 _LONGEST_STILL_S = 14 * DAY_S  # an idle chip in a server room reads the same degree for days
-_LEAST_SWING_C = 4.0  # of the reference, that a working sensor must follow
+_MIN_SWING_C = 4.0  # of the reference, that a working sensor must follow
 _UNSEEN_LOAD_C = 60.0  # that a full load may add, where the reference has not learned what load does
 _HEALTHY_THROTTLING = 0.01  # of the rows: with more, the board throttles in health
 _BUSY, _SLOW, _NEAR_TRIP_C = 0.7, 0.93, 5.0
@@ -137,7 +138,7 @@ class AlarmWriter:
         return [channel.name for channel in self._builder.all_channels].index(self._healthy.watched[part][0].name)
 
     def _frozen(self, reference: Stored, residuals: Residuals) -> Stored:
-        swing = max(_LEAST_SWING_C, 3 * float(residuals.drift.std()))
+        swing = max(_MIN_SWING_C, 3 * float(residuals.drift.std()))
         longest = max(_LONGEST_STILL_S, 4 * _longest_unchanged_s(self._healthy))
         settings = [self._ticks(self._confirm_s / 4), *_counts(swing, reference), self._ticks(longest)]
         return _flags(self._builder, program.FROZEN, [FIRST_CHANNEL, *reference.registers], settings)

@@ -15,7 +15,7 @@ from export.train.thermal.series import Series
 
 DAY_S = 86400.0
 BAND_SPACING_C, _BANDS = 4.0, 24
-_LEAST_BAND_C, _BAND_MARGIN_C = 9.0, 4.0
+_MIN_BAND_C, _BAND_MARGIN_C = 9.0, 4.0
 _UNKNOWN_LOAD_C = 3.0  # more, where nothing tells a busy hour from a fault
 _POWER_SCATTER = 0.45  # of the rise above idle: two jobs that both show a full load differ this much in heat
 _BAND_BLOCK_S = 900.0
@@ -80,5 +80,5 @@ def healthy_band(residuals: Residuals, knows_load: bool) -> tuple[float, Array]:
     middles = idle + BAND_SPACING_C * (np.arange(_BANDS) + 0.5)
     nearby = (drift[abs(level - middle) <= 1.5 * BAND_SPACING_C] for middle in middles)
     seen = np.array([np.quantile(own, 0.99) if len(own) else 0.0 for own in nearby])
-    least = _LEAST_BAND_C + _UNKNOWN_LOAD_C * (not knows_load)
+    least = _MIN_BAND_C + _UNKNOWN_LOAD_C * (not knows_load)
     return idle, np.maximum(np.maximum(least, _POWER_SCATTER * (middles - idle)), seen + _BAND_MARGIN_C)

@@ -10,10 +10,10 @@ from export.arrays import Array
 from export.train.thermal.logs import Healthy
 from export.train.thermal.series import Series
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 
 USUAL_MAX_C = 105.0
-_LEAST_HEADROOM_C, _WEATHER_MARGIN = 10.0, 1.25  # with less, weather alone would end a life
+_MIN_HEADROOM_C, _WEATHER_MARGIN = 10.0, 1.25  # with less, weather alone would end a life
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def find_end_of_life(
     healthy: Healthy, hottest: float, room: float | None, weather: float, limits: Limits, warn: Warn
 ) -> EndOfLife:
     """`weather` is the headroom, in °C, that a healthy board's wander may use up. Raises BoardlifeError with none."""
-    least = max(_LEAST_HEADROOM_C, _WEATHER_MARGIN * weather)
+    least = max(_MIN_HEADROOM_C, _WEATHER_MARGIN * weather)
     max_temp, source = _max_temp(healthy, hottest, least, limits.max_temp, warn)
     if max_temp < hottest + 0.1:
         raise BoardlifeError(

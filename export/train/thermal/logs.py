@@ -9,15 +9,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from export.arrays import Array
+from export.datasets.timed_rows import MAX_ROWS, POSSIBLE_C, drop_impossible, find_temperature, read_rows
 from export.train.thermal import names
 from export.train.thermal.selection import is_throttled, select_inputs, why_unfit
 from export.train.thermal.series import Series, hold, join_logs
-from export.train.timed_rows import MAX_ROWS, POSSIBLE_C, drop_impossible, find_temperature, read_rows
 from firmware_bridge import units
 from firmware_bridge.columns import Column, find_column, key, labels, match_column, names_counter, names_temperature
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.logs.log import Log, LogOptions
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.logs.log import Log, LogOptions
+from firmware_bridge.sources.source import Warn
 
 MAX_INPUTS = 32
 _TRIPS = names.TRIP_THROTTLE, names.TRIP_CRITICAL

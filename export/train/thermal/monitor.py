@@ -8,22 +8,23 @@ import numpy as np
 import onnx
 from scipy import optimize
 
-from edge.bundle import STATUS, THERMAL, Bundle, Channel
+from edge.bundle.reader import STATUS, THERMAL, Bundle, Channel
+from edge.bundle.tables import Wander
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
-from edge.fixed import INT32_MAX, ONE
-from edge.forecast.tables import Wander
-from edge.intake import encode
-from edge.program import RESTART
+from edge.health.intake import encode
+from edge.ops.fixed_point import INT32_MAX, ONE
+from edge.ops.registers import RESTART
+from export.datasets.curves import CurveTable
+from export.datasets.timed_rows import POSSIBLE_C, possible_range
 from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.lower.linear import Stored, stack
-from export.train.curve_table import CurveTable
 from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
-from export.train.settings import Forecasting, Trained, make_timing
+from export.train.settings import Forecasting, Trained, make_spec
 from export.train.thermal.alarms import AlarmWriter, plan_alarms, watched_channels
 from export.train.thermal.band import DAY_S, Residuals, WanderSizes, wander_sizes
 from export.train.thermal.identification import POOR, Identified, identify
@@ -32,12 +33,11 @@ from export.train.thermal.logs import Healthy
 from export.train.thermal.names import usual_top
 from export.train.thermal.reference import step_model
 from export.train.thermal.series import Series
-from export.train.timed_rows import POSSIBLE_C, possible_range
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import CELSIUS, conversion, format_age
 
-LEAST_REFERENCE_C = 20.0  # a ratio of °C blows up near zero
+MIN_REFERENCE_C = 20.0  # a ratio of °C blows up near zero
 _FULL_SCALE = 2**22  # leaves room for inputs 500 times their trained range
 _DEGREE, _REFERENCE_DEGREE = 2**-16, 2**-13
 _SEASONS_C = 15.0  # a room this far outside its trained range is no surprise
@@ -80,13 +80,13 @@ def _channels(healthy: Healthy, ticks_per_s: float) -> list[Channel]:
 
 def _max_error(model: onnx.ModelProto, bundle: Bundle, series: Series) -> float:
     """The largest difference of the reference between the engine and ONNX Runtime, both running free."""
-    assert bundle.timing
+    assert bundle.spec
     runtime = OnnxModel(model.SerializeToString(), "the reference")
     engine, output = PythonEngine(bundle), bundle.outputs[1]
     stateful = "state" in runtime.inputs  # a constant is not
     state = [np.zeros(runtime.inputs["state"][0])] if stateful else []
     rows = slice(0, _ROWS_COMPARED if stateful else 1)
-    ticks = np.diff((np.cumsum(series.dt[rows]) * bundle.timing.ticks_per_unit).round(), prepend=0).astype(int)
+    ticks = np.diff((np.cumsum(series.dt[rows]) * bundle.spec.ticks_per_unit).round(), prepend=0).astype(int)
     worst = 0.0
     for dt, tick, restart, inputs in zip(series.dt, ticks.tolist(), series.restart.tolist(), series.inputs):
         clock = {"dt": np.full((1, 1), dt), "restart": np.full((1, 1), float(restart))}
@@ -126,7 +126,7 @@ def _drift_and_index(builder: Builder, reference: Stored, below: Stored, limit: 
     difference, unit = builder.channels.linear[:1] - reference.linear, limit / ONE * below.scale[0]
     bits = min(max(math.ceil(math.log2(builder.least_scale(difference) / unit)), 0), 30)
     drift = builder.store(difference, unit * 2**bits)
-    return drift, streams.ratio(builder, drift, below, LEAST_REFERENCE_C, bits)
+    return drift, streams.ratio(builder, drift, below, MIN_REFERENCE_C, bits)
 
 
 def _wander(sizes: WanderSizes, per_degree: float, end: EndOfLife, window_s: float, ticks_per_s: float) -> Wander:
@@ -190,9 +190,9 @@ def train_thermal(
     residuals = Residuals.of(series, expected, settled, room)
     sizes = wander_sizes(residuals, series.has_ambient, limits.window_s)
     # The index is a ratio, so a degree at the usual reference counts for more than one at the hottest.
-    weight = max(hottest, LEAST_REFERENCE_C) * float(np.mean(1 / np.maximum(residuals.level, LEAST_REFERENCE_C)))
+    weight = max(hottest, MIN_REFERENCE_C) * float(np.mean(1 / np.maximum(residuals.level, MIN_REFERENCE_C)))
     end = find_end_of_life(healthy, hottest, room, sizes.reach * weight, limits, warn)
-    limit = end.headroom / max(end.hottest, LEAST_REFERENCE_C)
+    limit = end.headroom / max(end.hottest, MIN_REFERENCE_C)
 
     plan, modelled = plan_alarms(healthy), _channels(healthy, ticks_per_s)
     channels = modelled + watched_channels(healthy, plan)
@@ -207,7 +207,7 @@ def train_thermal(
     alarms.add_throttling()
     means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s), mended)
 
-    timing = make_timing("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
+    spec = make_spec("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
         warm_up=math.ceil(warm_up * ticks_per_s),
         hi=means.registers[0],
         coverage=means.registers[2],
@@ -227,6 +227,6 @@ def train_thermal(
         "throttling": plan.note,
     }
     wander = _wander(sizes, weight / end.headroom, end, limits.window_s, ticks_per_s)
-    bundle = assemble(builder, notes, outputs, origin, timing)._replace(wander=wander)
+    bundle = assemble(builder, notes, outputs, origin, spec)._replace(wander=wander)
     trained = Trained(bundle._replace(max_error=_max_error(model, bundle, series)), model)
     return with_forecaster(trained, courses, library.name if library else "", settings, warn)

@@ -10,8 +10,8 @@ from onnx import helper
 from scipy import optimize
 from scipy.linalg import lapack
 
-from export import graphs
 from export.arrays import Array
+from export.lower import onnx_writer
 from export.train.thermal.series import Series
 
 _SETTLED_C = 1.0
@@ -96,12 +96,14 @@ def _lag_function() -> onnx.FunctionProto:
     ]
     nodes = [helper.make_node(operator, inputs, [output]) for operator, inputs, output in steps]
     inputs = ["drive", "state", "dt", "restart", "rates", "follows"]
-    return helper.make_function(graphs.DOMAIN, "Lag", inputs, ["next"], nodes, [helper.make_opsetid("", graphs.OPSET)])
+    return helper.make_function(
+        onnx_writer.DOMAIN, "Lag", inputs, ["next"], nodes, [helper.make_opsetid("", onnx_writer.OPSET)]
+    )
 
 
 def step_model(reference: Reference, names: list[str]) -> onnx.ModelProto:
     """One sample: (inputs, state, dt, restart) to (reference, next_state). A constant takes nothing."""
-    graph, shaping, sections = graphs.GraphWriter("thermal_reference"), reference.shaping, len(reference.taus)
+    graph, shaping, sections = onnx_writer.GraphWriter("thermal_reference"), reference.shaping, len(reference.taus)
     if not names:
         graph.output("reference", graph.constant([[reference.offset]]), 1)
         return graph.model(names)
@@ -112,7 +114,7 @@ def step_model(reference: Reference, names: list[str]) -> onnx.ModelProto:
         features = graph.add("Add", z, graph.add("MatMul", graph.add("Relu", beyond), np.diag(shaping.bends)[bent]))
     drives = graph.add("MatMul", graph.add("Sub", features, shaping.means), reference.gains.T)
     clock = graph.input("state", sections), graph.input("dt", 1), graph.input("restart", 1)
-    state = graph.add("Lag", drives, *clock, 1 / reference.taus, reference.follows, domain=graphs.DOMAIN)
+    state = graph.add("Lag", drives, *clock, 1 / reference.taus, reference.follows, domain=onnx_writer.DOMAIN)
     graph.output(
         "reference", graph.add("Add", graph.add("MatMul", state, np.ones((sections, 1))), [reference.offset]), 1
     )

@@ -14,7 +14,7 @@ from export.train.thermal.series import ENOUGH_ROWS, Series
 from firmware_bridge.columns import Column
 
 _FOLDS, _ROWS_SCORED = 10, 20_000
-_LEAST_SHARE, _LEAST_POINTS = 0.1, 5.0  # movement: of a column's own size, and of a percentage
+_MIN_SHARE, _MIN_POINTS = 0.1, 5.0  # movement: of a column's own size, and of a percentage
 # The held-out error must fall to this share. Chance explains more easily what is not known as a source of heat.
 _SOURCE_WORTH, _OTHER_WORTH = 0.98, 0.9
 _SLOWEST_S = 900.0  # slower lags would let an input take the credit for the weather
@@ -33,7 +33,7 @@ def why_unfit(column: Column, readings: Array, temp: Array) -> str:
     outliers = min(3, len(values) // 30)
     low, high = np.sort(values)[[outliers, -1 - outliers]]
     percent = column.unit == "%" or (names_memory(column) and not column.unit and 1 < high <= 100)
-    if high - low <= max(_LEAST_SHARE * max(abs(low), abs(high)), _LEAST_POINTS * percent):
+    if high - low <= max(_MIN_SHARE * max(abs(low), abs(high)), _MIN_POINTS * percent):
         return "hardly moved"
     if _is_source(column):
         return ""

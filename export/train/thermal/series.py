@@ -11,7 +11,7 @@ from export.arrays import Array
 from firmware_bridge.errors import BoardlifeError
 
 ENOUGH_ROWS = 100
-_LEAST_SLOW_ROWS, _SLOW_SPAN_S = 8, 7200.0
+_MIN_SLOW_ROWS, _SLOW_SPAN_S = 8, 7200.0
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,10 @@ def join_logs(rows: Array, lengths: Sequence[int], has_ambient: bool, where: str
         rows[stale, 2] = np.nan
         readings[:] = readings[latest]
     usable = known & ~np.isnan(rows[:, 2])
-    least = _LEAST_SLOW_ROWS if rows[usable, 0].sum() >= _SLOW_SPAN_S else ENOUGH_ROWS
+    least = _MIN_SLOW_ROWS if rows[usable, 0].sum() >= _SLOW_SPAN_S else ENOUGH_ROWS
     if usable.sum() < least or min((usable & held_out).sum(), (usable & ~held_out).sum()) < least // 5:
         raise BoardlifeError(
-            f"{where}: only {usable.sum()} usable rows: it takes {ENOUGH_ROWS}, or {_LEAST_SLOW_ROWS} over two hours, "
+            f"{where}: only {usable.sum()} usable rows: it takes {ENOUGH_ROWS}, or {_MIN_SLOW_ROWS} over two hours, "
             "spread over the log; record for longer"
         )
     if (rows[known, 0] > 0).mean() < 0.01:

@@ -1,4 +1,4 @@
-/* Where floats enter: times become age, and readings registers. The twin of edge/clock.py and edge/intake.py. */
+/* Where floats enter: times become age, and readings registers. The twin of edge/health/clock.py and edge/health/intake.py. */
 #ifndef BOARDLIFE_INTAKE_H
 #define BOARDLIFE_INTAKE_H
 

@@ -8,7 +8,7 @@ import time
 from itertools import accumulate
 
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.source import Warn
+from firmware_bridge.sources.source import Warn
 from firmware_bridge.sources.sysfs.channels import TripPoints, main_temperature, trip_points
 from firmware_bridge.sources.sysfs.files import READ_ERRORS
 

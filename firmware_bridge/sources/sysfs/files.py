@@ -6,8 +6,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable
-
-from firmware_bridge.typed import NamedTuple
+from typing import NamedTuple
 
 READ_ERRORS = (OSError, ValueError, LookupError, ZeroDivisionError)
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError, file_error
-from firmware_bridge.live import LiveClock, Suspendable
-from firmware_bridge.source import Pick, Sample, Values, Warn
+from firmware_bridge.sources.live import LiveClock, Suspendable
+from firmware_bridge.sources.source import Pick, Sample, Values, Warn
 from firmware_bridge.sources.sysfs.channels import discover, main_temperature
 from firmware_bridge.sources.sysfs.files import READ_ERRORS
 

@@ -1,0 +1,46 @@
+"""A bundle as a plain function of one row."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from edge.bundle.reader import Bundle
+from edge.engines.python import PythonEngine
+from edge.engines.selection import is_native, open_engine
+from edge.health.intake import encode
+from edge.ops.registers import FIRST_CHANNEL
+from firmware_bridge.errors import BoardlifeError
+
+if TYPE_CHECKING:
+    from edge.engines.native import NativeModel
+
+PREDICTION = "prediction"
+
+
+class Predictor:
+    def __init__(self, bundle: Bundle, path: str, engine: str = "auto") -> None:
+        outputs = [output for output in bundle.outputs if output.name == PREDICTION]
+        if not outputs:
+            raise BoardlifeError(f"{path}: this monitor holds no model of one row: use `run --trace`")
+        self._channels, (_, _, self._register, _, self._offset, self._scale) = bundle.channels, outputs[0]
+        self.engine: NativeModel | PythonEngine
+        self._apply: Callable[[Sequence[float]], None]
+        if is_native(engine, bundle):
+            from edge.engines import native
+
+            self.engine = native.NativeModel(bundle, path)
+            self._apply = self.engine.apply
+        else:
+            self.engine = own = open_engine(bundle, path, engine)
+            self._apply = partial(self._in_python, own)
+
+    def _in_python(self, engine: PythonEngine, readings: Sequence[float]) -> None:
+        engine.registers[FIRST_CHANNEL : FIRST_CHANNEL + len(readings)] = map(encode, self._channels, readings)
+        engine.step()
+
+    def predict(self, readings: Sequence[float]) -> float:
+        """From one reading for each channel."""
+        self._apply(readings)
+        return self._offset + self.engine.registers[self._register] * self._scale

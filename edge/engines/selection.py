@@ -1,0 +1,60 @@
+"""How an engine is chosen, and the known answers that it must give first."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from edge.bundle.reader import Bundle
+from edge.ops.registers import FIRST_CHANNEL
+from firmware_bridge.errors import BoardlifeError
+
+if TYPE_CHECKING:
+    from edge.engines.python import PythonEngine
+
+ENGINES = ("auto", "python", "native", "onnx")
+
+
+def _python_engine(bundle: Bundle) -> PythonEngine:
+    from edge.engines.python import PythonEngine
+
+    return PythonEngine(bundle)
+
+
+def answers(bundle: Bundle) -> Iterator[int]:
+    """From a new state, the CRC-32 of all registers after each of the bundle's questions."""
+    engine, width = _python_engine(bundle), FIRST_CHANNEL + len(bundle.channels)
+    for start in range(0, len(bundle.questions), width):
+        engine.registers[:width] = bundle.questions[start : start + width]
+        engine.step()
+        yield zlib.crc32(struct.pack(f"<{bundle.registers}i", *engine.registers))
+
+
+def is_native(name: str, bundle: Bundle) -> bool:
+    """Whether the engine so named is the native one. `auto` is, where that was built."""
+    if name not in ENGINES:
+        raise BoardlifeError(f"no engine {name!r}: choose from {', '.join(ENGINES)}")
+    if name not in ("auto", "native") or not bundle.data:
+        return False
+    try:
+        import firmware_bridge.core._native  # noqa: F401
+    except ImportError:
+        if name == "native":
+            raise BoardlifeError(
+                "the native engine was not built: use --engine python, or install again with a C compiler"
+            ) from None
+        return False
+    return True
+
+
+def open_engine(bundle: Bundle, path: str, name: str) -> PythonEngine:
+    """Any but the native one."""
+    if list(answers(bundle)) != list(bundle.answers):
+        raise BoardlifeError(f"{path}: the engine fails the bundle's known answers: train it again")
+    if name == "onnx":
+        from edge.engines.onnx import OnnxEngine
+
+        return OnnxEngine(bundle, path)
+    return _python_engine(bundle)

@@ -1,0 +1,1 @@
+"""From timed readings to a health index, its warnings and its alarms."""

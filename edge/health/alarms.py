@@ -1,0 +1,78 @@
+"""Alarms: what has changed within hours and needs a person. The indicator decides; this says so, once each way."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+
+from edge.bundle.reader import COOLING_ALARM, FAULT, SILENT_SAMPLES, THROTTLING_ALARM, Channel
+from edge.health.indicator import Indicator
+from edge.state.layout import Section
+from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
+
+COOLING, THROTTLING, SENSOR = KINDS = "cooling", "throttling", "sensor"
+_RAISED = {
+    COOLING: "the board has jumped above its healthy temperature for this load: check the fan, heat sink and vents",
+    THROTTLING: "the chip gives up speed to hold its temperature, which it did not in training: check the cooling",
+}
+_CLEARED = {
+    COOLING: "the board is back within its healthy band, and the index starts a new window",
+    THROTTLING: "the chip runs at its full speed again",
+    SENSOR: "the readings are usable again",
+}
+
+
+class Alarms:
+    def __init__(self, indicator: Indicator, channels: Sequence[Channel]) -> None:
+        """`channels` are the indicator's first: those that are sensors."""
+        self._indicator, self._channels = indicator, channels
+        self._announced: list[str] = []
+
+    def _silent(self) -> list[str]:
+        """The channels that leave the samples unusable; the first, if they have only just come back."""
+        if not self._indicator.is_silent:
+            return []
+        absent = [c.name for c, missing in zip(self._channels, self._indicator.absences()[0]) if missing]
+        return absent or [self._channels[0].name]
+
+    def failed_sensors(self) -> list[str]:
+        """Those that are silent, dead or frozen."""
+        return list(dict.fromkeys([*self._indicator.raised(FAULT), *self._silent()]))
+
+    def standing(self, zeroing: bool) -> list[str]:
+        """The kinds that stand. While a board is `zeroing` its baseline, an offset is no fault."""
+        raised = self._indicator.raised
+        stand = raised(COOLING_ALARM) and not zeroing, raised(THROTTLING_ALARM), self.failed_sensors()
+        return [kind for kind, stands in zip(KINDS, stand) if stands]
+
+    def changes(self, zeroing: bool) -> Iterator[dict[str, str]]:
+        """The fields of an `alarm` event for each kind that has been raised or cleared since the last call."""
+        before, self._announced = self._announced, self.standing(zeroing)
+        for kind in KINDS:
+            if kind in self._announced and kind not in before:
+                yield {"kind": kind, "state": "raised", "message": _RAISED.get(kind) or self._sensor_message()}
+            elif kind in before and kind not in self._announced:
+                yield {"kind": kind, "state": "cleared", "message": _CLEARED[kind]}
+
+    def _sensor_message(self) -> str:
+        fault = "gives no usable reading" if self._indicator.is_silent else "is dead or frozen"
+        return f"{', '.join(self.failed_sensors())} {fault}: check the sensor and its wiring"
+
+    def save(self) -> Section:
+        return {kind: int(kind in self._announced) for kind in KINDS}
+
+    def restore(self, saved: Section) -> None:
+        self._announced = [kind for kind in KINDS if saved[kind]]
+
+
+class SilenceTimer:
+    """Times a silence by the host's clock. A rig that tells its own time does not age while it says nothing."""
+
+    def __init__(self, period_s: float) -> None:
+        self._patience_s, self._heard = SILENT_SAMPLES * max(period_s, SHORTEST_HOLE_S), time.monotonic()
+
+    def has_tripped(self, readings: Sequence[float | None]) -> bool:
+        """After each sample."""
+        if any(reading is not None for reading in readings):
+            self._heard = time.monotonic()
+        return time.monotonic() - self._heard >= self._patience_s

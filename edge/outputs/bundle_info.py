@@ -1,0 +1,66 @@
+"""A bundle's contents, for programs and for people."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from edge.bundle.reader import WATCHED, Bundle, Channel
+from edge.events import Event
+from edge.forecast.forecaster import forecast_method
+from edge.ops.program import KINDS
+from firmware_bridge.units import format_age
+
+
+def _channels(bundle: Bundle, watched: bool = False) -> list[Channel]:
+    """Those that a source must have, or those that only alarms read. A model may take one reading in two encodings."""
+    return list({c.name: c for c in bundle.channels if (c.hold == WATCHED) == watched}.values())
+
+
+def _forecasters(bundle: Bundle) -> list[str]:
+    if not bundle.spec:
+        return []
+    return ["rate" if bundle.wear else forecast_method(bundle), *(["prior"] if bundle.prior else [])]
+
+
+def _program(bundle: Bundle) -> str:
+    counts = Counter(KINDS[op.code].name for op in bundle.program)
+    return ", ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items()) or "scaling alone"
+
+
+def bundle_event(bundle: Bundle, path: str) -> Event:
+    return {
+        "event": "bundle",
+        "path": path,
+        "format": bundle.version,
+        "checksum": f"{bundle.checksum:08x}",
+        "bytes": bundle.size,
+        "state_bytes": bundle.state_bytes,
+        "max_error": bundle.max_error,
+        "unit": bundle.spec.unit if bundle.spec else None,
+        "channels": [
+            {"name": c.name, "unit": c.unit, "low": c.trained[0], "high": c.trained[1]} for c in _channels(bundle)
+        ],
+        "watched": [channel.name for channel in _channels(bundle, watched=True)],
+        "forecasters": _forecasters(bundle),
+        "notes": bundle.info,
+    }
+
+
+def describe_bundle(bundle: Bundle, path: str) -> str:
+    rows = list(bundle.info.items())
+    for i, c in enumerate(_channels(bundle)):
+        rows.append(("" if i else "channels", f"{c.name}: {c.trained[0]:g} to {c.trained[1]:g} {c.unit}".rstrip()))
+    if watched := _channels(bundle, watched=True):
+        rows.append(("also watched", f"{', '.join(channel.name for channel in watched)}, where the source has it"))
+    rows.append(("program", _program(bundle)))
+    against = "of the damage, against its laws" if bundle.wear else "against ONNX Runtime, in the output's unit"
+    rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} {against}"))
+    if spec := bundle.spec:
+        period, warm_up = (
+            format_age(t / spec.ticks_per_unit, spec.unit or spec.column) for t in (spec.period, spec.warm_up)
+        )
+        rows.append(("sampling", f"every {period}" + (f", after a warm-up of {warm_up}" if spec.warm_up else "")))
+        rows.append(("forecaster", ", with a ".join(_forecasters(bundle))))
+    width = max(len(name) for name, _ in rows) + 2
+    title = f"{path}: {bundle.size:,} bytes, with {bundle.state_bytes:,} bytes of state"
+    return "\n".join([title, *(f"  {name:<{width}}{words}" for name, words in rows)])

@@ -1,0 +1,1 @@
+"""Users' tables, read once for every trainer."""

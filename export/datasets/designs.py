@@ -1,0 +1,93 @@
+"""Reads a table whose rows stand alone: designs, or operating points."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from export.arrays import Array
+from firmware_bridge.columns import Column, find_column, labels, names_counter
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.table import Table
+from firmware_bridge.sources.logs.timeline import find_timeline
+from firmware_bridge.sources.source import Warn
+
+MAX_CELLS, MAX_INPUTS = 50_000_000, 512
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How a monitor of such rows will count age."""
+
+    unit: str = "s"
+    column: str = ""
+    period: float = 1.0
+
+
+@dataclass(frozen=True)
+class DesignTable:
+    name: str
+    columns: list[Column]
+    cells: Array  # in the file's own units; NaN where there is no number
+    lines: Array
+    candidates: list[int]  # the columns that could be inputs
+    time: int | None
+    pace: Pace
+
+    def find(self, names: Sequence[str]) -> list[int]:
+        return [find_column(self.columns, name, self.name) for name in names]
+
+    def complete(self, chosen: Sequence[int], least: int, warn: Warn) -> Array:
+        """These columns of the rows that have them all."""
+        if len(chosen) > MAX_INPUTS + 1:
+            raise BoardlifeError(f"{self.name}: more than {MAX_INPUTS} inputs: choose some with --input")
+        cells = self.cells[:, list(chosen)]
+        gaps = np.isnan(cells)
+        for i in np.flatnonzero(gaps.all(axis=0)).tolist():
+            raise BoardlifeError(f"{self.name}: {self.columns[chosen[i]].name} holds no numbers: choose another column")
+        if (partial := gaps.any(axis=1)).any():
+            names = ", ".join(self.columns[chosen[i]].name for i in np.flatnonzero(gaps.any(axis=0)).tolist())
+            lines = ", ".join(map(str, self.lines[partial][:5])) + ", ..." * int(partial.sum() > 5)
+            warn(f"{self.name}: left out {partial.sum():,} rows with a gap in {names}: line {lines}")
+        if (~partial).sum() < least:
+            raise BoardlifeError(f"{self.name}: only {(~partial).sum()} complete rows: it takes {least} or more")
+        return np.asarray(cells[~partial])
+
+
+def _pace(table: Table, column: int | None, cells: Array, stamped: bool, unit: str) -> Pace:
+    if column is None or stamped:
+        return Pace()
+    steps = np.diff(cells[:, column])
+    return Pace(
+        unit or "s", table.columns[column].name, float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+    )
+
+
+def read_designs(path: str, decimal: str, warn: Warn) -> DesignTable:
+    with closing(Table(path, decimal)) as table:
+        numeric = [i for i in range(len(table.columns)) if table.is_numeric(i)]
+        values, lines = array("d"), []
+        for line, row in table.data_rows():
+            if len(values) > MAX_CELLS:
+                raise BoardlifeError(f"{table.name}: more than {MAX_CELLS:,} numbers: give a sample of the rows")
+            values.extend(np.nan if (value := table.number(row[i], i, line)) is None else value for i in numeric)
+            lines.append(line)
+        timeline = find_timeline(table) if table.layout.header else None
+        table.skipped.report(table.name, warn)
+    cells = np.full((len(lines), len(table.columns)), np.nan)
+    cells[:, numeric] = np.reshape(values, (len(lines), len(numeric)))
+
+    def counts_rows(i: int) -> bool:
+        whole = (cells[:, i] % 1 == 0).all() and len(np.unique(cells[:, i])) == len(cells)
+        return bool(table.layout.header and names_counter(table.columns[i]) and whole)
+
+    time = timeline.columns[0] if timeline else None
+    pace = _pace(table, time, cells, bool(timeline and timeline.stamped), timeline.unit if timeline else "")
+    columns = [column._replace(name=label) for column, label in zip(table.columns, labels(table.columns))]
+    return DesignTable(
+        table.name, columns, cells, np.array(lines), [i for i in numeric if not counts_rows(i)], time, pace
+    )

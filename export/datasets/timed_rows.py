@@ -1,0 +1,87 @@
+"""Reads a log into an array, with the board's own rules for age, holes and impossible readings."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.health.clock import Clock
+from export.arrays import Array
+from firmware_bridge import units
+from firmware_bridge.columns import Column, find_column, list_names, match_column, names_temperature
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.log import Log
+from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
+from firmware_bridge.sources.source import Pick, Warn
+
+POSSIBLE_C = (-70.0, 200.0)
+MAX_ROWS = 10_000_000
+
+
+def find_temperature(log: Log, wanted: str, candidates: list[int]) -> int:
+    if wanted:
+        return find_column(log.columns, wanted, log.name)
+    found = match_column(log.columns, "temp") or [i for i in candidates if names_temperature(log.columns[i])]
+    found = found or candidates[:1] * (len(candidates) == 1)
+    if len(found) != 1:
+        raise BoardlifeError(f"{log.name}: name the chip's temperature with --temp; it has {list_names(log.columns)}")
+    return found[0]
+
+
+def read_rows(log: Log, columns: Sequence[Column], room: int, holes_age: bool = False) -> Array:
+    """A row a sample: dt, restart, and the readings, with NaN for gaps.
+
+    A hole is a restart, with no time; but if `holes_age`, one in a column of ages keeps its time, as on the board.
+    """
+    seconds = units.conversion(log.time_unit, "s")
+    if seconds is None or not (log.timed or log.time_unit):
+        raise BoardlifeError(f"{log.name}: no column gives the time in seconds: name one with --time, or give --period")
+    picks = []
+    for column in columns:
+        index = find_column(log.columns, column.name, log.name)
+        conversion = units.conversion(log.columns[index].unit, column.unit)
+        if conversion is None:
+            raise BoardlifeError(f"{log.name}: {log.columns[index].header} is not in {column.unit}: check the column")
+        picks.append(Pick(index, *conversion))
+    clock, rows = Clock(round(SHORTEST_HOLE_S * 1e6)), array("d")
+    for count, (time, values) in enumerate(log.samples(picks)):
+        if count >= room:
+            raise BoardlifeError(f"{log.name}: more than {MAX_ROWS:,} rows in all: train on a shorter stretch")
+        dt = clock.advance(round(time * seconds[0] * 1e6), log.stamped) / 1e6
+        rows.extend((0.0 if clock.interrupted and not (holes_age and count) else dt, clock.interrupted))
+        rows.extend([math.nan if value is None else value for value in values])
+    return np.array(rows).reshape(-1, 2 + len(columns))
+
+
+def possible_range(low: float, high: float, signed: bool = False) -> tuple[float, float]:
+    """Beyond this, an input that was trained from `low` to `high` is a failed reading."""
+    reach = 50 * max(high - low, abs(low), abs(high))
+    return (-0.05 * (high - low) if low >= 0 and not signed else low - reach), high + reach
+
+
+def drop_impossible(
+    readings: Array, column: Column, where: str, warn: Warn, signed: bool = False, reaches: float = -math.inf
+) -> None:
+    """Turn failed readings into gaps. The column may go as high as `reaches`, however seldom it does."""
+    if np.isnan(readings).all():
+        raise BoardlifeError(f"{where}: {column.name} holds no readings: choose another column")
+    low, middle, high = np.nanquantile(readings, [0.01, 0.5, 0.99], method="nearest")
+    if column.unit == units.CELSIUS:
+        low, high = POSSIBLE_C
+        if not low <= middle <= high:
+            raise BoardlifeError(
+                f"{where}: {column.name} reads {middle:g}, which is not °C: name its unit in the header, "
+                f"as in '{column.name} (m°C)'"
+            )
+    else:
+        low, high = possible_range(low, max(high, reaches), signed) if high > low else (-math.inf, math.inf)
+    impossible = (readings < low) | (readings > high)
+    if impossible.any():
+        warn(
+            f"{where}: {column.name} has {impossible.sum():,} impossible readings, "
+            f"such as {readings[impossible][0]:g}: counted as gaps"
+        )
+        readings[impossible] = np.nan

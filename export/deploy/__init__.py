@@ -1,0 +1,1 @@
+"""Gets monitors onto boards, and their results back."""

@@ -1,0 +1,210 @@
+"""Writes a bundle out as C, with the core and the firmware around it."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from pathlib import Path
+
+import firmware_bridge
+from edge.bundle.fields import width_of
+from edge.bundle.reader import ALARM_ROLES, DAMAGE, LINEAR, NOTICE, SILENT_SAMPLES, Bundle, Channel
+from edge.forecast.forecaster import forecast_method
+from edge.forecast.history import POINTS
+from edge.ops import program
+from edge.ops.fixed_point import INT32_MAX
+from edge.ops.program import KINDS, Op, state_size
+from edge.ops.registers import FIRST_CHANNEL
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.serial.frames import MAX_PAYLOAD, PROTOCOL
+from firmware_bridge.units import SECONDS
+
+_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 9_000, 2_800, 340  # with the firmware, at the most
+_OPERATOR_BYTES = {
+    program.AFFINE: 1100, program.TABLE: 1200, program.KERNEL: 1400, program.TREES: 950, program.SAMPLER: 1400,
+    program.RAINFLOW: 2200, program.EXPOSURE: 900, program.WINDOW: 800, program.COOLING: 1100,
+    program.FROZEN: 500, program.THROTTLING: 500,
+}  # fmt: skip
+_SMALL_OPERATOR_BYTES = 350
+_PLAIN_STACK, _DEEP_STACK = 608, 1344
+_OP_BYTES, _ARRAY_BYTES, _TRIGGER_BYTES = 36, 8, 8 * (11 + 2 * POINTS)
+_MARK = "/* Written by `boardlife firmware`. */"
+
+
+def forecasts_itself(bundle: Bundle) -> bool:
+    return bool(bundle.spec) and forecast_method(bundle) == "similarity"
+
+
+def decimals(channel: Channel) -> int:
+    """A port gives a reading times ten to this power: thousandths, unless that is too coarse or too large."""
+    low, high = channel.trained
+    fine = math.ceil(math.log10(1e4 / ((high - low) or abs(high) or 1.0)))
+    fits = math.floor(math.log10(INT32_MAX / 4 / (max(map(abs, channel.expected)) or 1.0)))
+    return min(max(fine, 3), fits)
+
+
+def _counts(values: tuple[float, float], channel: Channel) -> str:
+    scaled = (min(max(value * 10.0 ** decimals(channel), -INT32_MAX), INT32_MAX) for value in values)
+    return "{{{}, {}}}".format(*(inward(round(end, 3)) for inward, end in zip((math.ceil, math.floor), scaled)))
+
+
+def _scaling(channel: Channel, name: str) -> str:
+    power = decimals(channel)
+    gain, bits, bias = 10 ** max(-power, 0), -channel.encoding, 10 ** max(power, 0)
+    if channel.encoding == LINEAR:
+        step = channel.gain / 10.0**power
+        bits = min(30 - math.frexp(step)[1], 60 - math.frexp(abs(channel.offset * channel.gain) + 1)[1])
+        gain = round(step * 2.0**bits)
+        bias = round((0.5 - channel.offset * 10.0**power * gain / 2.0**bits) * 2.0**bits) if bits >= 0 else 1 << 63
+    if abs(gain) > INT32_MAX or abs(bias) >= 1 << 61:
+        raise BoardlifeError(
+            f"{name}: the channel {channel.name} needs floats, at this scale: train it in another unit"
+        )
+    return f"{{{_counts(channel.possible, channel)}, {_counts(channel.clamp, channel)}, {gain}, {bits}, {bias}LL}}"
+
+
+def _reported(bundle: Bundle) -> list[int]:
+    return [o.register + i for o in bundle.outputs for i in range(1 + (o.role == DAMAGE))]
+
+
+def _hello(bundle: Bundle, period_ms: int) -> bytes:
+    spec, places = bundle.spec, _reported(bundle)
+    described = {
+        "protocol": PROTOCOL,
+        "bundle": f"{bundle.checksum:08x}",
+        "unit": spec.unit if spec else "s",
+        "ticks": spec.ticks_per_unit if spec else 1000,
+        "period_ms": period_ms,
+        "monitor": bool(spec),
+        "forecasts": forecasts_itself(bundle),
+        "channels": [[c.name, c.unit, c.offset, c.gain] for c in bundle.channels],
+        "outputs": [
+            [o.name, o.unit, o.offset, o.scale, places.index(o.register)]
+            for o in bundle.outputs
+            if o.register >= FIRST_CHANNEL + len(bundle.channels) and o.role not in (NOTICE, *ALARM_ROLES)
+        ],
+        "values": len(places),
+        "alarms": True,
+    }
+    return json.dumps(described, separators=(",", ":")).encode()
+
+
+def _ram(op: Op) -> int:
+    return 8 * state_size(op) + 4 * _registers(op) + _OP_BYTES + _ARRAY_BYTES * len(op.arrays)
+
+
+def _registers(op: Op) -> int:
+    return op.results + (op.code == program.FILTER_BANK) * (op.results + 1)
+
+
+def _stack(bundle: Bundle) -> int:
+    plain = {program.AFFINE, program.FILTER_BANK, program.RATIO, program.WINDOW, program.MEDIAN}
+    plain |= {program.COOLING, program.FROZEN, program.THROTTLING}
+    deep = forecasts_itself(bundle) or any(op.code not in plain for op in bundle.program)
+    return (_DEEP_STACK if deep else _PLAIN_STACK) + 8 * (len(bundle.channels) // 2)
+
+
+def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
+    """Bytes of RAM and of flash on a 32-bit target, by part."""
+    count = len(bundle.channels)
+    ram = {"stack": _stack(bundle), "firmware": _OWN_RAM, "channels": 16 * count}
+    ram["history"] = _TRIGGER_BYTES * forecasts_itself(bundle)
+    code = _CODE_BYTES + _FORECASTER_BYTES * forecasts_itself(bundle)
+    code += sum(_OPERATOR_BYTES.get(own, _SMALL_OPERATOR_BYTES) for own in {op.code for op in bundle.program})
+    flash = {"code": code, "library": 4 * len(bundle.library.times) if bundle.library else 0}
+    for op in bundle.program:
+        name = KINDS[op.code].name
+        ram[name] = ram.get(name, 0) + _ram(op)
+        flash[name] = flash.get(name, 0) + sum(len(a) * width_of(a) for a in (op.sources, *op.arrays))
+    flash["descriptions"] = bundle.size + code - sum(flash.values()) + len(_hello(bundle, 1)) + 40 * count
+    return ram, flash
+
+
+def _comment(text: str) -> str:
+    """A user's text, which must not end a C comment."""
+    return "".join(c if c.isalnum() or c in " _-+.,()%°µ" else "_" for c in text)
+
+
+def _array(declaration: str, items: list[str], each: int) -> str:
+    rows = "".join(f"    {', '.join(items[i : i + each])},\n" for i in range(0, len(items), each))
+    return f"const {declaration} = {{\n{rows}}};\n"
+
+
+def _fitting(bundle: Bundle) -> list[str]:
+    """The core leaves out the other operators, and has a quick walk for the largest forest."""
+    lines = [f"#define BL_OPERATORS {sum({1 << op.code for op in bundle.program}):#x}"]
+    if forests := [op.arrays for op in bundle.program if op.code == program.TREES]:
+        widths = (width_of(values) if values else 0 for values in max(forests, key=lambda arrays: len(arrays[2])))
+        lines.append(f"#define BL_TREE_WIDTHS 0x{''.join(map(str, widths))}u")
+    return lines
+
+
+def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str]:
+    spec, count, ops = bundle.spec, len(bundle.channels), bundle.program
+    per_s = 1000.0 if not spec else spec.ticks_per_unit / SECONDS[spec.unit] if spec.unit in SECONDS else 0.0
+    period_ms = round(1000 * (period_s or (spec.period / per_s if spec and per_s else 1.0)))
+    period_ms = period_ms if period_s else min(max(period_ms, 1), 86_400_000)
+    # Where age is not time, as in cycles, each sample adds the step that it was trained on.
+    ticks = period_ms * per_s / 1000 if per_s or not spec else spec.period
+    hello, words = _hello(bundle, period_ms), sum(map(state_size, ops))
+    if len(hello) > MAX_PAYLOAD:
+        raise BoardlifeError(f"{name}: its {count} channels' names do not fit a frame: use fewer, or shorter ones")
+    registers, triggered = FIRST_CHANNEL + count + sum(map(_registers, ops)), int(forecasts_itself(bundle))
+    kept = 8 * (7 + count + words + (registers + 1) // 2) + triggered * _TRIGGER_BYTES
+    defines = {
+        "BYTES": bundle.size,
+        "CHECKSUM": f"0x{bundle.checksum:08x}u",
+        "CHANNELS": count,
+        "OUTPUTS": len(_reported(bundle)),
+        "FORECASTS": triggered,
+        "PATIENCE": f"{spec.patience if spec else SILENT_SAMPLES}LL",
+        "WANDER": bundle.wander.reach if bundle.wander else 0,
+        "PERIOD_MS": f"{period_ms}u",
+        "TICKS": f"{math.floor(ticks)}LL /* of age in a period, with a fraction of 2^32 */",
+        "TICK_FRACTION": f"{math.floor(ticks % 1 * 2**32)}u",
+        "MEMORY": f"BL_MEMORY{count, words, registers, len(ops), sum(len(op.arrays) for op in ops), triggered}",
+        "SLOT_BYTES": f"{kept + 48}u",
+        "STACK_BYTES": _stack(bundle),
+    }
+    arrays = {
+        f"uint64_t bundle_data[{-(-bundle.size // 8)}]": (
+            [f"0x{int.from_bytes(bundle.data[i : i + 8], 'little'):016x}" for i in range(0, bundle.size, 8)],
+            5,
+        ),
+        f"uint8_t bundle_hello[{len(hello) + 1}]": ([*map(str, hello), "0"], 20),
+        "int32_t bundle_trained[BUNDLE_CHANNELS][2]": ([_counts(c.trained, c) for c in bundle.channels], 1),
+        "uint16_t bundle_outputs[BUNDLE_OUTPUTS + 1]": ([*map(str, _reported(bundle)), "0"], 20),
+    }
+    channels = "".join(
+        f" *   {i}: {_comment(c.name)}, in units of 1e{-decimals(c)} {_comment(c.unit)}\n"
+        for i, c in enumerate(bundle.channels)
+    )
+    header = [
+        _MARK,
+        f"/* The channels that port_read is asked for:\n{channels} */",
+        "#ifndef BUNDLE_H\n#define BUNDLE_H\n",
+    ]
+    header += ["#include <stdint.h>\n", *(f"#define BUNDLE_{key} {value}" for key, value in defines.items()), ""]
+    header += [*_fitting(bundle), ""]
+    header += [*(f"extern const {declaration};" for declaration in arrays), "\n#endif\n"]
+    scalings = _array(
+        "firmware_scaling bundle_scalings[BUNDLE_CHANNELS]", [_scaling(c, name) for c in bundle.channels], 1
+    )
+    body = [_MARK, '#include "firmware.h"\n', scalings, *(_array(key, *own) for key, own in arrays.items())]
+    return {"bundle.h": "\n".join(header), "bundle.c": "\n".join(body)}
+
+
+def write_firmware(bundle: Bundle, name: str, folder: str, period_s: float | None) -> None:
+    """Into a new folder, or one written before, whose example files may have been edited and are left as they are."""
+    target, package = Path(folder), Path(firmware_bridge.__file__).parent
+    ours = (target / "bundle.h").is_file() and (target / "bundle.h").read_bytes().startswith(_MARK.encode())
+    if target.exists() and not ours and os.listdir(target):
+        raise BoardlifeError(f"{folder}: it holds other files: name a new or empty folder")
+    files = {key: text.encode() for key, text in _sources(bundle, name, period_s).items()}
+    files |= {f"core/{path.name}": path.read_bytes() for path in (package / "core").glob("*.[ch]")}
+    files |= {path.name: path.read_bytes() for path in (package / "firmware").iterdir() if path.is_file()}
+    (target / "core").mkdir(parents=True, exist_ok=True)
+    for key, data in files.items():
+        if key not in ("main.c", "port_mps2.c", "mps2.ld", "Makefile") or not (target / key).exists():
+            (target / key).write_bytes(data)

@@ -1,0 +1,108 @@
+"""Writes a bundle, as `edge.bundle` reads it."""
+
+from __future__ import annotations
+
+import zlib
+from itertools import chain, repeat
+
+from edge.bundle.fields import Packer
+from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, Bundle, parse_bundle
+from edge.engines.python import PythonEngine
+from edge.engines.selection import answers
+from edge.health.intake import encode
+from edge.ops.program import KINDS, SOURCE_WIDTH
+from edge.ops.registers import RESTART, WARMING
+from edge.pipeline import Pipeline
+from edge.state.layout import size_bytes
+
+_QUESTIONS = 6
+
+
+def _questions(bundle: Bundle) -> list[int]:
+    """Samples spread over the trained ranges, from a restart to steps long enough to fill a window."""
+    period = bundle.spec.period if bundle.spec else 0
+    rows: list[int] = []
+    for row in range(_QUESTIONS):
+        dt = min(period * 31**row // 31, 2**31 - 1) * bool(row)
+        rows += dt, dt or 1, (RESTART | WARMING, WARMING, 0)[min(row, 2)]
+        for i, channel in enumerate(bundle.channels):
+            low, high = channel.trained
+            rows.append(encode(channel, low + (high - low) * ((7 * row + 3 * i) % 11) / 10))
+    return rows
+
+
+def _sections(bundle: Bundle) -> dict[bytes, Packer]:
+    sections: dict[bytes, Packer] = {}
+
+    def section(tag: bytes) -> Packer:
+        return sections.setdefault(tag, Packer())
+
+    out = section(b"INFO")
+    out.u32(len(bundle.info))
+    out.text(*(text for pair in bundle.info.items() for text in pair))
+    out = section(b"CHAN")
+    out.u32(len(bundle.channels))
+    for c in bundle.channels:
+        out.text(c.name, c.unit)
+        out.f64(c.offset, c.gain, *c.trained, *c.expected, *c.clamp, *c.possible)
+        out.i64(c.hold)
+        out.u32(c.encoding)
+    out = section(b"PROG")
+    out.u32(len(bundle.program))
+    for op in bundle.program:
+        out.u32(op.code, op.results)
+        for values, width in zip((op.sources, *op.arrays), chain([SOURCE_WIDTH], KINDS[op.code].widths, repeat(0))):
+            out.ints(values, width)
+    out = section(b"OUTS")
+    out.f64(bundle.max_error)
+    out.u32(len(bundle.outputs))
+    for output in bundle.outputs:
+        out.text(output.name, output.unit)
+        out.u32(output.register, output.role)
+        out.f64(output.offset, output.scale)
+    section(b"TEST").ints(bundle.questions)
+    section(b"TEST").ints(bundle.answers)
+    if t := bundle.spec:
+        out = section(b"TIME")
+        out.text(t.unit, t.column)
+        out.f64(t.ticks_per_unit)
+        out.i64(t.period, t.hole, t.warm_up)
+        out.u32(t.step, t.hi, t.coverage)
+        out.f64(t.level, t.z)
+        out.text(t.kind)
+        out.f64(t.start, t.limit)
+    for tag, (name, _) in FORECAST_TABLES.items():
+        for field in getattr(bundle, name) or ():
+            (section(tag).u32 if isinstance(field, int) else section(tag).ints)(field)
+    if origin := bundle.origin:
+        out = section(b"ONNX")
+        out.u32(origin.checksum, origin.first, origin.length)
+        for scaled_registers in (origin.inputs, [origin.result], origin.states):
+            out.u32(len(scaled_registers))
+            for wire in scaled_registers:
+                out.u32(wire.register)
+                out.f64(wire.offset, wire.scale)
+    return sections
+
+
+def serialise(bundle: Bundle) -> bytes:
+    """The bundle's bytes, exactly as given."""
+    sections = _sections(bundle)
+    start, directory, body = HEADER.size + ENTRY.size * len(sections), b"", b""
+    for tag, packer in sections.items():
+        body += bytes(-(start + len(body)) % 8)
+        directory += ENTRY.pack(tag, start + len(body), len(packer.data))
+        body += packer.data
+    body += bytes(-(start + len(body)) % 4)
+    data = (
+        HEADER.pack(MAGIC, bundle.version, len(sections), start + len(body) + 4, bundle.state_bytes) + directory + body
+    )
+    return data + zlib.crc32(data).to_bytes(4, "little")
+
+
+def seal(bundle: Bundle) -> Bundle:
+    """Add the known answers and the state's size, and return the bundle as a board will load it."""
+    bundle = bundle._replace(questions=_questions(bundle))
+    bundle = bundle._replace(answers=list(answers(bundle)))
+    state = Pipeline(bundle, "", "python").save() if bundle.spec else {"engine": PythonEngine(bundle).save()}
+    return parse_bundle(serialise(bundle._replace(state_bytes=size_bytes(state))), "the new bundle")

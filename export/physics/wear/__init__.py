@@ -1,1 +1,0 @@
-"""The laws of wear, and the anchors that scale them."""

@@ -1,0 +1,1 @@
+"""Simulators: an SoC, a QFN package and a wafer-level package."""

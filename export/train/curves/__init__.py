@@ -1,0 +1,1 @@
+"""Monitors of one value that degrades to a limit."""

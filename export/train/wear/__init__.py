@@ -1,0 +1,1 @@
+"""Monitors that sum physical wear from the temperature alone."""

@@ -1,0 +1,98 @@
+"""Each law as the natural logarithm of damage, up to the constant that its anchor sets.
+
+Temperatures are °C, times seconds, voltages V and frequencies MHz.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import constants
+
+from export.arrays import Array
+from export.datasets.settings_file import setting
+
+BOLTZMANN_EV = constants.value("Boltzmann constant in eV/K")
+DWELLS_S = (60.0, 86400.0)  # beyond these a dwell counts as no shorter or longer
+
+
+def arrhenius(temp: ArrayLike, activation_energy: float) -> Array:
+    return np.asarray(-activation_energy / BOLTZMANN_EV / (np.asarray(temp) + constants.zero_Celsius))
+
+
+@dataclass(frozen=True)
+class Fatigue:
+    """Norris and Landzberg (1969); with no energy and no dwell exponent, Coffin-Manson (Samavatian et al., Eq. 1)."""
+
+    exponent: float = setting(0, 0.5, 12)
+    dwell_exponent: float = setting(0, 0, 1)
+    activation_energy: float = setting(0, 0, 2)
+
+    def of_cycle(self, swing: ArrayLike, hottest: ArrayLike, dwell: ArrayLike) -> Array:
+        slowness = self.dwell_exponent * np.log(np.clip(np.asarray(dwell), *DWELLS_S))
+        return np.asarray(self.exponent * np.log(swing) + slowness + arrhenius(hottest, self.activation_energy))
+
+
+@dataclass(frozen=True)
+class Creep:
+    """Garofalo's rate of strain, and Monkman-Grant's time to rupture (Samavatian et al. 2020, Eqs. 3 and 2).
+
+    The stress is a steady load and a thermal mismatch, at right angles.
+    """
+
+    stress_factor: float = setting(0, 1e-4, 1)  # 1/MPa
+    stress_exponent: float = setting(0, 1, 12)
+    activation_energy: float = setting(0, 0, 2)
+    rupture_exponent: float = setting(1, 0.3, 2)
+    steady_stress: float = setting(0, 0.5, 100)  # MPa
+    stress_per_degree: float = setting(0, 0, 0.5)
+    stress_free: float = setting(0, -70, 250)
+
+    def of_temperature(self, temp: ArrayLike) -> Array:
+        stress = np.hypot(self.steady_stress, self.stress_per_degree * (np.asarray(temp) - self.stress_free))
+        strain = self.stress_exponent * np.log(np.sinh(self.stress_factor * stress))
+        return np.asarray((strain + arrhenius(temp, self.activation_energy)) / self.rupture_exponent)
+
+
+@dataclass(frozen=True)
+class Silicon:
+    """The form that the five mechanisms of Djedidi et al. (2021, section 3) share."""
+
+    activation_energy: float = setting(0, -0.5, 2.5)
+    voltage_factor: float = setting(0, 0, 60)  # 1/V, in an exponential
+    voltage_exponent: float = setting(0, 0, 60)
+    frequency_exponent: float = setting(0, 0, 4)
+    stress_exponent: float = setting(0, 0, 6)
+    stress_free: float = setting(227, 210, 600)
+
+    def of_temperature(self, temp: ArrayLike) -> Array:
+        stress = self.stress_exponent * np.log(self.stress_free - np.asarray(temp))
+        return np.asarray(stress + arrhenius(temp, self.activation_energy))
+
+    def of_voltage(self, volts: ArrayLike) -> Array:
+        return np.asarray(self.voltage_factor * np.asarray(volts) + self.voltage_exponent * np.log(volts))
+
+    def of_frequency(self, mhz: ArrayLike) -> Array:
+        return np.asarray(self.frequency_exponent * np.log(mhz))
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A chamber's trapezoid. The dwell and the ramp are each one's length."""
+
+    cold: float
+    hot: float
+    dwell: float
+    ramp: float
+
+    @property
+    def period(self) -> float:
+        return 2 * (self.dwell + self.ramp)
+
+    def temperatures(self, count: int = 4000) -> Array:
+        """Evenly spread over one period."""
+        corners = np.cumsum([0, self.ramp, self.dwell, self.ramp, self.dwell])
+        times = (np.arange(count) + 0.5) / count * self.period
+        return np.interp(times, corners, [self.cold, self.hot, self.hot, self.cold, self.cold])

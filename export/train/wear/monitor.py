@@ -1,0 +1,215 @@
+"""Builds a wear monitor: each law as fixed-point tables, and a sum of damage for each mechanism."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from edge.bundle.reader import DAMAGE, NOTICE, TRACE, WEAR, Bundle, Channel, Output
+from edge.bundle.tables import Wear
+from edge.engines.python_indicator import PythonIndicator
+from edge.ops import program
+from edge.ops.fixed_point import INT32_MAX, LIFE, LOG_BITS, ONE
+from edge.ops.program import EXPONENT_BITS, OCTAVE_BITS, POWER_BITS, Op
+from edge.ops.registers import FIRST_CHANNEL
+from export.arrays import Array
+from export.datasets.timed_rows import POSSIBLE_C
+from export.lower.bundle_writer import seal
+from export.lower.linear import whole
+from export.train.forecast.priors import with_prior
+from export.train.settings import Forecasting, make_spec
+from export.train.wear.laws import DWELLS_S, Creep, Fatigue, Silicon
+from export.train.wear.model import CREEP, Mechanism, Model
+from firmware_bridge.units import CELSIUS
+
+TICKS_PER_S = 1000.0
+_DEPTH = 48  # of the residue
+_DEGREE_BITS, _SUPPLY_BITS = 16, 24
+_RATED_C = (-40.0, 150.0)
+_OCTAVE = np.linspace(0, 1, 2**OCTAVE_BITS + 1)
+_POWERS = whole(2 ** (_OCTAVE + POWER_BITS))
+_FULL = "the rainflow residue is full: its least cycles are closed early, which overstates fatigue a little"
+
+
+@dataclass(frozen=True)
+class Supply:
+    """A channel of voltage or frequency."""
+
+    name: str
+    unit: str
+    usual: float  # for an anchor that states none
+    highest: float
+
+    @property
+    def is_voltage(self) -> bool:
+        return self.unit == "V"
+
+    def channel(self) -> Channel:
+        low, high = (self.highest * share for share in ((0.4, 1.5) if self.is_voltage else (1 / 32, 2)))
+        expected = (low, high) if self.is_voltage else (low, high * 0.75)
+        return Channel(
+            self.name,
+            self.unit,
+            low,
+            2**_SUPPLY_BITS / (high - low),
+            expected,
+            expected,
+            (low, high),
+            (0, 20 * high),
+            1,
+        )
+
+    def law(self, mechanism: Mechanism) -> Callable[[Array], Array]:
+        """Relative to the anchor."""
+        law, anchor = mechanism.law, mechanism.anchor
+        if not isinstance(law, Silicon):
+            return np.zeros_like
+        function, at = (law.of_voltage, anchor.voltage) if self.is_voltage else (law.of_frequency, anchor.frequency)
+        return lambda values: function(values) - function(at or self.usual)
+
+
+def _as_table(logs: Array) -> list[int]:
+    return whole(np.clip(logs / math.log(2), -1000, 1000) * 2**LOG_BITS)
+
+
+class _Program:
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self.channels, self.registers = channels, FIRST_CHANNEL + len(channels)
+        self.ops: list[Op] = []
+
+    def add(self, code: int, results: int, sources: Sequence[int], *arrays: Sequence[int]) -> int:
+        self.ops.append(Op(code, results, sources, arrays))
+        self.registers += results
+        return self.registers - results
+
+    def grid(self, channel: int, bits: int) -> Array:
+        own = self.channels[channel]
+        cells = math.ceil((own.clamp[1] - own.offset) * own.gain / 2**bits - 1e-9)
+        return np.asarray(own.offset + np.arange(cells + 1) * 2**bits / own.gain)
+
+    def table(self, channel: int, bits: int, law: Callable[[Array], Array]) -> list[int]:
+        """The register of a law of one channel; none where the law is always zero."""
+        values = _as_table(law(self.grid(channel, bits)))
+        return (
+            [self.add(program.TABLE, 1, [FIRST_CHANNEL + channel], values, [len(values)], [bits])]
+            if any(values)
+            else []
+        )
+
+    def total(self, sources: Sequence[int]) -> int:
+        count = len(sources)
+        return sources[0] if count == 1 else self.add(program.AFFINE, 1, sources, [1] * count, [0], [0], [count, 0])
+
+
+def _fatigue(built: _Program, mechanism: Mechanism, law: Fatigue, gate: float) -> int:
+    bits, exponents = _DEGREE_BITS + 3, whole(np.array([law.exponent, law.dwell_exponent]) * 2**EXPONENT_BITS)
+    # The operator takes a range in counts and a dwell in ticks, and gives the damage of half a cycle.
+    units = np.dot(exponents, np.log([2**_DEGREE_BITS, TICKS_PER_S * DWELLS_S[0]])) / 2**EXPONENT_BITS
+    heats = mechanism.level + law.of_cycle(1.0, built.grid(0, bits), DWELLS_S[0]) + math.log(LIFE / 2) - units
+    settings = [round(gate * 2**_DEGREE_BITS) + (gate > 0), _DEPTH, *whole(np.multiply(DWELLS_S, TICKS_PER_S)), bits]
+    logs = whole(np.log2(1 + _OCTAVE) * 2**LOG_BITS)
+    return built.add(program.RAINFLOW, 3, [FIRST_CHANNEL], settings, exponents, _as_table(heats), logs, _POWERS)
+
+
+def _rate(built: _Program, mechanism: Mechanism, law: Creep | Silicon, supplies: Sequence[Supply]) -> int:
+    """The register of the logarithm of the damage a tick."""
+    level = mechanism.level + math.log(LIFE / TICKS_PER_S)
+    terms = built.table(0, _DEGREE_BITS + 2 * isinstance(law, Silicon), lambda temp: level + law.of_temperature(temp))
+    for i, supply in enumerate(supplies, 1):
+        terms += built.table(i, _SUPPLY_BITS - (5 if supply.is_voltage else 8), supply.law(mechanism))
+    return built.total(terms)
+
+
+def _max_error(bundle: Bundle, model: Model, supplies: Sequence[Supply]) -> float:
+    """The largest relative error of a sum, against its law in floating point, over the rated ranges."""
+    assert bundle.spec
+    worst, random, dwell = 0.0, np.random.default_rng(0), 600.0
+    for hot in np.linspace(*_RATED_C, 58):
+        others = [random.uniform(*channel.trained) for channel in bundle.channels[1:]]
+        indicator, swing = PythonIndicator(bundle, bundle.spec), random.uniform(0.3, 1) * (hot + 69)
+        for age, temp in ((0, hot), (round(dwell * TICKS_PER_S), hot), (round(dwell * TICKS_PER_S), hot - swing)):
+            indicator.feed(age, [temp, *others], False)
+        for mechanism, damage in zip(model.mechanisms, indicator.damages()):
+            if isinstance(mechanism.law, Fatigue):
+                log = mechanism.law.of_cycle(swing, hot, dwell) - math.log(2) if swing > model.gate else -np.inf
+            else:
+                supplied = sum(supply.law(mechanism)(np.array(value)) for supply, value in zip(supplies, others))
+                log = mechanism.law.of_temperature(hot) + supplied + math.log(dwell)
+            exact = float(np.exp(mechanism.level + log)) * LIFE
+            if 1e5 < exact < LIFE:  # beyond these a result shows its last digit, or its limit
+                worst = max(worst, abs(damage / exact - 1))
+    return worst
+
+
+def _describe(mechanism: Mechanism, model: Model) -> str:
+    anchor = mechanism.anchor
+    test = f"at {anchor.hot:g}" if anchor.cold == anchor.hot else f"of {anchor.cold:g} to {anchor.hot:g}"
+    shared = mechanism.name == CREEP and anchor is model.mechanisms[0].anchor and len(model.mechanisms) > 1
+    share = f"{mechanism.test_cycles * math.exp(mechanism.per_cycle(mechanism.test)):.0%} of "
+    life = f"{anchor.count:,.7g} {anchor.unit} {test} °C, {mechanism.law.activation_energy:g} eV"
+    return share * (shared and mechanism is not model.mechanisms[0]) + life
+
+
+def _signature(mechanism: Mechanism, model: Model, supplies: Sequence[Supply]) -> int:
+    """Of all that damage depends on, but for its level."""
+    supplied = [round(float(supply.law(mechanism)(np.array(1.0))), 9) for supply in supplies]
+    gate = [model.gate] * isinstance(mechanism.law, Fatigue)
+    return zlib.crc32(repr([*map(float, astuple(mechanism.law)), *filter(None, supplied), *gate]).encode())
+
+
+def build_wear(
+    model: Model, temp: str, supplies: Sequence[Supply], time: tuple[str, float], window_s: float, settings: Forecasting
+) -> Bundle:
+    """`time` is the column's name and the usual period. A gap is charged at the last reading, so channels hold."""
+    thermometer = Channel(
+        temp, CELSIUS, POSSIBLE_C[0], 2.0**_DEGREE_BITS, _RATED_C, _RATED_C, POSSIBLE_C, POSSIBLE_C, 1
+    )
+    built = _Program([thermometer, *(supply.channel() for supply in supplies)])
+    outputs = [Output("measured", CELSIUS, FIRST_CHANNEL, TRACE, thermometer.offset, 1 / thermometer.gain)]
+    sums, rates = {}, {}
+    for mechanism in model.mechanisms:
+        if isinstance(mechanism.law, Fatigue):
+            sums[mechanism.name] = _fatigue(built, mechanism, mechanism.law, model.gate)
+            outputs.append(Output(_FULL, "", sums[mechanism.name] + 2, NOTICE, 0.0, 1.0))
+        else:
+            rates[mechanism.name] = _rate(built, mechanism, mechanism.law, supplies)
+    if rates:
+        first = built.add(program.EXPOSURE, 2 * len(rates), list(rates.values()), _POWERS)
+        sums |= {name: first + 2 * i for i, name in enumerate(rates)}
+    outputs += [Output(m.name, "", sums[m.name], DAMAGE, 0.0, 1 / ONE) for m in model.mechanisms]
+    parts = [0 if isinstance(m.law, (Fatigue, Creep)) else i + 1 for i, m in enumerate(model.mechanisms)]
+    worn = [
+        built.total([sums[m.name] for m, own in zip(model.mechanisms, parts) if own == p]) for p in sorted(set(parts))
+    ]
+    hi = built.add(program.MAXIMUM, 1, worn)
+    scatters = [mechanism.scatter for mechanism in model.mechanisms]
+    scales = [min((-math.log1p(-s.failed)) ** (-1 / s.shape), 1e9) for s in scatters]
+    shapes = whole(np.array([s.shape for s in scatters]) * ONE)
+    laws = [_signature(mechanism, model, supplies) for mechanism in model.mechanisms]
+    levels = whole(np.array([mechanism.level for mechanism in model.mechanisms]) / math.log(2) * 2**LOG_BITS)
+    bundle = Bundle(
+        {"indicator": f"wear, from {temp}"} | {m.name: _describe(m, model) for m in model.mechanisms},
+        tuple(built.channels),
+        tuple(built.ops),
+        built.registers,
+        tuple(outputs),
+        0.0,
+        make_spec("s", time[0], TICKS_PER_S, time[1], settings)._replace(hi=hi, kind=WEAR),
+        wear=Wear(
+            min(math.ceil(window_s), INT32_MAX), parts, shapes, [max(round(s * ONE), 1) for s in scales], laws, levels
+        ),
+    )
+    return seal(with_prior(bundle._replace(max_error=_max_error(bundle, model, supplies)), [], settings))
+
+
+def mission_damages(bundle: Bundle, logs: Sequence[Array]) -> tuple[float, list[float]]:
+    """The operating time of these logs, as `read_rows` gives them, and the damage of each mechanism through them."""
+    assert bundle.spec
+    indicator, rows = PythonIndicator(bundle, bundle.spec), np.vstack(logs)
+    for age, readings in zip(whole(np.cumsum(rows[:, 0]) * TICKS_PER_S), rows[:, 2:].tolist()):
+        indicator.feed(age, readings, False)
+    return float(rows[:, 0].sum()), [damage / LIFE for damage in indicator.damages()]

@@ -1,0 +1,34 @@
+"""The account of what a reader left out."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from firmware_bridge.sources.source import Warn
+
+_LINES_NAMED = 5
+
+
+class SkipCounts:
+    """Counts what was left out by cause, and keeps the first few line numbers of each."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._lines: dict[tuple[str, str], list[int]] = {}
+
+    def add(self, cause: str, line: int, column: str = "") -> None:
+        self._counts[cause, column] += 1
+        if self._counts[cause, column] <= _LINES_NAMED:
+            self._lines.setdefault((cause, column), []).append(line)
+
+    def report(self, name: str, warn: Warn) -> None:
+        """Columns that fail together share a message."""
+        messages: dict[tuple[str, str], list[str]] = {}
+        for (cause, column), count in self._counts.items():
+            more = f" and {count - _LINES_NAMED:,} more" if count > _LINES_NAMED else ""
+            places = f"line{'s' * (count > 1)} {', '.join(map(str, self._lines[cause, column]))}{more}"
+            messages.setdefault((places, cause), []).append(column)
+        for (places, cause), columns in messages.items():
+            warn(": ".join(filter(None, (name, places, ", ".join(columns), cause))))
+        self._counts.clear()
+        self._lines.clear()

@@ -1,0 +1,90 @@
+"""Numbers as locales, spreadsheets and instruments write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from firmware_bridge import units
+
+OVERLOAD = 9e37  # SCPI writes ±9.9E37 for an open or overloaded channel, and 9.91E37 for NaN
+
+_NUMBER = re.compile(
+    r"(?P<sign>[-+(]?) ?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)"
+    r"(?P<exponent>[eE][-+]?\d+)?(?P<after>[-)]?) ?(?P<unit>[^\d\s.,:;|/=+-][^\d,:;|=]{0,11})?"
+)
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
+_FAILED = re.compile(
+    r"[-+]?(nan|inf(inity)?|ovf|n/?a|null|none|nil|missing|error|err|open|ol|over(load)?|#.*|[-?*.]*)", re.I
+)
+_SIGNS = str.maketrans("−–\u00a0\u202f\u2009’．，－", "--   '.,-")
+
+
+class AmbiguousNumberError(ValueError):
+    """`1,234` where nothing says whether the comma is decimal."""
+
+
+def is_failed(cell: str) -> bool:
+    """Whether a cell is empty, or one of the words for a reading that failed."""
+    return bool(_FAILED.fullmatch(cell.strip()))
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    match = _NUMBER.fullmatch(cell.translate(_SIGNS).strip()) if len(cell) < 400 else None
+    if match is None or (match["sign"] == "(") != (match["after"] == ")"):
+        return None
+    return match if not match["unit"] or units.is_known(match["unit"]) else None
+
+
+def is_number(cell: str) -> bool:
+    match = _match(cell)
+    return match is not None and any(_plain(match["digits"], mark) for mark in ".,")
+
+
+def unit_of(cell: str) -> str:
+    """The unit written beside a number, if any."""
+    match = _match(cell)
+    return units.canonical(match["unit"] or "") if match else ""
+
+
+def _plain(digits: str, decimal: str) -> str:
+    """The digits as `float` takes them, or "" if they make no number with this decimal mark."""
+    group = "," if decimal == "." else "."
+    whole, _, fraction = digits.replace(" ", "").replace("'", "").partition(decimal)
+    if (fraction and not fraction.isdigit()) or (group in whole and not _GROUPED[group].fullmatch(whole)):
+        return ""
+    return f"{whole.replace(group, '')}.{fraction}"
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove: `0,5` proves a comma, and `1,234` nothing."""
+    marks = set()
+    for cell in cells:
+        known = "." in marks and cell.replace(".", "", 1).isdecimal()  # it could prove no more
+        if known or cell.isdecimal() or not (match := _match(cell)):
+            continue
+        possible = [mark for mark in ".," if _plain(match["digits"], mark)]
+        if len(possible) == 1:
+            marks.add(possible[0])
+    return marks
+
+
+def parse_number(cell: str, decimal: str = "", unit: str = "") -> float | None:
+    """The cell's value, or None. `decimal` is the column's mark where known, and `unit` its unit."""
+    match = _match(cell)
+    if match is None or (match["unit"] and units.canonical(match["unit"]) != unit):
+        return None
+    by_point, by_comma = (_plain(match["digits"], mark) for mark in ".,")
+    if by_point and by_comma and "," in match["digits"] and not decimal:
+        raise AmbiguousNumberError(cell)
+    digits = (
+        (by_comma or by_point)
+        if decimal == "," and not (match["exponent"] and "." in match["digits"])
+        else (by_point or by_comma)
+    )
+    if not digits:
+        return None
+    value = float(digits + (match["exponent"] or ""))
+    if value >= OVERLOAD:
+        return None
+    return -value if match["sign"] in ("-", "(") or match["after"] == "-" else value

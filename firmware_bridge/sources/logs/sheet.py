@@ -1,0 +1,109 @@
+"""A table's columns, and how their cells read as numbers, wherever its rows come from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs import numbers
+from firmware_bridge.sources.logs.layout import Layout
+from firmware_bridge.sources.logs.ledger import SkipCounts
+from firmware_bridge.sources.source import Pick, Values
+
+
+class Sheet:
+    rereadable = False
+
+    def __init__(self, name: str, layout: Layout, decimal: str) -> None:
+        """`decimal` is the decimal mark, for cells that do not show it."""
+        self.name, self.layout, self.skipped = name, layout, SkipCounts()
+        self.columns = list(layout.columns)
+        for i, column in enumerate(self.columns):
+            written = list(map(numbers.unit_of, filter(numbers.is_number, self.first_cells(i)[:20])))
+            if written and not column.unit:
+                self.columns[i] = column._replace(unit=max(written, key=written.count))
+        self._decimal = decimal
+        self._decimals: dict[int, str] = {}
+        self._all_marks: set[str] | None = None
+
+    def first_cells(self, column: int) -> list[str]:
+        """The column's cells that are not empty, within the first rows."""
+        return [row[column] for row in self.layout.rows if column < len(row) and row[column]]
+
+    def is_numeric(self, column: int) -> bool:
+        cells = [cell for cell in self.first_cells(column)[:50] if not numbers.is_failed(cell)]
+        return 2 * sum(map(numbers.is_number, cells)) > len(cells)
+
+    def may_hold_readings(self, column: int) -> bool:
+        """Numeric, or so far without a reading, since a sensor may start late; but not nameless and empty."""
+        cells, named = self.first_cells(column), self.columns[column].header != str(column + 1)
+        return self.is_numeric(column) or (all(map(numbers.is_failed, cells)) and (named or bool(cells)))
+
+    def _refuse_grouping_points(self, column: int) -> None:
+        """581 beside 1.298, in a file with semicolons, is most likely thousands."""
+        cells = self.first_cells(column)
+        pointed = [cell for cell in cells if "." in cell]
+        if (
+            all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", cell) for cell in pointed)
+            and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+            and min((abs(float(cell)) for cell in pointed), default=100) < 100
+        ):
+            raise BoardlifeError(
+                f"{self.name}: the point in {pointed[0]!r} may mark decimals or thousands: "
+                "give --decimal point or --decimal comma"
+            )
+
+    def decimal(self, column: int) -> str:
+        """The column's decimal mark: by its own cells, else by the other columns', else unknown."""
+        if column not in self._decimals:
+            marks = {self._decimal} if self._decimal else numbers.decimal_marks(self.first_cells(column))
+            if "," not in marks and self.layout.separator == ";" and not self._decimal:
+                self._refuse_grouping_points(column)
+            if not marks:
+                if self._all_marks is None:
+                    self._all_marks = numbers.decimal_marks(cell for row in self.layout.rows for cell in row)
+                marks = self._all_marks
+            if not marks and self.layout.separator == ";" and "," in "".join(self.first_cells(column)):
+                marks = {","}
+            self._decimals[column] = min(marks) if len(marks) == 1 else ""
+        return self._decimals[column]
+
+    def number(self, cell: str, column: int, line: int) -> float | None:
+        """The cell's value, or None for a gap."""
+        try:
+            return numbers.parse_number(cell, self.decimal(column), self.columns[column].unit)
+        except numbers.AmbiguousNumberError:
+            raise BoardlifeError(
+                f"{self.name}: line {line}: the comma in {cell.strip()!r} may mark decimals or thousands: "
+                "give --decimal comma or --decimal point"
+            ) from None
+
+    def reading(self, cell: str, column: int, line: int) -> float | None:
+        """As `number`, with a gap entered in the ledger."""
+        value = self.number(cell, column, line)
+        if value is None:
+            cause = "not a valid reading" if cell.strip() else "empty"
+            self.skipped.add(f"{cause} (a gap)", line, self.columns[column].name)
+        return value
+
+    def converter(self, picks: Sequence[Pick]) -> Callable[[list[str], int], Values]:
+        """The function from a row's cells and line number to the picked readings."""
+        plan = [(*pick, self.decimal(pick.column) != ",") for pick in picks]
+        overload, reading = numbers.OVERLOAD, self.reading
+
+        def convert(cells: list[str], line: int) -> Values:
+            values: Values = []
+            for column, gain, offset, quick in plan:
+                cell = cells[column]
+                try:
+                    if quick and -overload < (plain := float(cell)) < overload and "_" not in cell:
+                        values.append(plain * gain + offset)
+                        continue
+                except ValueError:
+                    pass
+                value = reading(cell, column, line)
+                values.append(None if value is None else value * gain + offset)
+            return values
+
+        return convert

@@ -1,0 +1,141 @@
+"""Dates and clock times, as seconds."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+_ZONES_H |= {"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+_CLOCK = re.compile(
+    r"(?<![\d:])(?P<h>\d{1,5}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60)(?:(?P<mark>[.,:])(?P<f>\d+))?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,4}\b)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
+    re.A,
+)
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(\d{1,4}|[a-z]{3,9})\.?([-/., ]) ?"
+    r"(\d{1,2}|[a-z]{3,9})(?:[-/.]|\.?,? )(\d{1,4})\.?",
+    re.A,
+)
+_DAY_S = 86400
+
+
+class Stamp(NamedTuple):
+    day_first: int | None  # days since 1970 by each order; None where that order makes no date
+    month_first: int | None
+    seconds: float  # since midnight UTC, or local midnight where no zone is given
+    has_clock: bool
+
+    @property
+    def has_date(self) -> bool:
+        return self.day_first is not None or self.month_first is not None
+
+
+class AmbiguousDateError(ValueError):
+    """The date changed, and nothing says whether the day or the month comes first."""
+
+
+def _days(year: str, month: str, day: str) -> int | None:
+    from datetime import date  # half a megabyte, which a log of numbers never needs
+
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+        return (date(full, number, int(day)) - date(1970, 1, 1)).days if len(year) % 2 == 0 else None
+    except ValueError:
+        return None
+
+
+def _parse_date(text: str) -> tuple[int | None, int | None]:
+    match = _DATE.fullmatch(text)
+    if not match:
+        return None, None
+    first, mark, second, third = match.groups()
+    if first.isalpha():
+        days = _days(third, first, second)
+    elif len(first) == 4:
+        days = _days(first, second, third)
+    elif second.isalpha() or mark == ".":  # no country writes month.day.year
+        days = _days(third, second, first)
+    else:
+        return _days(third, second, first), _days(third, first, second)
+    return days, days
+
+
+def parse_stamp(cell: str) -> Stamp | None:
+    """A date, a clock time or both; None for anything else."""
+    text = " ".join(cell.lower().split()).strip("[]") if len(cell) < 80 else ""
+    if text.replace(".", "", 1).isdecimal():
+        return None
+    clock = _CLOCK.search(text)
+    if clock is None:
+        stamp = Stamp(*_parse_date(text), 0.0, False)
+        return stamp if stamp.has_date else None
+    hours, zone = int(clock["h"]), _ZONES_H.get(clock["zone"] or "z")
+    if zone is None or (clock["half"] and hours > 12):
+        return None
+    if clock["half"]:
+        hours = hours % 12 + 12 * (clock["half"] == "p")
+    seconds = (hours - zone) * 3600.0 + int(clock["m"]) * 60 + int(clock["s"] or 0)
+    if clock["f"]:
+        seconds += int(clock["f"]) / 10 ** (3 if clock["mark"] == ":" else len(clock["f"]))
+    if clock["sign"]:
+        seconds -= int(clock["sign"] + "1") * (int(clock["zh"]) * 3600 + int(clock["zm"] or 0) * 60)
+    before = re.sub(r"(?<=\d)t$", "", text[: clock.start()]).strip(" ,_-")
+    rest = f"{before} {text[clock.end() :].strip()}".strip()  # `date` puts the year after the clock
+    if not rest or (rest.isdigit() and rest == before and len(rest) < 5):  # elapsed: [days] h:mm:ss
+        return Stamp(None, None, seconds + int(rest or 0) * _DAY_S, True)
+    stamp = Stamp(*_parse_date(rest), seconds, True)
+    return stamp if stamp.has_date and hours <= 24 else None
+
+
+class StampReader:
+    """Turns one column's stamps into seconds, settling day and month order from what it sees."""
+
+    def __init__(self, order: str = "") -> None:
+        from datetime import datetime
+
+        self._from_iso, self._epoch = datetime.fromisoformat, datetime(1970, 1, 1)
+        self.order = order  # "dmy", "mdy", or empty until the file shows it
+        self._last: Stamp | None = None
+        self._shift = 0.0
+
+    def observe(self, stamp: Stamp) -> None:
+        """Settle the order by an impossible month, or by a log that runs on through midnight."""
+        last, self._last = self._last, stamp
+        if self.order or not stamp.has_date:
+            return
+        if stamp.day_first is None or stamp.month_first is None:
+            self.order = "mdy" if stamp.day_first is None else "dmy"
+        elif last and last.day_first is not None and last.month_first is not None:
+            steps = stamp.day_first - last.day_first, stamp.month_first - last.month_first
+            if steps[0] != steps[1] and 1 in steps and stamp.seconds - last.seconds < -_DAY_S / 2:
+                self.order = "dmy" if steps[0] == 1 else "mdy"
+
+    def seconds(self, cell: str) -> float | None:
+        if cell[4:5] == "-" and len(cell) in (19, 23, 26) and cell[19:20] in ("", "."):
+            try:  # the common case, ten times faster; only forms that every Python reads alike
+                return (self._from_iso(cell) - self._epoch).total_seconds()
+            except (ValueError, TypeError):
+                pass
+        stamp, last, unsettled = parse_stamp(cell), self._last, not self.order
+        if stamp is None or (last and (last.has_date != stamp.has_date)):
+            return None
+        self.observe(stamp)
+        if not stamp.has_date:
+            if last and stamp.seconds - last.seconds < -_DAY_S / 2 and last.seconds < _DAY_S:
+                self._shift += _DAY_S  # midnight
+            return stamp.seconds + self._shift
+        if unsettled and last and last.day_first is not None and last.month_first is not None:
+            if self.order == "mdy":  # what went before was read day first: carry on from there
+                self._shift = (last.day_first - last.month_first) * _DAY_S
+            elif not self.order and _order_matters(last, stamp):
+                raise AmbiguousDateError(cell)
+        days = stamp.month_first if self.order == "mdy" else stamp.day_first
+        return None if days is None else days * _DAY_S + self._shift + stamp.seconds
+
+
+def _order_matters(last: Stamp, stamp: Stamp) -> bool:
+    before, after = ((s.day_first or 0) - (s.month_first or 0) for s in (last, stamp))
+    return before != after

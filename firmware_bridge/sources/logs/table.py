@@ -1,0 +1,144 @@
+"""A recorded table as a stream of rows, with an account of all that was skipped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs import numbers
+from firmware_bridge.sources.logs.captures import KEYED, find_any_layout
+from firmware_bridge.sources.logs.cells import records
+from firmware_bridge.sources.logs.keyed import parse_keyed, split_prefix
+from firmware_bridge.sources.logs.layout import Layout, is_comment
+from firmware_bridge.sources.logs.sheet import Sheet
+from firmware_bridge.sources.logs.text import TextFile
+
+Rows = Iterator[tuple[int, list[str]]]  # each row's line number and cells
+
+
+def _find_layout(text: TextFile) -> Layout:
+    lines: list[str] = []
+    for lines, final in text.heads():
+        layout = find_any_layout(lines, text.name)
+        if layout and (final or layout.header_lines or len(layout.rows) > 2):
+            return layout
+    cause = "no row of numbers in its first lines" if "".join(lines).strip() else "it is empty"
+    raise BoardlifeError(f"{text.name}: {cause}: give a table with a row for each reading")
+
+
+class Table(Sheet):
+    """One pass over a text table."""
+
+    def __init__(self, path: str, decimal: str = "") -> None:
+        self._text = TextFile(path)
+        self.rereadable = self._text.rereadable
+        try:
+            super().__init__(self._text.name, _find_layout(self._text), decimal)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._text.close()
+
+    def skip(self, line: int, cells: list[str], cause: str) -> None:
+        """Leave a row out, for this cause unless it has a plainer one."""
+        plain = [cell.strip() for cell in cells]
+        if plain == self.layout.header:
+            cause = "the header again"
+        elif is_comment(plain):
+            cause = "a comment"
+        if any(plain):
+            self.skipped.add(f"skipped, {cause}", line)
+
+    def is_text(self, cells: list[str]) -> bool:
+        """Whether a row is no reading at all: blank, a comment, a repeated header or a footer."""
+        if len(cells) == 1 and cells[0].strip() and numbers.is_failed(cells[0]):
+            return is_comment(cells)
+        words = not all(map(numbers.is_failed, cells)) or not "".join(cells).strip("-=*_ \t")
+        total = cells and cells[0].strip().lower().rstrip(":") in ("total", "sum", "mean", "average")
+        return bool(is_comment(cells) or total or (words and not any(map(numbers.is_number, cells))))
+
+    def data_rows(self) -> Rows:
+        """The rows less those that are no reading at all, where there is no time column to tell them by."""
+        for line, cells in self.rows():
+            if not cells[0].replace(".", "", 1).isdecimal() and self.is_text(cells):
+                self.skip(line, cells, "not a row of readings")
+            else:
+                yield line, cells
+
+    def rows(self) -> Rows:
+        """With a cell for each column."""
+        if not self.layout.prefixed:
+            return self._split(iter(self._text))
+        return self._prefixed_rows()
+
+    def _prefixed_rows(self) -> Rows:
+        stamp = ""
+
+        def bare_lines() -> Iterator[str]:
+            nonlocal stamp
+            for line in self._text:
+                stamp, rest = split_prefix(line)
+                yield rest
+
+        for line, cells in self._split(bare_lines()):
+            if self.is_text(cells):  # a banner has a time too
+                self.skip(line, cells, "not a row of readings")
+            else:
+                yield line, [stamp, *cells]
+
+    def _split(self, lines: Iterator[str]) -> Rows:
+        return self._keyed_rows(lines) if self.layout.separator == KEYED else self._separated_rows(lines)
+
+    def _keyed_rows(self, lines: Iterator[str]) -> Rows:
+        names = dict.fromkeys(self.layout.header, "")
+        for line, text in enumerate(lines, 1):
+            record = parse_keyed(text)
+            if not record or names.keys().isdisjoint(record):
+                self.skip(line, [text], "not a line of readings")
+            elif self._text.unterminated and self._looks_cut(*next(reversed(record.items()))) and "{" not in text:
+                self.skip(line, [text], "not a whole row")
+            else:
+                if not record.keys() <= names.keys():
+                    self.skipped.add("passed over a name that is not among the first lines' columns", line)
+                yield line, [record.get(name, "") for name in names]
+
+    def _looks_cut(self, column: int | str, cell: str) -> bool:
+        """Whether the file's very last cell has fewer digits than a column of one fixed format always has."""
+        if isinstance(column, str):
+            column = self.layout.header.index(column) if column in self.layout.header else 0
+        earlier = self.first_cells(column + self.layout.prefixed)[:-1]
+        places = {len(text.replace(",", ".").partition(".")[2]) for text in earlier}
+        if len(earlier) < 3 or len(places) > 1 or numbers.is_failed(cell) or not all(map(numbers.is_number, earlier)):
+            return False
+        if max(places):
+            return len(cell.strip().replace(",", ".").partition(".")[2]) < max(places)
+        return len(cell.strip()) + 1 < min(map(len, earlier))
+
+    def _separated_rows(self, lines: Iterator[str]) -> Rows:
+        layout, text = self.layout, self._text
+        count = len(self.columns) - layout.prefixed
+        for line, cells in records(lines, layout.separator):
+            if line < layout.first_line:
+                if line not in layout.header_lines and "".join(cells).strip():
+                    self.skipped.add("skipped, above the table", line)
+            elif (
+                text.unterminated
+                and len(cells) <= count
+                and (len(cells) < (layout.width or count) or self._looks_cut(len(cells) - 1, cells[-1]))
+            ):
+                self.skip(line, cells, "not a whole row")
+            elif len(cells) == count:
+                yield line, cells
+            elif "".join(cells[count:]).strip():
+                self.skip(line, cells, f"more cells than the {count} columns")
+            elif len(cells) > count or len(cells) >= layout.width > 0:
+                yield line, (cells + [""] * count)[:count]
+            else:
+                # Where rows are normally whole, a short one was cut, perhaps within its last cell.
+                kept = cells[:-1] if layout.width else cells
+                if "".join(kept).strip() and not self.is_text(cells):
+                    yield line, kept + [""] * (count - len(kept))
+                else:
+                    self.skip(line, cells, "not a whole row")

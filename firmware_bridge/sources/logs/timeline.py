@@ -1,0 +1,151 @@
+"""Finds a table's time column and reads it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from firmware_bridge import units
+from firmware_bridge.columns import find_column, key, match_column, names_time
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.numbers import OVERLOAD
+from firmware_bridge.sources.logs.sheet import Sheet
+from firmware_bridge.sources.logs.stamps import AmbiguousDateError, StampReader, parse_stamp
+from firmware_bridge.sources.logs.table import Table
+from firmware_bridge.sources.source import EPOCH_S
+
+_SERIAL_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
+
+
+class Timeline(NamedTuple):
+    columns: tuple[int, ...]  # one, or a date and a clock
+    stamped: bool
+    unit: str
+    read: Callable[[list[str], int], float | None]  # from a row's cells and line number
+
+
+def _content(table: Sheet, column: int) -> str:
+    """What most of a column's first cells hold: "date", "clock", "dateclock" or none of them."""
+    stamps = [parse_stamp(cell) for cell in table.first_cells(column)[:9]]
+    kinds = ["date" * s.has_date + "clock" * s.has_clock for s in stamps if s]
+    return max(kinds, key=len) if 2 * len(kinds) > len(stamps) else ""
+
+
+def _first_numbers(table: Sheet, column: int) -> list[float]:
+    values = [table.number(cell, column, table.layout.first_line) for cell in table.first_cells(column)[:200]]
+    return [value for value in values if value is not None]
+
+
+def _guess(table: Sheet, contents: list[str]) -> int | None:
+    if table.layout.prefixed:
+        return 0
+    named = [i for i, column in enumerate(table.columns) if names_time(column) and table.is_numeric(i)]
+    # A column `t` beside no other time is as often a temperature: it must never fall.
+    named = [i for i in named if key(table.columns[i].name) != "t" or _rises(table, i)]
+    changing = [i for i, content in enumerate(contents) if content and len(set(table.first_cells(i))) > 1]
+    stamps = changing or [i for i, content in enumerate(contents) if content]
+    exact = [i for i in stamps if "clock" in contents[i]]
+    if exact or named:
+        return min(exact + named, key=lambda i: (table.columns[i].unit == "cycles", i))
+    if stamps:
+        return stamps[0]
+    unnamed = not table.layout.header and len(table.columns) > 1
+    return 0 if unnamed and _rises(table, 0) else None
+
+
+def _rises(table: Sheet, column: int) -> bool:
+    values = _first_numbers(table, column)
+    return len(values) > 2 and all(a < b for a, b in zip(values, values[1:]))
+
+
+def find_timeline(table: Sheet, wanted: str = "", likely: str = "", dates: str = "") -> Timeline | None:
+    """The time column: the one `wanted`, else one called `likely`, else by its name and content."""
+    contents = [_content(table, i) for i in range(len(table.columns))]
+    if wanted:
+        column: int | None = find_column(table.columns, wanted, table.name)
+    else:
+        found = match_column(table.columns, likely) if likely else []
+        column = found[0] if len(found) == 1 else _guess(table, contents)
+    if column is None:
+        return None
+    if not contents[column]:
+        if not table.is_numeric(column):
+            example = next(iter(table.first_cells(column)), "")[:40]
+            raise BoardlifeError(
+                f"{table.name}: {table.columns[column].header} holds {example!r}, which is no number or date: "
+                "name the time column with --time"
+            )
+        return _numeric(table, column)
+    columns: tuple[int, ...] = (column,)
+    if contents[column] == "date" and "clock" in contents:
+        columns = (column, contents.index("clock"))
+    elif contents[column] == "clock" and "date" in contents:
+        columns = (contents.index("date"), column)
+    return _stamps(table, columns, dates)
+
+
+def _are_day_numbers(values: list[float]) -> bool:
+    """A spreadsheet's times have long fractions, which are whole seconds or else very close together."""
+    whole = all(abs(value * 86400 - round(value * 86400)) < 0.01 for value in values)
+    return any(value != round(value, 6) for value in values) and (whole or values[-1] - values[0] < 1e-3 * len(values))
+
+
+def _numeric(table: Sheet, column: int) -> Timeline:
+    name, unit, _ = table.columns[column]
+    unit = units.canonical(unit.lower()) if units.canonical(unit.lower()) in units.SECONDS else unit
+    values = sorted(_first_numbers(table, column))
+    middle = values[len(values) // 2] if values else 0.0
+    gain, offset, stamped = 1.0, 0.0, False
+    for size in [units.SECONDS[unit]] if unit in units.SECONDS else [] if unit else [1, 1e-3, 1e-6, 1e-9]:
+        if EPOCH_S[0] < middle * size < EPOCH_S[1]:
+            gain, stamped = size, True
+    if not unit and 30000 < middle < 70000 and ("date" in key(name) or _are_day_numbers(values)):
+        gain, offset, stamped = 86400.0, -_SERIAL_1970 * 86400.0, True
+    quick = table.decimal(column) != ","
+
+    def read(cells: list[str], line: int) -> float | None:
+        try:
+            value: float | None = float(cells[column]) if quick else table.number(cells[column], column, line)
+        except ValueError:
+            value = table.number(cells[column], column, line)
+        return value * gain + offset if value is not None and -OVERLOAD < value < OVERLOAD else None
+
+    return Timeline((column,), stamped, "s" if stamped else unit, read)
+
+
+def _stamps(table: Sheet, columns: tuple[int, ...], dates: str) -> Timeline:
+    def text(cells: list[str]) -> str:
+        return cells[columns[0]] if len(columns) == 1 else " ".join(cells[i] for i in columns)
+
+    head = [text(row) for row in table.layout.rows if len(row) > max(columns)]
+    scout = StampReader(dates)
+    stamps = list(filter(None, map(parse_stamp, head)))
+    for stamp in stamps:
+        scout.observe(stamp)
+    if not scout.order and table.rereadable and any(s.day_first != s.month_first for s in stamps):
+        _scan(table, scout, text)
+    reader = StampReader(scout.order)
+
+    def read(cells: list[str], line: int) -> float | None:
+        try:
+            return reader.seconds(text(cells))
+        except AmbiguousDateError:
+            raise BoardlifeError(
+                f"{table.name}: line {line}: {text(cells).strip()!r} may be day first or month first: "
+                "give --dates dmy or --dates mdy"
+            ) from None
+
+    return Timeline(columns, True, "s", read)
+
+
+def _scan(table: Sheet, scout: StampReader, text: Callable[[list[str]], str]) -> None:
+    """Read ahead through the file, until a date shows its order."""
+    again = Table(table.name)
+    try:
+        for _, cells in again.rows():
+            if stamp := parse_stamp(text(cells)):
+                scout.observe(stamp)
+            if scout.order:
+                return
+    finally:
+        again.close()

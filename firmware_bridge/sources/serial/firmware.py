@@ -1,0 +1,180 @@
+"""A boardlife firmware on a serial port as a live source: its readings, its index and its forecasts."""
+
+from __future__ import annotations
+
+import json
+import math
+import struct
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from firmware_bridge.columns import Column, key
+from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.serial.feed import Feed
+from firmware_bridge.sources.serial.frames import HELLO, PROTOCOL, SAMPLE, Frame
+from firmware_bridge.sources.serial.silence import Silence
+from firmware_bridge.sources.source import Pick, Sample, Values, Warn
+
+COUNTED, WARMING, CHECKING = 1, 2, 4
+MISSING, _ONE = -(1 << 31), 1e6
+REGISTER = "firmware register"  # the columns that let a monitor follow the firmware's own state
+INDEX, COVERAGE = "firmware index", "firmware coverage"
+_HEAD = struct.Struct("<4q4BI2i")
+_PATIENCE_S, _MAX_GAPS = 10.0, 1000
+
+
+class Report(NamedTuple):
+    age: int
+    life: tuple[int, ...] | None  # low, middle and high, from now
+    cause: int
+    flags: int
+    unlike: int
+    alarms: int  # bits: 1 cooling, 2 throttling, 4 sensor
+    crc: int  # of all registers, in a check
+    hi: int
+    coverage: int
+    values: tuple[int, ...]  # the channels' registers, and then the outputs'
+
+
+def read_report(payload: bytes, count: int) -> Report | None:
+    if len(payload) != _HEAD.size + 4 * count:
+        return None
+    age, low, middle, high, cause, flags, unlike, alarms, crc, hi, coverage = _HEAD.unpack_from(payload)
+    values = struct.unpack_from(f"<{count}i", payload, _HEAD.size)
+    life = (low, middle, high) if 0 <= low <= middle <= high else None
+    return Report(age, life, cause, flags, min(unlike, 2), alarms, crc, hi, coverage, values)
+
+
+def _decode(register: int, offset: float, gain: float) -> float | None:
+    if register == MISSING:
+        return None
+    if gain:
+        return offset + register / gain
+    value: float = struct.unpack("<f", struct.pack("<i", abs(register)))[0]
+    return math.copysign(value, register) if math.isfinite(value) else None
+
+
+class Firmware:
+    live = timed = True
+    stamped = False
+
+    def __init__(self, feed: Feed, warn: Warn, repeat_gaps: bool = False) -> None:
+        """With `repeat_gaps` a silence gives gaps while it lasts. They age nothing."""
+        self._repeat_gaps, self._gap_due = repeat_gaps, False
+        self.name, self.feed, self._warn = feed.port.name, feed, warn
+        self.frames, self.lost = self._frames(), 0
+        self.latest: Report | None = None
+        self._expected: int | None = None
+        try:
+            self._hello = self._await_hello()
+            self._describe()
+        except BaseException:
+            feed.port.close()
+            raise
+
+    def _frames(self) -> Iterator[Frame | None]:
+        """None several times a second, where there is no frame."""
+        silence = Silence(self.feed, self._warn)
+        for heard in self.feed.listen():
+            silence.has_begun(heard.time, "frame" if self.feed.frames else "")
+            self._gap_due = self._repeat_gaps and silence.goes_on(heard.time)
+            while self.feed.frames:
+                yield self.feed.frames.popleft()
+            yield None
+
+    def _await_hello(self) -> bytes:
+        limit = self.feed.clock.now() + _PATIENCE_S
+        for frame in self.frames:
+            if frame and frame.kind == HELLO:
+                self._expected = frame.sequence + 1 & 0xFFFF
+                return frame.payload
+            if self.feed.clock.now() > limit:
+                break
+        raise BoardlifeError(
+            f"{self.name}: no frame describes the channels: check the firmware and --baud, or listen for longer"
+        )
+
+    def _describe(self) -> None:
+        try:
+            told = json.loads(self._hello)
+            if told["protocol"] != PROTOCOL:
+                raise BoardlifeError(
+                    f"{self.name}: protocol {told['protocol']}, but this release speaks {PROTOCOL}: upgrade"
+                )
+            self.checksum, self.time_unit, self._ticks = (
+                int(told["bundle"], 16),
+                str(told["unit"]),
+                float(told["ticks"]),
+            )
+            self._channels = [(str(name), str(unit), float(a), float(b)) for name, unit, a, b in told["channels"]]
+            self._outputs = [
+                (str(name), str(unit), float(a), float(b), int(at)) for name, unit, a, b, at in told["outputs"]
+            ]
+            outputs, monitor, forecasts = int(told["values"]), bool(told["monitor"]), bool(told["forecasts"])
+            self.reports_alarms = bool(told.get("alarms"))
+            sound = (
+                1e-30 < self._ticks < 1e30
+                and 0 <= outputs < 4096
+                and all(0 <= own[4] < outputs for own in self._outputs)
+            )
+        except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
+            sound = False
+        if not sound:
+            raise BoardlifeError(
+                f"{self.name}: its description of the channels makes no sense: flash the firmware again"
+            )
+        self.count = len(self._channels) + outputs
+        named = [own[:2] for own in self._channels] + [own[:2] for own in self._outputs]
+        named += [("hi", "")] * monitor + [
+            (name, self.time_unit) for name in ("rul", "rul_low", "rul_high")
+        ] * forecasts
+        firsts = {
+            key(name): i for i, (name, _) in reversed(list(enumerate(named)))
+        }  # a reading may come in two encodings
+        self._shown, self._extras = sorted(firsts.values()), monitor + 3 * forecasts
+        raw = [INDEX, COVERAGE, *(f"{REGISTER} {i}" for i in range(outputs))]
+        self.columns = [Column(name, unit, name) for name, unit in (named[i] for i in self._shown)] + [
+            Column(name, "", name) for name in raw
+        ]
+
+    def value_columns(self) -> list[int]:
+        return list(range(len(self._shown)))
+
+    def close(self) -> None:
+        self.feed.port.close()
+        if self.lost:
+            self._warn(f"{self.name}: {self.lost:,} frames were lost in all")
+
+    def _row(self, report: Report) -> Values:
+        outputs, settled = report.values[len(self._channels) :], report.flags & COUNTED and not report.flags & WARMING
+        row = [_decode(register, *channel[2:]) for register, channel in zip(report.values, self._channels)]
+        row += [offset + outputs[at] * scale for _, _, offset, scale, at in self._outputs]
+        hi = report.hi / _ONE if settled and 2 * report.coverage >= _ONE else None
+        row += [hi, *(report.life[i] / self._ticks if report.life else None for i in (1, 0, 2))][: self._extras]
+        index = report.hi if report.flags & COUNTED else None
+        return [*(row[i] for i in self._shown), index, 0 if report.flags & WARMING else report.coverage, *outputs]
+
+    def _missed(self, frame: Frame) -> int:
+        restarted = frame.kind == HELLO and not frame.sequence and self._expected
+        missed = 0 if restarted or self._expected is None else frame.sequence - self._expected & 0xFFFF
+        self._expected = frame.sequence + 1 & 0xFFFF
+        if frame.kind == HELLO and frame.payload != self._hello:
+            raise BoardlifeError(f"{self.name}: the firmware has changed: start again, with its new bundle")
+        if restarted or missed > 0x8000:  # far behind, as after a reset whose first frame was lost
+            self._warn(f"{self.name}: the firmware has restarted")
+            return 0
+        if (self.lost + missed).bit_length() > self.lost.bit_length():
+            self._warn(f"{self.name}: frames are being lost ({self.lost + missed:,} so far): counted as gaps")
+        self.lost += missed
+        return missed
+
+    def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
+        for frame in self.frames:
+            for _ in range(min(self._missed(frame), _MAX_GAPS) if frame else self._gap_due):
+                if self.latest:
+                    yield self.latest.age / self._ticks, [None] * len(picks)
+            report = read_report(frame.payload, self.count) if frame and frame.kind == SAMPLE else None
+            if report and not report.flags & CHECKING:
+                self.latest, row = report, self._row(report)
+                values = [None if (value := row[i]) is None else value * gain + offset for i, gain, offset in picks]
+                yield report.age / self._ticks, values

@@ -1,0 +1,102 @@
+"""Random programs that pass the loader's checks, with values at and near every limit."""
+
+from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
+from edge.ops import program as p
+from edge.ops.fixed_point import INT32_MAX, INT32_MIN
+from edge.ops.registers import FIRST_CHANNEL
+from export.lower.bundle_writer import seal
+
+WIDE = (1.0 - INT32_MAX, INT32_MAX - 1.0)
+
+
+def some(random, low=INT32_MIN, high=INT32_MAX):
+    """Often an end, and else of any size."""
+    if random.random() < 0.2:
+        return random.choice((low, high))
+    return min(max(random.randint(low, high) >> random.randrange(max(high, -low, 1).bit_length()), low), high)
+
+
+def _many(random, count, low=INT32_MIN, high=INT32_MAX):
+    return [some(random, low, high) for _ in range(count)]
+
+
+def _affine(r):
+    width, groups, each = r.randint(1, 5), r.randint(1, 3), r.randint(1, 3)
+    if r.random() < 0.4:  # a network's layer
+        width, groups, each = r.choice((4, 4, 7)), r.choice((1, 1, 1, 2)), r.randint(1, 35)
+    rows, most = r.choice((each, each * groups)), min(r.choice((127, 32767, INT32_MAX)), INT32_MAX // width)
+    shifts = [32] * rows if r.random() < 0.4 else _many(r, rows, 0, 61)
+    arrays = _many(r, rows * width, -most, most), _many(r, rows, -(2**61), 2**61), shifts, [width, r.randint(0, 1)]
+    return each * groups, width * groups, arrays
+
+
+def _table(r):
+    sizes, results = [r.randint(2, 6) for _ in range(r.randint(1, 3))], r.randint(1, 2)
+    most, points = 2 ** (30 if len(sizes) == 1 else 24), p.prod(sizes)
+    return results, results * len(sizes), (_many(r, points, -most, most), sizes, _many(r, len(sizes), 0, 24))
+
+
+def _kernel(r):
+    width, results, each = r.randint(1, 5), r.randint(1, 2), r.randint(1, 3)
+    settings = [some(r, 0, 30), r.randint(0, 61), some(r, 0, 24), r.randint(0, 61)]
+    weights, values = _many(r, results * each, -(2**29), 2**29), _many(r, r.randint(2, 9), -(2**30), 2**30)
+    return results, width, (_many(r, results * each * width), weights, values, settings)
+
+
+def _trees(r):
+    levels = _many(r, r.choice((0, 3)), *r.choice(((), (-(2**33), 2**33))))
+    thresholds = _many(r, 6, 0, 2) if levels else _many(r, 6)
+    lefts, rights = ([r.randint(-3, 2 - i % 3) for i in range(6)] for _ in "lr")
+    return 1, 3, ([0, 3], [0, 2], _many(r, 6, 0, 2), thresholds, levels, lefts, rights, _many(r, 6))
+
+
+def _fatigue(r):
+    shortest = some(r, 1, 10**6)
+    settings = [some(r, 0, 2**28), r.randint(4, 6), shortest, some(r, shortest), some(r, 0, 24)]
+    heats = [r.randint(-(2**25), 2**25) for _ in range(5)]
+    return 3, 1, (settings, _many(r, 2, 0, 2**20), heats, _many(r, 17, 0, 2**20), _many(r, 17, 2**29, 2**30))
+
+
+def _sampler(r):
+    settings = [some(r, 0), some(r, 0), some(r), r.randint(1, 3)]
+    return 7, 3, (settings, _many(r, 2, -(2**28), 2**28), _many(r, 2, 0))
+
+
+MAKERS = {
+    p.AFFINE: _affine,
+    p.FILTER_BANK: lambda r: (3, 3, (_many(r, 93, 0, 2**30), _many(r, 3), _many(r, 3, 0, 1))),
+    p.RATIO: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
+    p.WINDOW: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
+    p.MEDIAN: lambda r: (1, 1, ([some(r, 1), r.randint(1, 7)],)),
+    p.PRODUCT: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
+    p.TABLE: _table,
+    p.KERNEL: _kernel,
+    p.TREES: _trees,
+    p.SAMPLER: _sampler,
+    p.TOTAL: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
+    p.RAINFLOW: _fatigue,
+    p.EXPOSURE: lambda r: (4, 2, (_many(r, 17, 2**29, 2**30),)),
+    p.MAXIMUM: lambda r: (1, 3, ()),
+    p.COOLING: lambda r: (3, 4, ([some(r, 1), some(r, 1), some(r), some(r, 1)], _many(r, r.randint(1, 9), 1))),
+    p.FROZEN: lambda r: (1, 2, ([some(r, 1), some(r, 1), some(r, 1, 2**60)],)),
+    p.THROTTLING: lambda r: (1, 4, (_many(r, 2, 1), _many(r, 5))),
+}
+assert MAKERS.keys() == p.KINDS.keys()
+
+
+def random_bundle(random, codes):
+    channels = tuple(
+        Channel(name, "", 0.0, 1.0, WIDE, WIDE, WIDE, WIDE, random.choice((0, OPTIONAL, WATCHED, some(random, 1))))
+        for name in "abc"
+    )
+    ops, registers = [], FIRST_CHANNEL + len(channels)
+    for code in codes:
+        results, count, arrays = MAKERS[code](random)
+        sources = [random.choice((random.randrange(registers), random.randint(3, 5))) for _ in range(count)]
+        if count <= registers and random.random() < 0.4:
+            sources = list(range(registers - count, registers))
+        ops.append(p.Op(code, results, sources, arrays))
+        registers += results
+    hole, warm_up = some(random, 0), random.choice((0, some(random, 0, 2**24)))
+    spec = MonitorSpec("", "", 1.0, some(random, 1), hole, warm_up, some(random, 1, 10**6), registers - 1, 0, 0.9, 1.6)
+    return seal(Bundle({}, channels, tuple(ops), registers, (), 0.0, spec))
