@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,6 +19,8 @@ _TIME = re.compile(
 
 
 class Column(NamedTuple):
+    """One channel of a source, or one column of a table."""
+
     name: str  # without its unit
     unit: str  # canonical; empty where none is stated
     header: str  # as the source spells it
@@ -25,18 +28,17 @@ class Column(NamedTuple):
 
 def key(name: str) -> str:
     """A name without its case, spacing and punctuation."""
-    if not name.isascii():
-        import unicodedata  # a large table that most runs never need
-
-        name = unicodedata.normalize("NFKC", name)
+    name = unicodedata.normalize("NFKC", name)
     return re.sub(r"[\W_]", "", name.casefold()) or name.strip()
 
 
 def names_temperature(column: Column) -> bool:
+    """Whether a column's unit or name says that it is a temperature."""
     return units.is_temperature(column.unit) or bool(_TEMPERATURE.search(column.name))
 
 
 def names_time(column: Column) -> bool:
+    """Whether a column is called as times are: `timestamp`, `elapsed`, `hours` and so on."""
     return bool(_TIME.fullmatch(key(column.name))) or _unit_as_name(column.name) != ""
 
 
@@ -95,7 +97,10 @@ def match_column(columns: Sequence[Column], wanted: str) -> list[int]:
 
 
 def find_column(columns: Sequence[Column], wanted: str, where: str, cure: str = "") -> int:
-    """The index of the column with this name, or at this position from 1."""
+    """The index of the column with this name, or at this position from 1.
+
+    Raises BoardlifeError if none or several fit. The message begins with `where`; if none fits, it ends with `cure`.
+    """
     found = match_column(columns, wanted)
     if len(found) == 1:
         return found[0]
@@ -108,6 +113,7 @@ def find_column(columns: Sequence[Column], wanted: str, where: str, cure: str = 
 
 
 def list_names(columns: Sequence[Column]) -> str:
+    """The columns' headers for a message, cut short where there are very many."""
     names = ", ".join(column.header[:60] for column in columns[:60])
     return names + (f" and {len(columns) - 60} more" if len(columns) > 60 else "")
 

@@ -60,11 +60,13 @@ def canonical(unit: str) -> str:
 
 
 def is_known(unit: str) -> bool:
+    """Whether this is a unit that we recognise, in any of its spellings."""
     unit = canonical(unit)
     return unit in _SPELLINGS or unit in _OTHERS or _split_prefix(unit) is not None
 
 
 def is_temperature(unit: str) -> bool:
+    """Whether a canonical unit is one of temperature."""
     return unit == CELSIUS or unit in _TO_CELSIUS
 
 
@@ -96,7 +98,7 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
 
 
 def parse_duration(text: str) -> float:
-    """Seconds in `20ms`, `30min`, `7d` or `10y`. A bare number is seconds."""
+    """Seconds in `20ms`, `30min`, `7d` or `10y`. A bare number is seconds. Raises BoardlifeError for anything else."""
     match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(\D*)", text.lower())
     if match:
         unit = match[2].strip() or "s"

@@ -10,7 +10,7 @@ _HOLE_FACTOR = 10
 
 
 def is_hole(interval: float, recent: Iterable[float]) -> bool:
-    """Whether the log has been regular, and this interval is far longer than its habit."""
+    """Whether the log has been regular, and this interval is far longer than its usual one."""
     known = sorted(filter(None, recent))
     if len(known) < 2:
         return False

@@ -25,15 +25,20 @@ class Pick(NamedTuple):
 
     @property
     def is_absent(self) -> bool:
+        """Whether it stands for a channel that the source lacks."""
         return math.isnan(self.gain)
 
 
 class Source(Protocol):
-    @property
-    def name(self) -> str: ...
+    """A log, a board's sensors or a serial port: whatever gives timed rows of readings."""
 
     @property
-    def columns(self) -> Sequence[Column]: ...
+    def name(self) -> str:
+        """What messages call it."""
+
+    @property
+    def columns(self) -> Sequence[Column]:
+        """All that it offers, including any time and text."""
 
     @property
     def stamped(self) -> bool:
@@ -54,7 +59,8 @@ class Source(Protocol):
     def value_columns(self) -> list[int]:
         """The columns that hold readings: numbers, and not the time."""
 
-    def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]: ...
+    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+        """Each row's time, in `time_unit`, and the selected columns' readings in their order. Call it only once."""
 
     def close(self) -> None:
         """Release the source, and report whatever it skipped."""

@@ -18,6 +18,7 @@ _WORD = re.compile(
 
 
 def split_line(line: str, separator: str) -> list[str]:
+    """One line's cells, without their quotes. `separator` is a character, SPACES or WHOLE."""
     if separator == SPACES:
         return [word.strip('"') for word in _WORD.findall(line)]
     if '"' not in line:
@@ -31,26 +32,26 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def records(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record's first line number and cells. A quoted cell may span lines; a stray quote spoils one."""
-    held: list[tuple[int, str]] = []
+    """Each record's first line number and cells. A quoted cell may span lines; a stray quote damages only one."""
+    pending: list[tuple[int, str]] = []
     simple = separator != SPACES
     opens = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
     closes = re.compile(rf'(?:[^"]|"")*" *(?:$|{re.escape(separator)})')
     for number, line in enumerate(lines, 1):
-        if simple and not held and '"' not in line:
+        if simple and not pending and '"' not in line:
             yield number, line.split(separator)
             continue
-        odd = line.count('"') % 2
-        if held and odd and closes.match(line):
-            yield held[0][0], split_line(" ".join([*(text for _, text in held), line]), separator)
-            held.clear()
-        elif held and not odd and len(held) < _QUOTED_LINES:
-            held.append((number, line))
+        odd_quotes = line.count('"') % 2
+        if pending and odd_quotes and closes.match(line):
+            yield pending[0][0], split_line(" ".join([*(text for _, text in pending), line]), separator)
+            pending.clear()
+        elif pending and not odd_quotes and len(pending) < _QUOTED_LINES:
+            pending.append((number, line))
         else:
-            yield from ((n, split_line(text, separator)) for n, text in held)
-            held.clear()
-            if odd and opens.search(line):
-                held.append((number, line))
+            yield from ((n, split_line(text, separator)) for n, text in pending)
+            pending.clear()
+            if odd_quotes and opens.search(line):
+                pending.append((number, line))
             else:
                 yield number, split_line(line, separator)
-    yield from ((n, split_line(text, separator)) for n, text in held)
+    yield from ((n, split_line(text, separator)) for n, text in pending)

@@ -8,12 +8,12 @@ from typing import Any
 
 from firmware_bridge import units
 
-_STAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d[\d:.+Z-]*"
+_TIMESTAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d[\d:.+Z-]*"
 # Tera Term's and minicom's brackets, the kernel's, and the Arduino IDE's arrow.
 _PREFIX = re.compile(r"\[ *(\d[\w :./,+-]{2,40})\] ?|(\d\d?:\d\d:\d\d(?:\.\d+)?) -> ?")
-_LEADING_STAMP = re.compile(rf"({_STAMP}|\d\d?:\d\d:\d\d[\d.]*)[\s,;]+")
+_LEADING_TIMESTAMP = re.compile(rf"({_TIMESTAMP}|\d\d?:\d\d:\d\d[\d.]*)[\s,;]+")
 _PAIR = re.compile(
-    rf"([^\W\d][\w ./()\[\]°%-]{{0,60}}?) ?[:=] *({_STAMP}|\"[^\"]*\"|[^\s,;|=]*(?:,\d+(?![\w.]*[:=]))?)"
+    rf"([^\W\d][\w ./()\[\]°%-]{{0,60}}?) ?[:=] *({_TIMESTAMP}|\"[^\"]*\"|[^\s,;|=]*(?:,\d+(?![\w.]*[:=]))?)"
     r"(?: (?P<unit>[^\s\d,;|:=]{1,8})(?=[\s,;|]|$))?"
 )
 _BETWEEN = re.compile(r"[\s,;|]+|$")
@@ -45,8 +45,8 @@ def parse_keyed(line: str) -> dict[str, str] | None:
             return None
         return cells or None
     at = 0
-    if stamp := _LEADING_STAMP.match(line):
-        cells["timestamp"], at = stamp[1], stamp.end()
+    if timestamp := _LEADING_TIMESTAMP.match(line):
+        cells["timestamp"], at = timestamp[1], timestamp.end()
     elif "=" not in line and ":" not in line:
         return None
     while True:

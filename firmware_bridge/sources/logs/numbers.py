@@ -37,8 +37,9 @@ def _match(cell: str) -> re.Match[str] | None:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number by either decimal mark, perhaps with a known unit beside it."""
     match = _match(cell)
-    return match is not None and any(_plain(match["digits"], mark) for mark in ".,")
+    return match is not None and any(_normalised(match["digits"], mark) for mark in ".,")
 
 
 def unit_of(cell: str) -> str:
@@ -47,7 +48,7 @@ def unit_of(cell: str) -> str:
     return units.canonical(match["unit"] or "") if match else ""
 
 
-def _plain(digits: str, decimal: str) -> str:
+def _normalised(digits: str, decimal: str) -> str:
     """The digits as `float` takes them, or "" if they make no number with this decimal mark."""
     group = "," if decimal == "." else "."
     whole, _, fraction = digits.replace(" ", "").replace("'", "").partition(decimal)
@@ -63,25 +64,25 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
         known = "." in marks and cell.replace(".", "", 1).isdecimal()  # it could prove no more
         if known or cell.isdecimal() or not (match := _match(cell)):
             continue
-        possible = [mark for mark in ".," if _plain(match["digits"], mark)]
+        possible = [mark for mark in ".," if _normalised(match["digits"], mark)]
         if len(possible) == 1:
             marks.add(possible[0])
     return marks
 
 
 def parse_number(cell: str, decimal: str = "", unit: str = "") -> float | None:
-    """The cell's value, or None. `decimal` is the column's mark where known, and `unit` its unit."""
+    """The cell's value, or None. `decimal` is the column's mark where known, and `unit` its unit.
+
+    Raises AmbiguousNumberError for such as `1,234` where the mark is not known.
+    """
     match = _match(cell)
     if match is None or (match["unit"] and units.canonical(match["unit"]) != unit):
         return None
-    by_point, by_comma = (_plain(match["digits"], mark) for mark in ".,")
+    by_point, by_comma = (_normalised(match["digits"], mark) for mark in ".,")
     if by_point and by_comma and "," in match["digits"] and not decimal:
         raise AmbiguousNumberError(cell)
-    digits = (
-        (by_comma or by_point)
-        if decimal == "," and not (match["exponent"] and "." in match["digits"])
-        else (by_point or by_comma)
-    )
+    comma_first = decimal == "," and not (match["exponent"] and "." in match["digits"])
+    digits = (by_comma or by_point) if comma_first else (by_point or by_comma)
     if not digits:
         return None
     value = float(digits + (match["exponent"] or ""))

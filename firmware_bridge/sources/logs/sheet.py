@@ -8,11 +8,13 @@ from collections.abc import Callable, Sequence
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs import numbers
 from firmware_bridge.sources.logs.layout import Layout
-from firmware_bridge.sources.logs.ledger import SkipCounts
+from firmware_bridge.sources.logs.skip_counts import SkipCounts
 from firmware_bridge.sources.source import Pick, Values
 
 
 class Sheet:
+    """The columns of a layout, with each one's unit and decimal mark. A file and a serial port both parse through it."""
+
     rereadable = False
 
     def __init__(self, name: str, layout: Layout, decimal: str) -> None:
@@ -32,6 +34,7 @@ class Sheet:
         return [row[column] for row in self.layout.rows if column < len(row) and row[column]]
 
     def is_numeric(self, column: int) -> bool:
+        """Whether most of the column's first cells, failed readings apart, are numbers."""
         cells = [cell for cell in self.first_cells(column)[:50] if not numbers.is_failed(cell)]
         return 2 * sum(map(numbers.is_number, cells)) > len(cells)
 
@@ -70,7 +73,7 @@ class Sheet:
         return self._decimals[column]
 
     def number(self, cell: str, column: int, line: int) -> float | None:
-        """The cell's value, or None for a gap."""
+        """The cell's value, or None for a gap. Raises BoardlifeError if its decimal mark is ambiguous."""
         try:
             return numbers.parse_number(cell, self.decimal(column), self.columns[column].unit)
         except numbers.AmbiguousNumberError:
@@ -80,24 +83,24 @@ class Sheet:
             ) from None
 
     def reading(self, cell: str, column: int, line: int) -> float | None:
-        """As `number`, with a gap entered in the ledger."""
+        """As `number`, and a gap is counted in `skipped`."""
         value = self.number(cell, column, line)
         if value is None:
             cause = "not a valid reading" if cell.strip() else "empty"
             self.skipped.add(f"{cause} (a gap)", line, self.columns[column].name)
         return value
 
-    def converter(self, picks: Sequence[Pick]) -> Callable[[list[str], int], Values]:
+    def converter(self, selected: Sequence[Pick]) -> Callable[[list[str], int], Values]:
         """The function from a row's cells and line number to the picked readings."""
-        plan = [(*pick, self.decimal(pick.column) != ",") for pick in picks]
+        plan = [(*pick, self.decimal(pick.column) != ",") for pick in selected]
         overload, reading = numbers.OVERLOAD, self.reading
 
         def convert(cells: list[str], line: int) -> Values:
             values: Values = []
-            for column, gain, offset, quick in plan:
+            for column, gain, offset, float_reads_it in plan:
                 cell = cells[column]
                 try:
-                    if quick and -overload < (plain := float(cell)) < overload and "_" not in cell:
+                    if float_reads_it and -overload < (plain := float(cell)) < overload and "_" not in cell:
                         values.append(plain * gain + offset)
                         continue
                 except ValueError:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs import numbers
-from firmware_bridge.sources.logs.captures import KEYED, find_any_layout
 from firmware_bridge.sources.logs.cells import records
+from firmware_bridge.sources.logs.detection import detect_layout
 from firmware_bridge.sources.logs.keyed import parse_keyed, split_prefix
-from firmware_bridge.sources.logs.layout import Layout, is_comment
+from firmware_bridge.sources.logs.layout import KEYED, Layout, is_comment
 from firmware_bridge.sources.logs.sheet import Sheet
 from firmware_bridge.sources.logs.text import TextFile
 
@@ -19,7 +19,7 @@ Rows = Iterator[tuple[int, list[str]]]  # each row's line number and cells
 def _find_layout(text: TextFile) -> Layout:
     lines: list[str] = []
     for lines, final in text.heads():
-        layout = find_any_layout(lines, text.name)
+        layout = detect_layout(lines, text.name)
         if layout and (final or layout.header_lines or len(layout.rows) > 2):
             return layout
     cause = "no row of numbers in its first lines" if "".join(lines).strip() else "it is empty"
@@ -27,7 +27,7 @@ def _find_layout(text: TextFile) -> Layout:
 
 
 class Table(Sheet):
-    """One pass over a text table."""
+    """One pass over a text table. Opening it detects the layout, and raises BoardlifeError if there is none."""
 
     def __init__(self, path: str, decimal: str = "") -> None:
         self._text = TextFile(path)
@@ -39,6 +39,7 @@ class Table(Sheet):
             raise
 
     def close(self) -> None:
+        """Close the file. The caller reports `skipped`."""
         self._text.close()
 
     def skip(self, line: int, cells: list[str], cause: str) -> None:
@@ -68,25 +69,25 @@ class Table(Sheet):
                 yield line, cells
 
     def rows(self) -> Rows:
-        """With a cell for each column."""
+        """Each row's line number and cells, a cell for each column. Rows that do not fit are counted in `skipped`."""
         if not self.layout.prefixed:
             return self._split(iter(self._text))
         return self._prefixed_rows()
 
     def _prefixed_rows(self) -> Rows:
-        stamp = ""
+        prefix = ""
 
         def bare_lines() -> Iterator[str]:
-            nonlocal stamp
+            nonlocal prefix
             for line in self._text:
-                stamp, rest = split_prefix(line)
+                prefix, rest = split_prefix(line)
                 yield rest
 
         for line, cells in self._split(bare_lines()):
             if self.is_text(cells):  # a banner has a time too
                 self.skip(line, cells, "not a row of readings")
             else:
-                yield line, [stamp, *cells]
+                yield line, [prefix, *cells]
 
     def _split(self, lines: Iterator[str]) -> Rows:
         return self._keyed_rows(lines) if self.layout.separator == KEYED else self._separated_rows(lines)
@@ -97,14 +98,14 @@ class Table(Sheet):
             record = parse_keyed(text)
             if not record or names.keys().isdisjoint(record):
                 self.skip(line, [text], "not a line of readings")
-            elif self._text.unterminated and self._looks_cut(*next(reversed(record.items()))) and "{" not in text:
+            elif self._text.unterminated and self._looks_truncated(*next(reversed(record.items()))) and "{" not in text:
                 self.skip(line, [text], "not a whole row")
             else:
                 if not record.keys() <= names.keys():
                     self.skipped.add("passed over a name that is not among the first lines' columns", line)
                 yield line, [record.get(name, "") for name in names]
 
-    def _looks_cut(self, column: int | str, cell: str) -> bool:
+    def _looks_truncated(self, column: int | str, cell: str) -> bool:
         """Whether the file's very last cell has fewer digits than a column of one fixed format always has."""
         if isinstance(column, str):
             column = self.layout.header.index(column) if column in self.layout.header else 0
@@ -126,7 +127,7 @@ class Table(Sheet):
             elif (
                 text.unterminated
                 and len(cells) <= count
-                and (len(cells) < (layout.width or count) or self._looks_cut(len(cells) - 1, cells[-1]))
+                and (len(cells) < (layout.width or count) or self._looks_truncated(len(cells) - 1, cells[-1]))
             ):
                 self.skip(line, cells, "not a whole row")
             elif len(cells) == count:

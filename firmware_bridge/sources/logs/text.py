@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import select
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ from firmware_bridge.errors import BoardlifeError, file_error
 MAX_LINE = 1 << 18  # characters
 _CHUNK = 1 << 13
 _HEAD_LINES, _HEAD_CHARACTERS = 400, 1 << 20
-_QUIET_S = 0.5
+_IDLE_S = 0.5
 _ZIP = b"PK\x03\x04"
 _NOT_TEXT = {
     _ZIP: "a workbook (which needs the export extra) or a zip archive",
@@ -53,7 +54,10 @@ def _decoder(start: bytes) -> codecs.IncrementalDecoder:
 
 
 class TextFile:
-    """The lines of a file, or of standard input for `-`. They can be read once."""
+    """The lines of a file, or of standard input for `-`. They can be read once.
+
+    Opening and reading raise BoardlifeError for a file that is missing, damaged or not text.
+    """
 
     # From a workbook's path and a sheet's name to CSV. Only the workstation has one.
     workbook_reader: Callable[[str, str], Iterator[bytes]] | None = None
@@ -73,6 +77,7 @@ class TextFile:
         self._head: list[str] = []
 
     def close(self) -> None:
+        """Close the file. Closing it again does nothing."""
         if self._fd >= 0:
             os.close(self._fd)
             self._fd = -1
@@ -83,7 +88,7 @@ class TextFile:
             self._head += batch
             if len(self._head) >= _HEAD_LINES or sum(map(len, self._head)) >= _HEAD_CHARACTERS:
                 break
-            if not self.rereadable and self._quiet():
+            if not self.rereadable and self._is_idle():
                 yield self._head, False
         yield self._head[:_HEAD_LINES], True
 
@@ -97,10 +102,8 @@ class TextFile:
         for batch in self._batches:
             yield from batch
 
-    def _quiet(self) -> bool:
-        import select
-
-        return os.name == "posix" and not select.select([self._fd], [], [], _QUIET_S)[0]
+    def _is_idle(self) -> bool:
+        return os.name == "posix" and not select.select([self._fd], [], [], _IDLE_S)[0]
 
     def _read(self) -> bytes:
         try:
@@ -165,5 +168,5 @@ class TextFile:
 
 
 def _clean(line: str) -> str:
-    """Drop byte-order marks and colours. NULs within a line mark lost bytes, so they spoil their cell."""
+    """Drop byte-order marks and colours. NULs within a line mark lost bytes, so they invalidate their cell."""
     return _COLOUR.sub("", line).lstrip("\0").replace("\ufeff", "").replace("\0", "\ufffd")

@@ -10,14 +10,16 @@ from firmware_bridge.columns import find_column, key, match_column, names_time
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.numbers import OVERLOAD
 from firmware_bridge.sources.logs.sheet import Sheet
-from firmware_bridge.sources.logs.stamps import AmbiguousDateError, StampReader, parse_stamp
 from firmware_bridge.sources.logs.table import Table
+from firmware_bridge.sources.logs.timestamps import AmbiguousDateError, TimestampReader, parse_timestamp
 from firmware_bridge.sources.source import EPOCH_S
 
 _SERIAL_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
 
 
 class Timeline(NamedTuple):
+    """Where a table keeps its time, and how to read it. `stamped` times are dates; the others are age."""
+
     columns: tuple[int, ...]  # one, or a date and a clock
     stamped: bool
     unit: str
@@ -26,9 +28,9 @@ class Timeline(NamedTuple):
 
 def _content(table: Sheet, column: int) -> str:
     """What most of a column's first cells hold: "date", "clock", "dateclock" or none of them."""
-    stamps = [parse_stamp(cell) for cell in table.first_cells(column)[:9]]
-    kinds = ["date" * s.has_date + "clock" * s.has_clock for s in stamps if s]
-    return max(kinds, key=len) if 2 * len(kinds) > len(stamps) else ""
+    timestamps = [parse_timestamp(cell) for cell in table.first_cells(column)[:9]]
+    kinds = [("date" if s.has_date else "") + ("clock" if s.has_clock else "") for s in timestamps if s]
+    return max(kinds, key=len) if 2 * len(kinds) > len(timestamps) else ""
 
 
 def _first_numbers(table: Sheet, column: int) -> list[float]:
@@ -36,19 +38,19 @@ def _first_numbers(table: Sheet, column: int) -> list[float]:
     return [value for value in values if value is not None]
 
 
-def _guess(table: Sheet, contents: list[str]) -> int | None:
+def _guess_time_column(table: Sheet, contents: list[str]) -> int | None:
     if table.layout.prefixed:
         return 0
     named = [i for i, column in enumerate(table.columns) if names_time(column) and table.is_numeric(i)]
     # A column `t` beside no other time is as often a temperature: it must never fall.
     named = [i for i in named if key(table.columns[i].name) != "t" or _rises(table, i)]
     changing = [i for i, content in enumerate(contents) if content and len(set(table.first_cells(i))) > 1]
-    stamps = changing or [i for i, content in enumerate(contents) if content]
-    exact = [i for i in stamps if "clock" in contents[i]]
+    timestamps = changing or [i for i, content in enumerate(contents) if content]
+    exact = [i for i in timestamps if "clock" in contents[i]]
     if exact or named:
         return min(exact + named, key=lambda i: (table.columns[i].unit == "cycles", i))
-    if stamps:
-        return stamps[0]
+    if timestamps:
+        return timestamps[0]
     unnamed = not table.layout.header and len(table.columns) > 1
     return 0 if unnamed and _rises(table, 0) else None
 
@@ -59,13 +61,17 @@ def _rises(table: Sheet, column: int) -> bool:
 
 
 def find_timeline(table: Sheet, wanted: str = "", likely: str = "", dates: str = "") -> Timeline | None:
-    """The time column: the one `wanted`, else one called `likely`, else by its name and content."""
+    """The time column: the one `wanted`, else one called `likely`, else by its name and content; None if there is none.
+
+    `dates` is "dmy" or "mdy" where the user says so. Raises BoardlifeError if `wanted` is missing or the column holds
+    no times.
+    """
     contents = [_content(table, i) for i in range(len(table.columns))]
     if wanted:
         column: int | None = find_column(table.columns, wanted, table.name)
     else:
         found = match_column(table.columns, likely) if likely else []
-        column = found[0] if len(found) == 1 else _guess(table, contents)
+        column = found[0] if len(found) == 1 else _guess_time_column(table, contents)
     if column is None:
         return None
     if not contents[column]:
@@ -75,13 +81,13 @@ def find_timeline(table: Sheet, wanted: str = "", likely: str = "", dates: str =
                 f"{table.name}: {table.columns[column].header} holds {example!r}, which is no number or date: "
                 "name the time column with --time"
             )
-        return _numeric(table, column)
+        return _numeric_timeline(table, column)
     columns: tuple[int, ...] = (column,)
     if contents[column] == "date" and "clock" in contents:
         columns = (column, contents.index("clock"))
     elif contents[column] == "clock" and "date" in contents:
         columns = (contents.index("date"), column)
-    return _stamps(table, columns, dates)
+    return _timestamp_timeline(table, columns, dates)
 
 
 def _are_day_numbers(values: list[float]) -> bool:
@@ -90,22 +96,29 @@ def _are_day_numbers(values: list[float]) -> bool:
     return any(value != round(value, 6) for value in values) and (whole or values[-1] - values[0] < 1e-3 * len(values))
 
 
-def _numeric(table: Sheet, column: int) -> Timeline:
+def _possible_tick_seconds(unit: str) -> list[float]:
+    """What one count of a Unix time may be. With no unit stated, it is a second or a milli-, micro- or nanosecond."""
+    if unit in units.SECONDS:
+        return [units.SECONDS[unit]]
+    return [] if unit else [1, 1e-3, 1e-6, 1e-9]
+
+
+def _numeric_timeline(table: Sheet, column: int) -> Timeline:
     name, unit, _ = table.columns[column]
     unit = units.canonical(unit.lower()) if units.canonical(unit.lower()) in units.SECONDS else unit
     values = sorted(_first_numbers(table, column))
     middle = values[len(values) // 2] if values else 0.0
     gain, offset, stamped = 1.0, 0.0, False
-    for size in [units.SECONDS[unit]] if unit in units.SECONDS else [] if unit else [1, 1e-3, 1e-6, 1e-9]:
+    for size in _possible_tick_seconds(unit):
         if EPOCH_S[0] < middle * size < EPOCH_S[1]:
             gain, stamped = size, True
     if not unit and 30000 < middle < 70000 and ("date" in key(name) or _are_day_numbers(values)):
         gain, offset, stamped = 86400.0, -_SERIAL_1970 * 86400.0, True
-    quick = table.decimal(column) != ","
+    float_reads_it = table.decimal(column) != ","
 
     def read(cells: list[str], line: int) -> float | None:
         try:
-            value: float | None = float(cells[column]) if quick else table.number(cells[column], column, line)
+            value: float | None = float(cells[column]) if float_reads_it else table.number(cells[column], column, line)
         except ValueError:
             value = table.number(cells[column], column, line)
         return value * gain + offset if value is not None and -OVERLOAD < value < OVERLOAD else None
@@ -113,18 +126,18 @@ def _numeric(table: Sheet, column: int) -> Timeline:
     return Timeline((column,), stamped, "s" if stamped else unit, read)
 
 
-def _stamps(table: Sheet, columns: tuple[int, ...], dates: str) -> Timeline:
+def _timestamp_timeline(table: Sheet, columns: tuple[int, ...], dates: str) -> Timeline:
     def text(cells: list[str]) -> str:
         return cells[columns[0]] if len(columns) == 1 else " ".join(cells[i] for i in columns)
 
     head = [text(row) for row in table.layout.rows if len(row) > max(columns)]
-    scout = StampReader(dates)
-    stamps = list(filter(None, map(parse_stamp, head)))
-    for stamp in stamps:
-        scout.observe(stamp)
-    if not scout.order and table.rereadable and any(s.day_first != s.month_first for s in stamps):
-        _scan(table, scout, text)
-    reader = StampReader(scout.order)
+    probe = TimestampReader(dates)
+    timestamps = list(filter(None, map(parse_timestamp, head)))
+    for timestamp in timestamps:
+        probe.observe(timestamp)
+    if not probe.order and table.rereadable and any(s.day_first != s.month_first for s in timestamps):
+        _scan_for_date_order(table, probe, text)
+    reader = TimestampReader(probe.order)
 
     def read(cells: list[str], line: int) -> float | None:
         try:
@@ -138,14 +151,14 @@ def _stamps(table: Sheet, columns: tuple[int, ...], dates: str) -> Timeline:
     return Timeline(columns, True, "s", read)
 
 
-def _scan(table: Sheet, scout: StampReader, text: Callable[[list[str]], str]) -> None:
+def _scan_for_date_order(table: Sheet, probe: TimestampReader, text: Callable[[list[str]], str]) -> None:
     """Read ahead through the file, until a date shows its order."""
     again = Table(table.name)
     try:
         for _, cells in again.rows():
-            if stamp := parse_stamp(text(cells)):
-                scout.observe(stamp)
-            if scout.order:
+            if timestamp := parse_timestamp(text(cells)):
+                probe.observe(timestamp)
+            if probe.order:
                 return
     finally:
         again.close()

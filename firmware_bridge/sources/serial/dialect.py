@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from firmware_bridge.columns import match_column, parse_header
 from firmware_bridge.sources.logs import numbers
-from firmware_bridge.sources.logs.captures import keyed_layout
 from firmware_bridge.sources.logs.cells import SPACES, split_line
 from firmware_bridge.sources.logs.keyed import parse_keyed
-from firmware_bridge.sources.logs.layout import Layout, check_width
-from firmware_bridge.sources.logs.stamps import parse_stamp
+from firmware_bridge.sources.logs.layout import Layout, check_width, keyed_layout
+from firmware_bridge.sources.logs.timestamps import parse_timestamp
 
-REMEMBERED = 200  # lines
+MAX_LINES_KEPT = 200  # lines
 
 
 class _Line(NamedTuple):
@@ -22,13 +21,18 @@ class _Line(NamedTuple):
     shape: tuple[str, ...]  # its names; or its separator, and an empty name for each cell
     cells: list[str]
 
+    @property
+    def is_keyed(self) -> bool:
+        return self.shape[-1] != ""
+
 
 def separator_of(line: str) -> str:
+    """The likeliest separator of one line, or SPACES."""
     return next((mark for mark in "\t;,|" if mark in line), SPACES)
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    """Sketches often print a separator after the last value too."""
+    """A line's cells. Sketches often print a separator after the last value too, which makes no cell."""
     return split_line(line.removesuffix(separator), separator)
 
 
@@ -38,18 +42,21 @@ def _is_value(cell: str) -> bool:
     )
 
 
-class Learner:
+class FormatDetector:
+    """Collects a rig's first lines, until they show a layout."""
+
     def __init__(self, name: str, wanted: Sequence[str]) -> None:
         """It listens on for `wanted` names, which a rig may send only now and then."""
         self._name, self._wanted = name, [name for name in wanted if not name.isdigit()]
-        self._lines: deque[_Line] = deque(maxlen=REMEMBERED)
+        self._lines: deque[_Line] = deque(maxlen=MAX_LINES_KEPT)
         self._texts: deque[str] = deque(maxlen=8)
         self.last_text = ""
 
-    def hear(self, number: int, line: str, first: bool) -> None:
+    def add_line(self, number: int, line: str, first: bool) -> None:
+        """Take a line. The `first` since the port opened may lack its beginning, so its cells are not trusted."""
         record, separator = parse_keyed(line), separator_of(line)
         cells = [cell.strip() for cell in cells_of(line, separator)]
-        values = sum(_is_value(cell) or bool(parse_stamp(cell)) for cell in cells)
+        values = sum(_is_value(cell) or bool(parse_timestamp(cell)) for cell in cells)
         if record and any(map(_is_value, record.values())):
             self._lines.append(_Line(number, tuple(record), list(record.values())))
         elif values and (values == len(cells) or (separator != SPACES and 2 * values >= len(cells))):
@@ -60,7 +67,7 @@ class Learner:
         self.last_text = line
 
     def forget(self) -> None:
-        """Amid noise, a line that looks like a number is an accident."""
+        """Drop the readings so far: amid noise, a line that looks like a number is an accident."""
         self._lines.clear()
 
     def _tabular(self, last: _Line, alike: list[_Line]) -> Layout:
@@ -80,19 +87,23 @@ class Learner:
         numbered = [line.number for line in alike]
         return Layout(separator, columns, header, [], numbered[0], width, [line.cells for line in alike], numbered)
 
-    def layout(self, patient: bool) -> Layout | None:
-        """While `patient`, only once a shape has come twice or follows its header, and all that is wanted is there."""
+    def layout(self, strict: bool) -> Layout | None:
+        """The layout of the lines so far, or None. Raises BoardlifeError if it has too many columns.
+
+        If `strict`, there is one only once a shape has come twice or follows its header, and all that is wanted is
+        there.
+        """
         if not self._lines:
             return None
         last = self._lines[-1]
         alike = [line for line in self._lines if line.shape == last.shape]
-        if last.shape[-1] == "":
+        if not last.is_keyed:
             layout = self._tabular(last, alike)
             check_width(len(layout.columns), self._name)
-            return layout if not patient or layout.header or len(alike) > 1 else None
-        cycle = [line for line in self._lines if line.number >= alike[0].number and line.shape[-1]]
+            return layout if not strict or layout.header or len(alike) > 1 else None
+        cycle = [line for line in self._lines if line.number >= alike[0].number and line.is_keyed]
         names = list(dict.fromkeys(name for line in cycle for name in line.shape))
         check_width(len(names), self._name)
         layout = keyed_layout(names, {line.number: dict(zip(line.shape, line.cells)) for line in cycle})
         complete = all(match_column(layout.columns, name) for name in self._wanted)
-        return layout if not patient or (len(alike) > 1 and (complete or len(alike) > 30)) else None
+        return layout if not strict or (len(alike) > 1 and (complete or len(alike) > 30)) else None

@@ -12,7 +12,7 @@ from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.feed import Feed
 from firmware_bridge.sources.serial.frames import HELLO, PROTOCOL, SAMPLE, Frame
-from firmware_bridge.sources.serial.silence import Silence
+from firmware_bridge.sources.serial.silence import SilenceDetector
 from firmware_bridge.sources.source import Pick, Sample, Values, Warn
 
 COUNTED, WARMING, CHECKING = 1, 2, 4
@@ -20,10 +20,12 @@ MISSING, _ONE = -(1 << 31), 1e6
 REGISTER = "firmware register"  # the columns that let a monitor follow the firmware's own state
 INDEX, COVERAGE = "firmware index", "firmware coverage"
 _HEAD = struct.Struct("<4q4BI2i")
-_PATIENCE_S, _MAX_GAPS = 10.0, 1000
+_TIMEOUT_S, _MAX_GAPS = 10.0, 1000
 
 
 class Report(NamedTuple):
+    """The payload of a SAMPLE frame, as docs/firmware.md specifies it. Times are in the bundle's ticks."""
+
     age: int
     life: tuple[int, ...] | None  # low, middle and high, from now
     cause: int
@@ -36,7 +38,23 @@ class Report(NamedTuple):
     values: tuple[int, ...]  # the channels' registers, and then the outputs'
 
 
+class _Channel(NamedTuple):
+    name: str
+    unit: str
+    offset: float
+    gain: float  # 0 where the register holds a float's bits
+
+
+class _Output(NamedTuple):
+    name: str
+    unit: str
+    offset: float
+    scale: float
+    position: int  # among the report's output registers
+
+
 def read_report(payload: bytes, count: int) -> Report | None:
+    """The report in a payload that ends with `count` registers; None if its length is wrong."""
     if len(payload) != _HEAD.size + 4 * count:
         return None
     age, low, middle, high, cause, flags, unlike, alarms, crc, hi, coverage = _HEAD.unpack_from(payload)
@@ -55,6 +73,10 @@ def _decode(register: int, offset: float, gain: float) -> float | None:
 
 
 class Firmware:
+    """A `Source` of a firmware's frames. Making one waits for a valid HELLO frame, and raises BoardlifeError without
+    it.
+    """
+
     live = timed = True
     stamped = False
 
@@ -67,23 +89,27 @@ class Firmware:
         self._expected: int | None = None
         try:
             self._hello = self._await_hello()
-            self._describe()
+            self._parse_hello()
+            self._name_columns()
         except BaseException:
             feed.port.close()
             raise
 
     def _frames(self) -> Iterator[Frame | None]:
         """None several times a second, where there is no frame."""
-        silence = Silence(self.feed, self._warn)
-        for heard in self.feed.listen():
-            silence.has_begun(heard.time, "frame" if self.feed.frames else "")
-            self._gap_due = self._repeat_gaps and silence.goes_on(heard.time)
+        silence = SilenceDetector(self.feed, self._warn)
+        for received in self.feed.listen():
+            if self.feed.frames:
+                silence.note_data(received.time)
+            else:
+                silence.has_begun(received.time)  # for its warning
+            self._gap_due = self._repeat_gaps and silence.goes_on(received.time)
             while self.feed.frames:
                 yield self.feed.frames.popleft()
             yield None
 
     def _await_hello(self) -> bytes:
-        limit = self.feed.clock.now() + _PATIENCE_S
+        limit = self.feed.clock.now() + _TIMEOUT_S
         for frame in self.frames:
             if frame and frame.kind == HELLO:
                 self._expected = frame.sequence + 1 & 0xFFFF
@@ -94,63 +120,76 @@ class Firmware:
             f"{self.name}: no frame describes the channels: check the firmware and --baud, or listen for longer"
         )
 
-    def _describe(self) -> None:
+    def _parse_hello(self) -> None:
         try:
-            told = json.loads(self._hello)
-            if told["protocol"] != PROTOCOL:
+            hello = json.loads(self._hello)
+            if hello["protocol"] != PROTOCOL:
                 raise BoardlifeError(
-                    f"{self.name}: protocol {told['protocol']}, but this release speaks {PROTOCOL}: upgrade"
+                    f"{self.name}: protocol {hello['protocol']}, but this release speaks {PROTOCOL}: upgrade"
                 )
             self.checksum, self.time_unit, self._ticks = (
-                int(told["bundle"], 16),
-                str(told["unit"]),
-                float(told["ticks"]),
+                int(hello["bundle"], 16),
+                str(hello["unit"]),
+                float(hello["ticks"]),
             )
-            self._channels = [(str(name), str(unit), float(a), float(b)) for name, unit, a, b in told["channels"]]
-            self._outputs = [
-                (str(name), str(unit), float(a), float(b), int(at)) for name, unit, a, b, at in told["outputs"]
+            self._channels = [
+                _Channel(str(name), str(unit), float(offset), float(gain))
+                for name, unit, offset, gain in hello["channels"]
             ]
-            outputs, monitor, forecasts = int(told["values"]), bool(told["monitor"]), bool(told["forecasts"])
-            self.reports_alarms = bool(told.get("alarms"))
-            sound = (
+            self._outputs = [
+                _Output(str(name), str(unit), float(offset), float(scale), int(at))
+                for name, unit, offset, scale, at in hello["outputs"]
+            ]
+            self._output_registers = int(hello["values"])
+            self._has_index, self._has_forecasts = bool(hello["monitor"]), bool(hello["forecasts"])
+            self.reports_alarms = bool(hello.get("alarms"))
+            is_valid = (
                 1e-30 < self._ticks < 1e30
-                and 0 <= outputs < 4096
-                and all(0 <= own[4] < outputs for own in self._outputs)
+                and 0 <= self._output_registers < 4096
+                and all(0 <= output.position < self._output_registers for output in self._outputs)
             )
         except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
-            sound = False
-        if not sound:
+            is_valid = False
+        if not is_valid:
             raise BoardlifeError(
                 f"{self.name}: its description of the channels makes no sense: flash the firmware again"
             )
-        self.count = len(self._channels) + outputs
-        named = [own[:2] for own in self._channels] + [own[:2] for own in self._outputs]
-        named += [("hi", "")] * monitor + [
-            (name, self.time_unit) for name in ("rul", "rul_low", "rul_high")
-        ] * forecasts
-        firsts = {
-            key(name): i for i, (name, _) in reversed(list(enumerate(named)))
-        }  # a reading may come in two encodings
-        self._shown, self._extras = sorted(firsts.values()), monitor + 3 * forecasts
-        raw = [INDEX, COVERAGE, *(f"{REGISTER} {i}" for i in range(outputs))]
-        self.columns = [Column(name, unit, name) for name, unit in (named[i] for i in self._shown)] + [
-            Column(name, "", name) for name in raw
-        ]
+        self.count = len(self._channels) + self._output_registers
+
+    def _name_columns(self) -> None:
+        """The readings, outputs, index and forecast that a user sees; then the raw state that a monitor follows."""
+        named = [(channel.name, channel.unit) for channel in self._channels]
+        named += [(output.name, output.unit) for output in self._outputs]
+        results = [("hi", "")] if self._has_index else []
+        if self._has_forecasts:
+            results += [(name, self.time_unit) for name in ("rul", "rul_low", "rul_high")]
+        named += results
+        first_of_name: dict[str, int] = {}  # a reading may come in two encodings
+        for i, (name, _) in enumerate(named):
+            first_of_name.setdefault(key(name), i)
+        self._shown, self._result_count = list(first_of_name.values()), len(results)
+        raw = [INDEX, COVERAGE, *(f"{REGISTER} {i}" for i in range(self._output_registers))]
+        self.columns = [Column(name, unit, name) for name, unit in (named[i] for i in self._shown)]
+        self.columns += [Column(name, "", name) for name in raw]
 
     def value_columns(self) -> list[int]:
+        """The readings, outputs, index and forecast, without the raw registers."""
         return list(range(len(self._shown)))
 
     def close(self) -> None:
+        """Close the port, and warn if frames were lost."""
         self.feed.port.close()
         if self.lost:
             self._warn(f"{self.name}: {self.lost:,} frames were lost in all")
 
     def _row(self, report: Report) -> Values:
         outputs, settled = report.values[len(self._channels) :], report.flags & COUNTED and not report.flags & WARMING
-        row = [_decode(register, *channel[2:]) for register, channel in zip(report.values, self._channels)]
-        row += [offset + outputs[at] * scale for _, _, offset, scale, at in self._outputs]
+        row = [
+            _decode(register, channel.offset, channel.gain) for register, channel in zip(report.values, self._channels)
+        ]
+        row += [output.offset + outputs[output.position] * output.scale for output in self._outputs]
         hi = report.hi / _ONE if settled and 2 * report.coverage >= _ONE else None
-        row += [hi, *(report.life[i] / self._ticks if report.life else None for i in (1, 0, 2))][: self._extras]
+        row += [hi, *(report.life[i] / self._ticks if report.life else None for i in (1, 0, 2))][: self._result_count]
         index = report.hi if report.flags & COUNTED else None
         return [*(row[i] for i in self._shown), index, 0 if report.flags & WARMING else report.coverage, *outputs]
 
@@ -168,13 +207,17 @@ class Firmware:
         self.lost += missed
         return missed
 
-    def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
+    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+        """Each report's age and selected values; a lost frame gives gaps. Raises BoardlifeError if the firmware
+        changes.
+        """
         for frame in self.frames:
-            for _ in range(min(self._missed(frame), _MAX_GAPS) if frame else self._gap_due):
+            gaps = min(self._missed(frame), _MAX_GAPS) if frame else int(self._gap_due)
+            for _ in range(gaps):
                 if self.latest:
-                    yield self.latest.age / self._ticks, [None] * len(picks)
+                    yield self.latest.age / self._ticks, [None] * len(selected)
             report = read_report(frame.payload, self.count) if frame and frame.kind == SAMPLE else None
             if report and not report.flags & CHECKING:
                 self.latest, row = report, self._row(report)
-                values = [None if (value := row[i]) is None else value * gain + offset for i, gain, offset in picks]
+                values = [None if (value := row[i]) is None else value * gain + offset for i, gain, offset in selected]
                 yield report.age / self._ticks, values

@@ -14,12 +14,15 @@ _HEADER_BYTES, _CRC_BYTES = _HEADER.size + 1, 4
 
 
 class Frame(NamedTuple):
+    """One message of the serial protocol, without its sync bytes and checksums."""
+
     kind: int
     sequence: int
     payload: bytes
 
 
 def pack(frame: Frame) -> bytes:
+    """A frame's bytes on the wire."""
     header = _HEADER.pack(_SYNC, frame.kind, frame.sequence & 0xFFFF, len(frame.payload))
     data = header + bytes([zlib.crc32(header) & 0xFF]) + frame.payload
     return data + zlib.crc32(data).to_bytes(_CRC_BYTES, "little")
@@ -32,6 +35,7 @@ class Parser:
         self._rest = b""
 
     def push(self, data: bytes) -> list[Frame]:
+        """The valid frames that these bytes complete."""
         data, frames, start = self._rest + data, [], 0
         while (at := data.find(_SYNC, start)) >= 0 and len(data) - at >= _HEADER_BYTES:
             _, kind, sequence, size = _HEADER.unpack_from(data, at)

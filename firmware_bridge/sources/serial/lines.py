@@ -13,19 +13,29 @@ _COLOUR = re.compile(rb"\x1b\[[0-9;]*m")
 _TEXT = bytes([9, 10, 13, *range(32, 127)])
 
 
-class Lines:
+def _is_noise(raw: bytes, text: str) -> bool:
+    """Control characters; or no UTF-8, with over a third of the bytes unprintable, as at a wrong baud rate."""
+    if _NOISE.search(text):
+        return True
+    one_byte_each = len(text) == len(raw)
+    return not raw.isascii() and one_byte_each and 3 * len(raw.translate(None, _TEXT)) > len(raw)
+
+
+class LineSplitter:
+    """Splits a port's bytes into lines, and counts how many of them were noise."""
+
     def __init__(self) -> None:
-        self._rest, self._spoiled, self._latest = b"", False, 0.0
+        self._rest, self._damaged, self._latest = b"", False, 0.0
         self.received = self.noise = 0  # bytes
 
-    def spoil(self) -> None:
-        """Whatever line has begun is lost."""
-        self._spoiled = self._spoiled or bool(self._rest)
+    def discard_partial_line(self) -> None:
+        """Whatever line has begun will come out as None."""
+        self._damaged = self._damaged or bool(self._rest)
 
     def push(self, data: bytes, now: float) -> list[str | None]:
         """The lines that these bytes complete. An endless one gives a None for each MAX_LINE of it."""
         if now - self._latest > _STALL_S:
-            self.spoil()
+            self.discard_partial_line()
         self._latest = now
         self.received += len(data)
         self.noise += len(data.translate(None, _TEXT))
@@ -33,12 +43,10 @@ class Lines:
         lines: list[str | None] = []
         for raw in whole:
             text = decode_leniently(_COLOUR.sub(b"", raw) if b"\x1b" in raw else raw)
-            noisy = _NOISE.search(text) or (
-                not raw.isascii() and len(text) == len(raw) < 3 * len(raw.translate(None, _TEXT))
-            )
-            lines.append(None if self._spoiled or len(raw) > MAX_LINE or noisy else text.strip(" "))
-            self._spoiled = False
+            noisy = _is_noise(raw, text)
+            lines.append(None if self._damaged or len(raw) > MAX_LINE or noisy else text.strip(" "))
+            self._damaged = False
         if len(self._rest) > MAX_LINE:
-            self._rest, self._spoiled = b"", True
+            self._rest, self._damaged = b"", True
             lines.append(None)
         return lines

@@ -11,6 +11,8 @@ _SETTLE_S = 0.3  # a program that opens a port first drops what is waiting in it
 
 
 class Player:
+    """A pseudo-terminal. A program that opens `path` as a serial port receives the lines that are sent."""
+
     def __init__(self) -> None:
         self._fd, theirs = os.openpty()
         tty.setraw(theirs)
@@ -41,4 +43,5 @@ class Player:
         return True
 
     def close(self) -> None:
+        """Hang up, as if the cable were pulled."""
         os.close(self._fd)

@@ -16,9 +16,9 @@ except ModuleNotFoundError:
 
 _WAIT_S = 0.1  # for a first byte
 _GATHER_S = 0.01  # then for more: a wake-up for each byte would cost far more than reading it
-_FLOOD, _FLOOD_GATHER_S = 300, 0.05  # lines a second that already share their times; and the wait then
+_FLOOD_LINES_PER_S, _FLOOD_GATHER_S = 300, 0.05  # lines a second that already share their times; and the wait then
 _DRIVER_BYTES = 4096  # the least that a port's driver holds meanwhile
-_MOST = 1 << 14
+_MAX_READ_BYTES = 1 << 14
 _BY_ID = "/dev/serial/by-id"
 
 
@@ -38,8 +38,10 @@ def list_ports() -> list[tuple[str, str]]:
 
 
 class Port:
+    """A device or a pyserial URL, opened at once. Reading and writing raise PortError, and close it, when it fails."""
+
     def __init__(self, name: str, baud: int, gather: bool = True) -> None:
-        """Without `gather`, a read returns at once, as suits questions and answers."""
+        """Without `gather`, a read returns at once, as suits requests and replies."""
         self.name, self.baud, self._gather = name, baud, gather
         self._serial: serial.Serial | None = None
         self._gather_s = _GATHER_S
@@ -47,9 +49,11 @@ class Port:
 
     @property
     def is_open(self) -> bool:
+        """False after a failure or `close`, until it is opened again."""
         return self._serial is not None
 
     def open(self) -> None:
+        """Open it for this process alone. Raises BoardlifeError, with the cause and the cure."""
         try:
             self._serial = serial.serial_for_url(self.name, self.baud, timeout=_WAIT_S, exclusive=True)
             if not self.name.startswith("rfc2217:"):  # which has none
@@ -84,16 +88,20 @@ class Port:
             if data := self._serial.read(1):
                 if self._gather and self._serial.in_waiting < 1024:
                     time.sleep(self._gather_s)
-                while len(data) < _MOST and (waiting := self._serial.in_waiting):
+                while len(data) < _MAX_READ_BYTES and (waiting := self._serial.in_waiting):
                     data += self._serial.read(waiting)
         except Exception as error:
             if not data:  # else the next read fails too
                 raise self._lost(error) from None
-        flooded = data.count(b"\n") >= _FLOOD * self._gather_s and self.baud * _FLOOD_GATHER_S < 10 * _DRIVER_BYTES
+        flooded = (
+            data.count(b"\n") >= _FLOOD_LINES_PER_S * self._gather_s
+            and self.baud * _FLOOD_GATHER_S < 10 * _DRIVER_BYTES
+        )
         self._gather_s = _FLOOD_GATHER_S if flooded else _GATHER_S
         return data
 
     def has_more(self) -> bool:
+        """Whether bytes are waiting to be read."""
         assert self._serial
         try:
             return self._serial.in_waiting > 0
@@ -101,6 +109,7 @@ class Port:
             raise self._lost(error) from None
 
     def write(self, data: bytes) -> None:
+        """Send these bytes, waiting two seconds at most."""
         assert self._serial
         try:
             self._serial.write(data)
@@ -108,6 +117,7 @@ class Port:
             raise self._lost(error) from None
 
     def close(self) -> None:
+        """Close it if it is open. This never raises."""
         port, self._serial = self._serial, None
         if port:
             with contextlib.suppress(Exception):

@@ -9,19 +9,18 @@ from itertools import chain
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.live import Suspendable
 from firmware_bridge.sources.logs import numbers
-from firmware_bridge.sources.logs.captures import KEYED
 from firmware_bridge.sources.logs.keyed import parse_keyed
-from firmware_bridge.sources.logs.layout import Layout
+from firmware_bridge.sources.logs.layout import KEYED, Layout
 from firmware_bridge.sources.logs.log import LogOptions
-from firmware_bridge.sources.logs.sheet import Sheet
+from firmware_bridge.sources.logs.schema import Sheet
 from firmware_bridge.sources.logs.timeline import find_timeline
-from firmware_bridge.sources.serial.dialect import REMEMBERED, Learner, cells_of
-from firmware_bridge.sources.serial.feed import Feed, Heard
-from firmware_bridge.sources.serial.silence import Silence
+from firmware_bridge.sources.serial.dialect import MAX_LINES_KEPT, FormatDetector, cells_of
+from firmware_bridge.sources.serial.feed import Feed, ReceivedLine
+from firmware_bridge.sources.serial.silence import SilenceDetector
 from firmware_bridge.sources.source import Pick, Sample, Warn
 
-_HINT_S, _PATIENCE_S = 3.0, 10.0
-_BAD_RUN = 20  # lines in a row, before they are reported
+_HINT_S, _TIMEOUT_S = 3.0, 10.0
+_DAMAGED_RUN = 20  # lines in a row, before they are reported
 
 # When it came, its line number, and its cells: None for a damaged line, and empty for a silence.
 Row = tuple[float, int, "list[str] | None"]
@@ -32,6 +31,12 @@ class FramesError(Exception):
 
 
 class Rig(Suspendable):
+    """A `Source` of text lines on a serial port.
+
+    Making one listens until the layout is clear. It raises FramesError if a firmware's frames come instead, and
+    BoardlifeError if no readings do.
+    """
+
     live = timed = True
 
     def __init__(
@@ -39,12 +44,14 @@ class Rig(Suspendable):
     ) -> None:
         """With `repeat_gaps` a silence gives gaps while it lasts. If the rig tells the time, they age nothing."""
         self.name, self._feed, self._warn = feed.port.name, feed, warn
-        self._heard = self._numbered(feed.listen())
-        self._backlog: deque[tuple[int, Heard]] = deque(maxlen=4 * REMEMBERED)
+        self._received = self._numbered(feed.listen())
+        self._backlog: deque[tuple[int, ReceivedLine]] = deque(maxlen=4 * MAX_LINES_KEPT)
         try:
-            layout = self._learn(wanted)
-            self._sheet = sheet = Sheet(self.name, layout, options.decimal or ("." if layout.separator == "," else ""))
-            timeline = find_timeline(sheet, options.time, options.likely_time, options.dates)
+            layout = self._detect_layout(wanted)
+            self._schema = schema = Sheet(
+                self.name, layout, options.decimal or ("." if layout.separator == "," else "")
+            )
+            timeline = find_timeline(schema, options.time, options.likely_time, options.dates)
         except BaseException:
             if not feed.framed:
                 feed.port.close()
@@ -52,41 +59,44 @@ class Rig(Suspendable):
         feed.expect_lines()
         # A first value that happens to rise is no clock, as it would be in a file.
         self._timeline = timeline if timeline and (layout.header or options.time or timeline.stamped) else None
-        self.columns = sheet.columns
+        self.columns = schema.columns
         self._repeat_gaps = repeat_gaps
         self.stamped = not self._timeline or self._timeline.stamped
         self.time_unit = self._timeline.unit if self._timeline else "s"
         self._order = list(range(len(self.columns)))  # each column's place in a line
+        self._silence = SilenceDetector(feed, warn)
+        self._names = dict.fromkeys(layout.header)
+        self._pending: dict[str, str] = {}  # the named cells of a row that is not yet whole
 
     def close(self) -> None:
+        """Close the port, and warn of whatever was skipped."""
         self._feed.port.close()
-        self._sheet.skipped.report(self.name, self._warn)
+        self._schema.skipped.report(self.name, self._warn)
 
     def value_columns(self) -> list[int]:
+        """The columns that hold readings: numbers, and not the time."""
         times = self._timeline.columns if self._timeline else ()
-        return [i for i in range(len(self.columns)) if i not in times and self._sheet.may_hold_readings(i)]
+        return [i for i in range(len(self.columns)) if i not in times and self._schema.may_hold_readings(i)]
 
     @staticmethod
-    def _numbered(feed: Iterator[Heard]) -> Iterator[tuple[int, Heard]]:
+    def _numbered(feed: Iterator[ReceivedLine]) -> Iterator[tuple[int, ReceivedLine]]:
         number = 0
-        for heard in feed:
-            number += heard.line != ""
-            yield number, heard
+        for received in feed:
+            number += received.line != ""
+            yield number, received
 
     def _is_noise(self) -> bool:
         return self._feed.lines.noise > 8 + self._feed.lines.received // 4
 
-    def _nothing_learned(self, last_text: str) -> BoardlifeError:
+    def _diagnose(self, last_text: str) -> BoardlifeError:
         feed = self._feed
         if self._is_noise():
             cause = (
                 f"only noise at {feed.port.baud} baud: the baud rate is probably wrong, so set --baud as the rig has it"
             )
         elif feed.lines.received:
-            heard = f"the last line was {last_text[:60]!r}" if last_text else "no whole line came"
-            cause = (
-                f"no readings in what it sends ({heard}): send numbers, CSV, name:value pairs or JSON, one line each"
-            )
+            seen = f"the last line was {last_text[:60]!r}" if last_text else "no whole line came"
+            cause = f"no readings in what it sends ({seen}): send numbers, CSV, name:value pairs or JSON, one line each"
         elif feed.queries:
             cause = f"silence: no reply to {feed.queries[0]!r}: check the cable, --baud and the query"
         else:
@@ -95,35 +105,35 @@ class Rig(Suspendable):
             )
         return BoardlifeError(f"{self.name}: {cause}")
 
-    def _learn(self, wanted: Sequence[str]) -> Layout:
-        feed, learner, hinted = self._feed, Learner(self.name, wanted), False
-        patience = _PATIENCE_S + (0 if feed.queries else 3 * feed.period_s)
-        for number, heard in self._heard:
+    def _detect_layout(self, wanted: Sequence[str]) -> Layout:
+        feed, detector, hinted = self._feed, FormatDetector(self.name, wanted), False
+        timeout_s = _TIMEOUT_S + (0 if feed.queries else 3 * feed.period_s)
+        for number, received in self._received:
             if feed.framed:
                 raise FramesError
-            if heard.line != "":
-                self._backlog.append((number, heard))
-            if heard.line is None and self._is_noise():
-                learner.forget()
-            if heard.line:
-                learner.hear(number, heard.line, heard.first)
-                if layout := learner.layout(patient=not feed.queries):
+            if received.line != "":
+                self._backlog.append((number, received))
+            if received.line is None and self._is_noise():
+                detector.forget()
+            if received.line:
+                detector.add_line(number, received.line, received.first)
+                if layout := detector.layout(strict=not feed.queries):
                     return layout
-            waited = heard.time - feed.started
-            if waited > patience or (waited > _HINT_S and self._is_noise() and feed.lines.received > 1000):
+            waited = received.time - feed.started
+            if waited > timeout_s or (waited > _HINT_S and self._is_noise() and feed.lines.received > 1000):
                 break
-            if waited > (_PATIENCE_S if feed.lines.received else _HINT_S) and not hinted:
+            if waited > (_TIMEOUT_S if feed.lines.received else _HINT_S) and not hinted:
                 hinted = True
-                if not learner.layout(patient=False):
-                    self._warn(f"{self._nothing_learned(learner.last_text)}; still waiting")
-        layout = None if self._is_noise() else learner.layout(patient=False)
+                if not detector.layout(strict=False):
+                    self._warn(f"{self._diagnose(detector.last_text)}; still waiting")
+        layout = None if self._is_noise() else detector.layout(strict=False)
         if layout is None:
-            raise self._nothing_learned(learner.last_text)
+            raise self._diagnose(detector.last_text)
         return layout
 
-    def _separated(self, line: str, first: bool) -> list[str] | None:
+    def _delimited_cells(self, line: str, first: bool) -> list[str] | None:
         """A line's cells; none at all for one that is no reading; None for a damaged one."""
-        layout = self._sheet.layout
+        layout = self._schema.layout
         cells = cells_of(line, layout.separator)
         if len(cells) == layout.width - 1 and line.endswith(layout.separator):
             cells.append("")
@@ -136,63 +146,96 @@ class Rig(Suspendable):
                 return []
         return None if first or len(cells) != layout.width else [cells[i] for i in self._order]
 
-    def _is_ours(self, record: dict[str, str], may_be_cut: bool) -> bool:
+    def _has_our_names(self, record: dict[str, str], may_be_truncated: bool) -> bool:
         """A line that may have lost its beginning must have every name."""
-        names = self._sheet.layout.header
-        return all(name in record for name in names) if may_be_cut else any(name in record for name in names)
+        names = self._schema.layout.header
+        return all(name in record for name in names) if may_be_truncated else any(name in record for name in names)
 
-    def _gaps(self, silence: Silence, time: float, number: int, line: str | None) -> Iterator[Row]:
-        """The gap that is due, if one is, at a time when no reading has come."""
-        if silence.has_begun(time, line) or (self._repeat_gaps and silence.goes_on(time)):
+    def _gap_if_due(self, time: float, number: int, line_lost: bool = False) -> Iterator[Row]:
+        """The gap that a silence calls for, if any, at a time when no reading has come."""
+        begun = self._silence.has_begun(time)
+        if line_lost:  # which is a gap of its own
+            self._silence.note_gap(time)
+        if begun or (self._repeat_gaps and self._silence.goes_on(time)):
             yield time, number, []
 
-    def _rows(self) -> Iterator[Row]:
-        """Named values that come on lines of their own are gathered into one row."""
-        layout, skipped, silence = self._sheet.layout, self._sheet.skipped, Silence(self._feed, self._warn)
-        names, gathered = dict.fromkeys(layout.header), dict[str, str]()
-        for number, (time, line, first) in chain(self._backlog, self._heard):
-            if not line:
-                yield from self._gaps(silence, time, number, line)
-            if line == "":
-                continue
-            cells: list[str] | None = None
-            if number < layout.first_line:
-                if not line or cells_of(line, layout.separator) != layout.header:
-                    skipped.add("skipped, before the first whole reading", number)
-                continue
-            if line and layout.separator != KEYED:
-                cells = self._separated(line, first)
-            elif line and (record := parse_keyed(line)) and self._is_ours(record, first and number > layout.first_line):
-                if not gathered.keys().isdisjoint(record):
-                    yield time, number - 1, [gathered.get(name, "") for name in names]
-                    gathered = {}
-                gathered |= {name: cell for name, cell in record.items() if name in names}
-                if len(gathered) < len(names):
-                    silence.has_begun(time, line)
-                    continue
-                cells, gathered = [gathered[name] for name in names], {}
-            elif line and not any(map(str.isdigit, line)) and not numbers.is_failed(line):
-                cells = []
-            if cells == []:
-                skipped.add("skipped, not a reading", number)
-                yield from self._gaps(silence, time, number, "")  # a rig that only complains is as good as silent
-                continue
-            if line:
-                silence.has_begun(time, line)
-            if cells is None:
-                skipped.add("lost or damaged (a gap)", number)
-            yield time, number, cells
+    def _damaged_row(self, time: float, number: int) -> Row:
+        self._schema.skipped.add("lost or damaged (a gap)", number)
+        return time, number, None
 
-    def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
-        convert, timeline, latest, bad = self._sheet.converter(picks), self._timeline, None, 0
-        previous = self._feed.started
-        for arrival, number, cells in self._rows():
-            time = arrival if not timeline else timeline.read(cells, number) if cells else None
-            if cells != []:
-                bad = bad + 1 if time is None or not cells else 0
-                if bad == _BAD_RUN:
-                    self._warn(f"{self.name}: {bad} damaged lines in a row: has the baud rate or the firmware changed?")
-            latest = latest if time is None else time
-            if latest is not None:
-                self.woke, previous = not timeline and self._feed.clock.woke_between(previous, arrival), arrival
-                yield latest, [None] * len(picks) if bad or not cells else convert(cells, number)
+    def _skip_preamble(self, number: int, line: str | None) -> None:
+        layout = self._schema.layout
+        if not line or cells_of(line, layout.separator) != layout.header:
+            self._schema.skipped.add("skipped, before the first whole reading", number)
+
+    def _rows_of_cells(self, time: float, number: int, cells: list[str] | None) -> Iterator[Row]:
+        """What a whole line gives. Its `cells` are None if it is damaged, and empty if it is no reading."""
+        if cells == []:
+            self._schema.skipped.add("skipped, not a reading", number)
+            yield from self._gap_if_due(time, number)  # a rig that only complains is as good as silent
+        else:
+            self._silence.note_data(time)
+            yield self._damaged_row(time, number) if cells is None else (time, number, cells)
+
+    def _take_pending(self) -> list[str]:
+        pending, self._pending = self._pending, {}
+        return [pending.get(name, "") for name in self._names]
+
+    def _rows_of_keyed_line(self, time: float, number: int, line: str, first: bool) -> Iterator[Row]:
+        """Named values may come on lines of their own. A row ends when it has every name, or when one comes again."""
+        record = parse_keyed(line)
+        may_be_truncated = first and number > self._schema.layout.first_line
+        if not record or not self._has_our_names(record, may_be_truncated):
+            is_message = not any(map(str.isdigit, line)) and not numbers.is_failed(line)
+            yield from self._rows_of_cells(time, number, [] if is_message else None)
+            return
+        if not self._pending.keys().isdisjoint(record):
+            yield time, number - 1, self._take_pending()
+        self._pending |= {name: cell for name, cell in record.items() if name in self._names}
+        self._silence.note_data(time)
+        if len(self._pending) == len(self._names):
+            yield time, number, self._take_pending()
+
+    def _rows(self) -> Iterator[Row]:
+        """Every row and gap, beginning with the lines that came while the layout was being detected."""
+        layout = self._schema.layout
+        for number, (time, line, first) in chain(self._backlog, self._received):
+            if not line:
+                yield from self._gap_if_due(time, number, line_lost=line is None)
+            if line == "":  # only time has passed
+                continue
+            if number < layout.first_line:
+                self._skip_preamble(number, line)
+            elif line is None:
+                yield self._damaged_row(time, number)
+            elif layout.separator == KEYED:
+                yield from self._rows_of_keyed_line(time, number, line, first)
+            else:
+                yield from self._rows_of_cells(time, number, self._delimited_cells(line, first))
+
+    def _time_of(self, row: Row) -> float | None:
+        """The rig's own time where it sends one, else the time of arrival. None where the row's is missing."""
+        arrival, number, cells = row
+        if not self._timeline:
+            return arrival
+        return self._timeline.read(cells, number) if cells else None
+
+    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+        """Each row's time and selected readings. A damaged line or a silence gives a row of gaps."""
+        convert = self._schema.converter(selected)
+        latest_time, previous_arrival, damaged_run = None, self._feed.started, 0
+        for row in self._rows():
+            arrival, number, cells = row
+            time = self._time_of(row)
+            if cells != []:  # a silence neither ends a run of damaged lines nor adds to it
+                damaged_run = damaged_run + 1 if time is None or cells is None else 0
+                if damaged_run == _DAMAGED_RUN:
+                    self._warn(
+                        f"{self.name}: {damaged_run} damaged lines in a row: has the baud rate or the firmware changed?"
+                    )
+            if time is not None:
+                latest_time = time
+            if latest_time is not None:
+                self.woke = not self._timeline and self._feed.clock.woke_between(previous_arrival, arrival)
+                previous_arrival = arrival
+                yield latest_time, [None] * len(selected) if damaged_run or not cells else convert(cells, number)

@@ -24,9 +24,9 @@ class TripPoints(NamedTuple):
 def main_temperature(root: str) -> Sensor | None:
     """The sensor that `temp` stands for, under its own name."""
     root = root.rstrip("/")
-    warm = [s for s in (*sensors.zones(root), *sensors.hwmon(root), *sensors.iio(root)) if s.unit == CELSIUS]
-    ranked = [s for start in _MAIN_TEMPERATURE for s in warm if s.name.lower().startswith(start)]
-    return next(iter(ranked or warm), None)
+    thermometers = [s for s in (*sensors.zones(root), *sensors.hwmon(root), *sensors.iio(root)) if s.unit == CELSIUS]
+    ranked = [s for start in _MAIN_TEMPERATURE for s in thermometers if s.name.lower().startswith(start)]
+    return next(iter(ranked or thermometers), None)
 
 
 def trip_points(root: str) -> TripPoints:

@@ -12,12 +12,12 @@ from firmware_bridge.sources.source import Warn
 from firmware_bridge.sources.sysfs.channels import TripPoints, main_temperature, trip_points
 from firmware_bridge.sources.sysfs.files import READ_ERRORS
 
-# An hour of loads and their seconds: long stays show the slow lags, and short ones the fast.
-_PLAN = (
+# An hour of loads and their seconds: long stays show the slow time constants, and short ones the fast.
+_LOAD_STEPS = (
     (0.0, 240), (1.0, 60), (0.25, 30), (0.75, 90), (0.0, 30), (0.5, 240), (1.0, 720), (0.0, 600), (0.75, 240),
     (0.1, 60), (0.9, 20), (0.3, 180), (1.0, 10), (0.0, 20), (0.6, 60), (1.0, 300), (0.25, 300), (0.9, 160), (0.0, 240),
 )  # fmt: skip
-_ENDS = list(accumulate(seconds for _, seconds in _PLAN))
+_ENDS = list(accumulate(seconds for _, seconds in _LOAD_STEPS))
 _SLICE_S, _MARGIN_C, _COOLING_C, _ASSUMED_TRIP_C = 0.1, 5.0, 10.0, 80.0
 _SHUTDOWN_MARGIN_C = 15.0  # where nothing throttles first, an overshoot would switch the board off
 
@@ -38,7 +38,7 @@ class Exercise:
             raise BoardlifeError(f"{root}: --exercise needs the chip's temperature, to stay safe: none was found")
         trips = trip_points(root)
         self._sensor, self._limit, self._warn = sensor, _limit(trips), warn
-        self._pace, self._warned = max(1.0, _ENDS[-1] / (duration_s or _ENDS[-1])), False
+        self._speed, self._warned = max(1.0, _ENDS[-1] / (duration_s or _ENDS[-1])), False
         if trips.throttle is None:
             warn(f"no trip point throttles this chip: the load backs off at {self._limit:g} °C")
         self._workers, parent, start = [], os.getpid(), time.monotonic()
@@ -64,17 +64,21 @@ class Exercise:
         while os.getppid() == parent:
             now = time.monotonic()
             cooling = not self._temperature() < self._limit - _COOLING_C * cooling
-            load = next(load for (load, _), end in zip(_PLAN, _ENDS) if (now - start) * self._pace % _ENDS[-1] < end)
+            load = next(
+                load for (load, _), end in zip(_LOAD_STEPS, _ENDS) if (now - start) * self._speed % _ENDS[-1] < end
+            )
             while not cooling and time.monotonic() < now + load * _SLICE_S:
                 pass
             time.sleep(max(0.0, now + _SLICE_S - time.monotonic()))
 
     def look(self) -> None:
+        """Warn, once, if the chip is hot enough for the load to back off."""
         if not self._warned and self._limit <= self._temperature() < float("inf"):
             self._warned = True
             self._warn(f"the chip has reached {self._limit:g} °C: the load backs off until it has cooled")
 
     def close(self) -> None:
+        """End the workers, and wait for them."""
         for worker in self._workers:
             os.kill(worker, signal.SIGKILL)
             os.waitpid(worker, 0)

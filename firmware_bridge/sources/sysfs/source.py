@@ -17,6 +17,8 @@ _REDISCOVER_S = 10.0
 
 
 class Sysfs(Suspendable):
+    """A `Source` that reads the sensors below `root` once a period. Making one raises BoardlifeError if there are none."""
+
     stamped = timed = live = True
     time_unit = "s"
 
@@ -43,19 +45,23 @@ class Sysfs(Suspendable):
         """Nothing is held: each reading opens its file anew, and so outlasts a driver's reload."""
 
     def value_columns(self) -> list[int]:
+        """Every channel, since all hold numbers."""
         return list(range(len(self._sensors)))
 
-    def samples(self, picks: Sequence[Pick]) -> Iterator[Sample]:
-        wanted = list(dict.fromkeys(pick.column for pick in picks))
-        self._try_out(wanted)
+    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+        """The time and the selected readings, for ever. Raises BoardlifeError for a chosen sensor that can never be
+        read.
+        """
+        wanted = list(dict.fromkeys(pick.column for pick in selected))
+        self._check_sensors(wanted)
         clock, previous = LiveClock(), math.inf
         for now in clock.ticks(self._period_s):
             read = {index: self._read(index, now) for index in wanted}
             self.woke, previous = clock.woke_between(previous, now), now
-            values: Values = [None if (v := read[i]) is None else v * gain + offset for i, gain, offset in picks]
+            values: Values = [None if (v := read[i]) is None else v * gain + offset for i, gain, offset in selected]
             yield now, values
 
-    def _try_out(self, wanted: Sequence[int]) -> None:
+    def _check_sensors(self, wanted: Sequence[int]) -> None:
         """Refuse a sensor that will never give a reading, and give the load its first count."""
         sensors = [self._sensors[index] for index in wanted]
         for sensor in sensors:

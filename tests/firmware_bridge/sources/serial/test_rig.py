@@ -209,7 +209,7 @@ def test_a_scpi_instrument_is_polled(monkeypatch):
     ids=["silence", "no reply", "wrong baud", "words"],
 )
 def test_a_rig_that_gives_nothing_is_diagnosed(monkeypatch, sent, options, words):
-    monkeypatch.setattr(rig, "_PATIENCE_S", 1.5)
+    monkeypatch.setattr(rig, "_TIMEOUT_S", 1.5)
     with plugged(sent):
         read(1, *options).refused("port", *words)
 

@@ -1,4 +1,4 @@
-"""The account of what a reader left out."""
+"""Counts the rows and cells that a reader left out, to report them at the end."""
 
 from __future__ import annotations
 
@@ -17,12 +17,15 @@ class SkipCounts:
         self._lines: dict[tuple[str, str], list[int]] = {}
 
     def add(self, cause: str, line: int, column: str = "") -> None:
+        """Count a row as left out for this cause; or, with `column`, one of its cells."""
         self._counts[cause, column] += 1
         if self._counts[cause, column] <= _LINES_NAMED:
             self._lines.setdefault((cause, column), []).append(line)
 
     def report(self, name: str, warn: Warn) -> None:
-        """Columns that fail together share a message."""
+        """Warn of all that was left out of the source `name`, and start afresh. Columns that fail together share a
+        line.
+        """
         messages: dict[tuple[str, str], list[str]] = {}
         for (cause, column), count in self._counts.items():
             more = f" and {count - _LINES_NAMED:,} more" if count > _LINES_NAMED else ""

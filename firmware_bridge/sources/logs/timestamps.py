@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from datetime import datetime
 from typing import NamedTuple
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -19,9 +20,12 @@ _DATE = re.compile(
     re.A,
 )
 _DAY_S = 86400
+_EPOCH = datetime(1970, 1, 1)
 
 
-class Stamp(NamedTuple):
+class Timestamp(NamedTuple):
+    """A parsed cell, before it is known whether the day or the month comes first."""
+
     day_first: int | None  # days since 1970 by each order; None where that order makes no date
     month_first: int | None
     seconds: float  # since midnight UTC, or local midnight where no zone is given
@@ -29,6 +33,7 @@ class Stamp(NamedTuple):
 
     @property
     def has_date(self) -> bool:
+        """False for a clock time alone."""
         return self.day_first is not None or self.month_first is not None
 
 
@@ -37,12 +42,10 @@ class AmbiguousDateError(ValueError):
 
 
 def _days(year: str, month: str, day: str) -> int | None:
-    from datetime import date  # half a megabyte, which a log of numbers never needs
-
     try:
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
         full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
-        return (date(full, number, int(day)) - date(1970, 1, 1)).days if len(year) % 2 == 0 else None
+        return (datetime(full, number, int(day)) - _EPOCH).days if len(year) % 2 == 0 else None
     except ValueError:
         return None
 
@@ -63,15 +66,15 @@ def _parse_date(text: str) -> tuple[int | None, int | None]:
     return days, days
 
 
-def parse_stamp(cell: str) -> Stamp | None:
+def parse_timestamp(cell: str) -> Timestamp | None:
     """A date, a clock time or both; None for anything else."""
     text = " ".join(cell.lower().split()).strip("[]") if len(cell) < 80 else ""
     if text.replace(".", "", 1).isdecimal():
         return None
     clock = _CLOCK.search(text)
     if clock is None:
-        stamp = Stamp(*_parse_date(text), 0.0, False)
-        return stamp if stamp.has_date else None
+        timestamp = Timestamp(*_parse_date(text), 0.0, False)
+        return timestamp if timestamp.has_date else None
     hours, zone = int(clock["h"]), _ZONES_H.get(clock["zone"] or "z")
     if zone is None or (clock["half"] and hours > 12):
         return None
@@ -85,57 +88,59 @@ def parse_stamp(cell: str) -> Stamp | None:
     before = re.sub(r"(?<=\d)t$", "", text[: clock.start()]).strip(" ,_-")
     rest = f"{before} {text[clock.end() :].strip()}".strip()  # `date` puts the year after the clock
     if not rest or (rest.isdigit() and rest == before and len(rest) < 5):  # elapsed: [days] h:mm:ss
-        return Stamp(None, None, seconds + int(rest or 0) * _DAY_S, True)
-    stamp = Stamp(*_parse_date(rest), seconds, True)
-    return stamp if stamp.has_date and hours <= 24 else None
+        return Timestamp(None, None, seconds + int(rest or 0) * _DAY_S, True)
+    timestamp = Timestamp(*_parse_date(rest), seconds, True)
+    return timestamp if timestamp.has_date and hours <= 24 else None
 
 
-class StampReader:
-    """Turns one column's stamps into seconds, settling day and month order from what it sees."""
+class TimestampReader:
+    """Turns one column's timestamps into seconds, settling day and month order from what it sees."""
 
     def __init__(self, order: str = "") -> None:
-        from datetime import datetime
-
-        self._from_iso, self._epoch = datetime.fromisoformat, datetime(1970, 1, 1)
         self.order = order  # "dmy", "mdy", or empty until the file shows it
-        self._last: Stamp | None = None
+        self._last: Timestamp | None = None
         self._shift = 0.0
 
-    def observe(self, stamp: Stamp) -> None:
+    def observe(self, timestamp: Timestamp) -> None:
         """Settle the order by an impossible month, or by a log that runs on through midnight."""
-        last, self._last = self._last, stamp
-        if self.order or not stamp.has_date:
+        last, self._last = self._last, timestamp
+        if self.order or not timestamp.has_date:
             return
-        if stamp.day_first is None or stamp.month_first is None:
-            self.order = "mdy" if stamp.day_first is None else "dmy"
+        if timestamp.day_first is None or timestamp.month_first is None:
+            self.order = "mdy" if timestamp.day_first is None else "dmy"
         elif last and last.day_first is not None and last.month_first is not None:
-            steps = stamp.day_first - last.day_first, stamp.month_first - last.month_first
-            if steps[0] != steps[1] and 1 in steps and stamp.seconds - last.seconds < -_DAY_S / 2:
+            steps = timestamp.day_first - last.day_first, timestamp.month_first - last.month_first
+            if steps[0] != steps[1] and 1 in steps and timestamp.seconds - last.seconds < -_DAY_S / 2:
                 self.order = "dmy" if steps[0] == 1 else "mdy"
 
     def seconds(self, cell: str) -> float | None:
+        """Seconds since 1970, or since the first midnight where there is no date; None for a cell that is no time.
+
+        Cells must come in the file's order. Raises AmbiguousDateError once the order of day and month matters and is
+        still unknown.
+        """
         if cell[4:5] == "-" and len(cell) in (19, 23, 26) and cell[19:20] in ("", "."):
             try:  # the common case, ten times faster; only forms that every Python reads alike
-                return (self._from_iso(cell) - self._epoch).total_seconds()
+                return (datetime.fromisoformat(cell) - _EPOCH).total_seconds()
             except (ValueError, TypeError):
                 pass
-        stamp, last, unsettled = parse_stamp(cell), self._last, not self.order
-        if stamp is None or (last and (last.has_date != stamp.has_date)):
+        timestamp, last, unsettled = parse_timestamp(cell), self._last, not self.order
+        if timestamp is None or (last and (last.has_date != timestamp.has_date)):
             return None
-        self.observe(stamp)
-        if not stamp.has_date:
-            if last and stamp.seconds - last.seconds < -_DAY_S / 2 and last.seconds < _DAY_S:
+        self.observe(timestamp)
+        if not timestamp.has_date:
+            if last and timestamp.seconds - last.seconds < -_DAY_S / 2 and last.seconds < _DAY_S:
                 self._shift += _DAY_S  # midnight
-            return stamp.seconds + self._shift
+            return timestamp.seconds + self._shift
         if unsettled and last and last.day_first is not None and last.month_first is not None:
             if self.order == "mdy":  # what went before was read day first: carry on from there
                 self._shift = (last.day_first - last.month_first) * _DAY_S
-            elif not self.order and _order_matters(last, stamp):
+            elif not self.order and _order_matters(last, timestamp):
                 raise AmbiguousDateError(cell)
-        days = stamp.month_first if self.order == "mdy" else stamp.day_first
-        return None if days is None else days * _DAY_S + self._shift + stamp.seconds
+        days = timestamp.month_first if self.order == "mdy" else timestamp.day_first
+        return None if days is None else days * _DAY_S + self._shift + timestamp.seconds
 
 
-def _order_matters(last: Stamp, stamp: Stamp) -> bool:
-    before, after = ((s.day_first or 0) - (s.month_first or 0) for s in (last, stamp))
+def _order_matters(last: Timestamp, timestamp: Timestamp) -> bool:
+    before, after = ((s.day_first or 0) - (s.month_first or 0) for s in (last, timestamp))
     return before != after
