@@ -49,5 +49,6 @@ def _read_workbook(path: str, sheet: str) -> Iterator[bytes]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command in `arguments`, or on the command line, and return its exit code."""
     TextFile.workbook_reader = _read_workbook
     return cli.main(arguments, COMMANDS)

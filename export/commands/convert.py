@@ -15,8 +15,10 @@ from export.train.model_bundle import bundle_model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL.onnx")
-    parser.add_argument("--data", required=True, metavar="TABLE", help="rows that span the inputs' ranges")
+    parser.add_argument("model", metavar="MODEL.onnx", help="the regression model to convert")
+    parser.add_argument(
+        "--data", required=True, metavar="TABLE", help="a table of examples that span the inputs' ranges"
+    )
     modelling.add_lowering_options(parser)
     modelling.add_watch_options(parser)
     training.add_output_options(parser)

@@ -22,11 +22,10 @@ from edge.outputs.console import Console
 from edge.outputs.text import describe_event, describe_monitor
 from export import cli
 from export.arrays import Array
-from export.commands.simulate_soc import write_log
 from export.report.convergence import plot_alarms, plot_life
 from export.simulate.qfn.package import Package
 from export.simulate.qfn.runs import write_runs
-from export.simulate.soc import DAY_S, HOTTEST_C, ROOM_C, YEAR_S, Board
+from export.simulate.soc import DAY_S, HOTTEST_C, ROOM_C, YEAR_S, Board, write_log
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.units import format_age
 
@@ -34,7 +33,7 @@ _PERIOD_S, _FAN_PERIOD_S, _FAN_STOPS_S = 900.0, 60.0, 20 * DAY_S
 _PACKAGES, _POINTS_DRAWN, _DPI = 12, 1000, 110
 
 
-class _Course(NamedTuple):
+class _Replay(NamedTuple):
     """Of a monitor through a log, at the points that a plot draws."""
 
     events: list[Event]
@@ -53,10 +52,15 @@ class _Course(NamedTuple):
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", default="boardlife-demo", metavar="DIR", help="default: boardlife-demo")
+    parser.add_argument(
+        "--out",
+        default="boardlife-demo",
+        metavar="DIR",
+        help="the folder for its logs, bundles and plots (default: boardlife-demo)",
+    )
 
 
-def _call(*command: str) -> str:
+def _output_of(*command: str) -> str:
     """What a command prints."""
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as errors:
         if cli.main(list(command)):
@@ -64,18 +68,18 @@ def _call(*command: str) -> str:
     return out.getvalue().rstrip()
 
 
-def _quote(console: Console, *command: str) -> None:
+def _echo(console: Console, *command: str) -> None:
     console.say(f"\n$ boardlife {shlex.join(command)}")
 
 
-def _do(console: Console, *command: str) -> None:
-    _quote(console, *command)
-    console.say(_call(*command))
+def _run_and_show(console: Console, *command: str) -> None:
+    _echo(console, *command)
+    console.say(_output_of(*command))
 
 
-def _watch(bundle: str, path: str, console: Console, true_eol: float | None = None) -> _Course:
+def _replay_log(bundle: str, path: str, console: Console, true_eol: float | None = None) -> _Replay:
     """Run the monitor through the log, whose first column is time, and print its events."""
-    _quote(console, "run", bundle, "--log", path)
+    _echo(console, "run", bundle, "--log", path)
     table = np.genfromtxt(path, delimiter=",", names=True)
     names, blocks = table.dtype.names or (), np.array_split(table, min(_POINTS_DRAWN, len(table)))
     monitor, events, statuses = Monitor.load(bundle), [], []
@@ -87,19 +91,19 @@ def _watch(bundle: str, path: str, console: Console, true_eol: float | None = No
             console.say(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
         elif "switched off" not in event.get("message", ""):
             console.event(event)
-    return _Course(events, statuses, {name: np.array([block[name].mean() for block in blocks]) for name in names})
+    return _Replay(events, statuses, {name: np.array([block[name].mean() for block in blocks]) for name in names})
 
 
-def _show_spell(course: _Course, plot: str, title: str, console: Console) -> None:
-    panels = {"room": course.means["ambient"], "chip": course.means["temp"], "drift": course.settled("drift")}
-    plot_alarms(course.series("time") / DAY_S, panels, course.of("alarm"), title).savefig(plot, dpi=_DPI)
-    console.say(f"At the end, {describe_monitor(course.statuses[-1])}\nThe plot is {plot}")
+def _show_alarms(replay: _Replay, plot: str, title: str, console: Console) -> None:
+    panels = {"room": replay.means["ambient"], "chip": replay.means["temp"], "drift": replay.settled("drift")}
+    plot_alarms(replay.series("time") / DAY_S, panels, replay.of("alarm"), title).savefig(plot, dpi=_DPI)
+    console.say(f"At the end, {describe_monitor(replay.statuses[-1])}\nThe plot is {plot}")
 
 
 def _show_life(bundle: str, log: str, true_eol: float, plot: str, title: str, console: Console) -> None:
-    course = _watch(bundle, log, console, true_eol)
+    replay = _replay_log(bundle, log, console, true_eol)
     unit = ("years", YEAR_S) if true_eol > YEAR_S else ("days", DAY_S)
-    figure = plot_life(course.series("time"), course.settled("hi"), course.of("forecast"), true_eol, unit, title)
+    figure = plot_life(replay.series("time"), replay.settled("hi"), replay.of("forecast"), true_eol, unit, title)
     figure.savefig(plot, dpi=_DPI)
     console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}.\nThe plot is {plot}")
 
@@ -109,29 +113,29 @@ def _train(folder: str, console: Console) -> None:
     console.say("1. Training, on two January days of a simulated healthy board.")
     write_log(Board("none", seed=1), 2 * DAY_S, 10.0, log)
     limits = "--max-reference", f"{HOTTEST_C:g}", "--room", f"{ROOM_C:g}"
-    _do(console, "train", "thermal", log, *limits, "--mttf", "5y", "-o", bundle)
+    _run_and_show(console, "train", "thermal", log, *limits, "--mttf", "5y", "-o", bundle)
 
 
 def _summer(folder: str, console: Console) -> None:
     log, bundle, plot = (os.path.join(folder, name) for name in ("summer.csv", "soc.blm", "summer.png"))
     console.say("\n2. A summer: a simulated healthy board, from January to December.")
     write_log(Board("none", seed=3), YEAR_S, _PERIOD_S, log)
-    course = _watch(bundle, log, console)
-    room, alarms, forecasts = course.means["ambient"], len(course.of("alarm")), len(course.of("forecast"))
+    replay = _replay_log(bundle, log, console)
+    room, alarms, forecasts = replay.means["ambient"], len(replay.of("alarm")), len(replay.of("forecast"))
     console.say(
         f"The room ranged from {room.min():.0f} to {room.max():.0f} °C. Alarms: {alarms}. Forecasts: {forecasts}."
     )
-    _show_spell(course, plot, "A simulated healthy board's year", console)
+    _show_alarms(replay, plot, "A simulated healthy board's year", console)
 
 
 def _fan(folder: str, console: Console) -> None:
     log, bundle, plot = (os.path.join(folder, name) for name in ("fan.csv", "soc.blm", "fan.png"))
     console.say(f"\n3. A fault: a simulated board whose fan stops after {format_age(_FAN_STOPS_S)}.")
     write_log(Board("none", seed=4, fan_stops_s=_FAN_STOPS_S), _FAN_STOPS_S + 10 * DAY_S, _FAN_PERIOD_S, log)
-    course = _watch(bundle, log, console)
-    delays = [alarm["time"] - _FAN_STOPS_S for alarm in course.of("alarm") if alarm["time"] >= _FAN_STOPS_S]
+    replay = _replay_log(bundle, log, console)
+    delays = [alarm["time"] - _FAN_STOPS_S for alarm in replay.of("alarm") if alarm["time"] >= _FAN_STOPS_S]
     console.say(f"\nThe alarm came {format_age(delays[0])} after the fan stopped." if delays else "\nNo alarm came.")
-    _show_spell(course, plot, f"A simulated board whose fan stops after {format_age(_FAN_STOPS_S)}", console)
+    _show_alarms(replay, plot, f"A simulated board whose fan stops after {format_age(_FAN_STOPS_S)}", console)
 
 
 def _wear(folder: str, console: Console) -> None:
@@ -149,7 +153,7 @@ def _delamination(folder: str, console: Console) -> None:
         os.makedirs(path, exist_ok=True)
     write_runs(Package(), _PACKAGES, 1, known)
     ((log, life),) = write_runs(Package(), 1, 2, new).items()
-    _do(console, "train", "delamination", known, "-o", bundle)
+    _run_and_show(console, "train", "delamination", known, "-o", bundle)
     _show_life(bundle, log, life, plot, "A simulated package's delamination", console)
 
 
@@ -159,12 +163,12 @@ def _report(folder: str, console: Console) -> None:
     console.say(
         "\n6. A report on the simulated board that wears, at two and a half years, with a wear monitor as well."
     )
-    _call("train", "wear", "--temp", "temp", "--window", "180d", "-o", wear)
+    _output_of("train", "wear", "--temp", "temp", "--window", "180d", "-o", wear)
     with tempfile.TemporaryDirectory() as scratch:
         state = os.path.join(scratch, "state")
-        _call("run", drift, wear, "--log", log, "--duration", "2.5y", "--state", state)
+        _output_of("run", drift, wear, "--log", log, "--duration", "2.5y", "--state", state)
         kept = shutil.copytree(state, os.path.join(folder, "state"), dirs_exist_ok=True)
-    _do(console, "report", kept, "-o", page)
+    _run_and_show(console, "report", kept, "-o", page)
 
 
 def main(args: argparse.Namespace) -> int:

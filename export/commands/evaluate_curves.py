@@ -21,7 +21,7 @@ from export.report.curves import plot_scores
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_curve_options(parser)
-    words = "the error allowed by the horizon and by α-λ (default: 0.1)"
+    words = "the relative error allowed by the prognostic horizon and by α-λ accuracy (default: 0.1)"
     parser.add_argument("--alpha", type=options.number(0.001, 1), default=0.1, metavar="A", help=words)
     training.add_plot_option(parser)
     options.add_json(parser)

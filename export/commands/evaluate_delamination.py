@@ -21,7 +21,11 @@ from export.report.delamination import plot_validation
 def configure(parser: argparse.ArgumentParser) -> None:
     add_run_options(parser)
     parser.add_argument(
-        "--repeats", type=options.count, default=10, metavar="N", help="of each cross-validation (default: 10)"
+        "--repeats",
+        type=options.count,
+        default=10,
+        metavar="N",
+        help="how many times to repeat each cross-validation (default: 10)",
     )
     training.add_plot_option(parser)
     options.add_json(parser)

@@ -31,10 +31,15 @@ _TITLES = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_problem_options(parser)
-    parser.add_argument("--method", choices=CHOICES, action="append", help="may be repeated (default: all)")
+    parser.add_argument(
+        "--method",
+        choices=CHOICES,
+        action="append",
+        help="a regression method to compare; may be repeated (default: all)",
+    )
     training.add_plot_option(parser)
     parser.add_argument(
-        "--sweep", metavar="COL", help="draw this input's effect too (in surrogate.png, with no --plot)"
+        "--sweep", metavar="COL", help="plot this input's effect too (in surrogate.png, unless --plot is given)"
     )
     options.add_json(parser)
 

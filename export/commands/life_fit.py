@@ -7,12 +7,10 @@ boardlife life fit test.csv --time hours --event event --stress celsius:arrheniu
 from __future__ import annotations
 
 import argparse
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from edge.commands import options
 from edge.outputs.console import Console
@@ -20,17 +18,15 @@ from edge.state.slots import replace_file
 from export.arrays import Array
 from export.commands import life_figures, training
 from export.commands.life_figures import figure, finite
-from export.life import fitting
+from export.life import fitting, summary
 from export.life.data import Lives, Roles, after_zero, read_lives
 from export.life.fitting import FORMS, UNACCELERATED, Fit, Plan
-from export.life.saved import SavedFit
 from export.life.stress import LAWS, Stress
 from firmware_bridge import units
 from firmware_bridge.columns import match_column
 from firmware_bridge.errors import BoardlifeError, UsageError, file_error
 
-_CLOSE = 4.0  # in AIC
-_MAX_LEVELS = 24  # whose acceleration is listed
+_INDISTINGUISHABLE_AIC = 4.0
 
 
 def _distribution(text: str) -> str:
@@ -54,22 +50,64 @@ def _use(text: str) -> tuple[str, float]:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("table", metavar="TABLE")
-    add("--time", default="", metavar="COL", help="the age at failure or censoring, or an interval's start")
-    add("--upper", default="", metavar="COL", help="an interval's end")
-    add("--event", default="", metavar="COL", help="failed, censored, left or interval (default: all failed)")
-    add("--count", default="", metavar="COL", help="the units in each row")
-    add("--mode", default="", metavar="COL", help="competing modes of failure, each fitted apart")
-    add("--time-unit", type=units.canonical, metavar="U", help="such as hours or cycles, if the header names none")
+    add("table", metavar="TABLE", help="the failures and survivors, with a row for each unit or group")
+    add("--time", default="", metavar="COL", help="the column of ages at failure or censoring, or of intervals' starts")
+    add("--upper", default="", metavar="COL", help="the column of intervals' ends")
+    add(
+        "--event",
+        default="",
+        metavar="COL",
+        help="the column that says failed, censored, left or interval (default: all failed)",
+    )
+    add("--count", default="", metavar="COL", help="the column that says how many units each row stands for")
+    add("--mode", default="", metavar="COL", help="the column of competing failure modes, which are fitted separately")
+    add(
+        "--time-unit",
+        type=units.canonical,
+        metavar="U",
+        help="the unit of the ages, such as hours or cycles, if the header names none",
+    )
     names = (*FORMS, "weibull1", "best")
-    add("--dist", type=_distribution, choices=names, default="weibull", metavar="NAME", help=", ".join(names))
-    add("--shape", type=options.number(0.01, 1000), metavar="B", help="a Weibull's, where it is known")
-    add("--method", choices=("ml", "ls", "wls"), default="ml", help="likelihood, or (weighted) least squares")
-    add("--unbias", action="store_true", help="use the unbiased shape")
-    add("--stress", action="append", default=[], type=_stress, metavar="COL:LAW", help=", ".join(LAWS))
-    add("--ramp", metavar="COL", help="the rate at which the first stress rose from its column's value")
-    add("--use", action="append", default=[], type=_use, metavar="COL=X", help="a stress in service")
-    add("--confidence", type=options.number(0.5, 0.9999), default=Plan.level, metavar="P", help="default: 0.9")
+    add(
+        "--dist",
+        type=_distribution,
+        choices=names,
+        default="weibull",
+        metavar="NAME",
+        help=f"the distribution to fit: {', '.join(names)} (default: weibull)",
+    )
+    add("--shape", type=options.number(0.01, 1000), metavar="B", help="the Weibull shape, where it is known")
+    add(
+        "--method",
+        choices=("ml", "ls", "wls"),
+        default="ml",
+        help="fit by maximum likelihood, least squares or weighted least squares (default: ml)",
+    )
+    add("--unbias", action="store_true", help="correct the Weibull shape for the bias of a small sample")
+    add(
+        "--stress",
+        action="append",
+        default=[],
+        type=_stress,
+        metavar="COL:LAW",
+        help=f"a stress column and its acceleration law ({', '.join(LAWS)}); may be repeated",
+    )
+    add("--ramp", metavar="COL", help="the column of rates at which the first stress rose from its own column's value")
+    add(
+        "--use",
+        action="append",
+        default=[],
+        type=_use,
+        metavar="COL=X",
+        help="the level of a stress in service; give one for each --stress",
+    )
+    add(
+        "--confidence",
+        type=options.number(0.5, 0.9999),
+        default=Plan.level,
+        metavar="P",
+        help="the confidence level of the bounds (default: 0.9)",
+    )
     life_figures.add_b_option(parser)
     add("-o", "--output", metavar="FILE", help="save the fit, for --prior, a wear anchor or a system")
     training.add_plot_option(parser)
@@ -113,9 +151,7 @@ def _report_bound(lives: Lives, plan: Plan, args: argparse.Namespace, console: C
             f"{lives.name}: no unit failed, so there is no fit: without --stress, -o and --plot, it gives a lower bound"
         )
     shape = plan.shape or 1.0
-    scale = fitting.least_scale(lives, shape, plan.level)
-    bounds = {f"B{p:g}": scale * (-math.log1p(-p / 100)) ** (1 / shape) for p in life_figures.percents(args)}
-    bounds = {"scale": scale, **bounds, "MTTF": scale * float(special.gamma(1 + 1 / shape))}
+    bounds = summary.zero_failure_bounds(lives, shape, plan.level, life_figures.percents(args))
     assumed = f"a Weibull shape of {shape:g}" if plan.shape else "a constant failure rate (--shape says otherwise)"
     words = [
         f"No failures among {lives.counts.sum():,.0f} units, so there is no fit.",
@@ -132,7 +168,7 @@ def _choose(lives: Lives, plan: Plan, console: Console) -> list[Fit]:
     console.say(
         "".join(f"  {f.plan.distribution:<26}{f.log_likelihood:>14.3f}{f.aic - fits[0].aic:>22.2f}\n" for f in fits)
     )
-    if close := [own.plan.distribution for own in fits[1:] if own.aic - fits[0].aic < _CLOSE]:
+    if close := [own.plan.distribution for own in fits[1:] if own.aic - fits[0].aic < _INDISTINGUISHABLE_AIC]:
         rivals = ", ".join(close)
         console.warn(
             f"{lives.name}: the data cannot tell {fits[0].plan.distribution} from {rivals}, whose tails differ"
@@ -142,15 +178,8 @@ def _choose(lives: Lives, plan: Plan, console: Console) -> list[Fit]:
 
 def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Namespace, console: Console) -> None:
     plan, lives, estimates = fit.plan, fit.lives, fit.estimates()
-    ages = (
-        {f"B{p:g}": fit.b_life(p / 100) for p in life_figures.percents(args)} | {"MTTF": fit.mttf()}
-        if fit.has_life
-        else {}
-    )
-    tested = np.unique(fit.maximum.likelihood.exposure.levels, axis=0)
-    tested = tested[: _MAX_LEVELS * (plan.use is not None and not plan.ramped)]
+    ages, factors = summary.fitted_lives(fit, life_figures.percents(args)), summary.acceleration_factors(fit)
     names = [stress.column.name for stress in plan.stresses]
-    factors = [(dict(zip(names, own.tolist())), fit.acceleration(own)) for own in tested]
     service = dict(zip(names, plan.use.tolist())) if plan.use is not None else None
     event = {
         "event": "fit",
@@ -175,13 +204,14 @@ def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Na
         return ", ".join(f"{name} {value:g}" for name, value in levels.items())
 
     title = f"{plan.distribution} by {plan.method}: {lives.failures:,} failures of {event['units']:,} units"
-    words = [f"{mode}: " * bool(mode) + title + (f", at {condition(service)}" if service else "")]
+    words = [(f"{mode}: " if mode else "") + title + (f", at {condition(service)}" if service else "")]
     unit = f"(times in {lives.time.unit})" if lives.time.unit else ""
     words += [f"  {unit:<26}{'estimate':>14}   {100 * plan.level:g} % bounds"]
     words += life_figures.rows(estimates | ages)
     words += [f"  {'unbiased shape':<26}{figure(fit.unbiased_shape):>14}"] if fit.unbiased_shape else []
     words += [f"  {'log-likelihood':<26}{fit.log_likelihood:>14.3f}"]
-    words += ["acceleration factor at", *life_figures.rows({condition(at): own for at, own in factors})] * bool(factors)
+    if factors:
+        words += ["acceleration factor at", *life_figures.rows({condition(at): own for at, own in factors})]
     console.result(event, "\n".join(words))
     if lives.failures < 3 and fit.maximum.likelihood.form.sigma is None:
         console.warn(
@@ -191,24 +221,10 @@ def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Na
         console.warn(f"{lives.name}: the best location is 0, so this is the two-parameter fit")
 
 
-def _as_saved(fits: Sequence[Fit], path: str) -> SavedFit:
-    plan, time = fits[0].plan, fits[0].lives.time
-    heats = [
-        (s.celsius, level)
-        for s, level in zip(plan.stresses, [] if plan.use is None else plan.use)
-        if s.law == "arrhenius"
-    ]
-    celsius = float(heats[0][0][0] * heats[0][1] + heats[0][0][1]) if heats else None
-    modes = [(fit.family, fit.parameters()) for fit in fits]
-    if not np.isfinite([value for _, parameters in modes for value in parameters.values()]).all():
-        raise BoardlifeError(f"{fits[0].lives.name}: the life in service is beyond any number: check --use")
-    return SavedFit(path, time.unit, time.name, modes, celsius)
-
-
 def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
     _check(args)
-    others = [name for name, _ in args.stress] + [args.ramp] * bool(args.ramp)
+    others = [name for name, _ in args.stress] + ([args.ramp] if args.ramp else [])
     roles = Roles(args.time, args.upper, args.event, args.count, args.mode, others)
     lives = read_lives(args.table, roles, options.decimal_mark(args), console.warn)
     lives = replace(lives, time=lives.time._replace(unit=args.time_unit or lives.time.unit))
@@ -224,11 +240,11 @@ def main(args: argparse.Namespace) -> int:
     parts = [lives if mode is None else lives.of_mode(mode) for mode in modes]
     ranked = [_choose(part, plan, console) if name == "best" else [fitting.fit(part, plan)] for part in parts]
     fits = [own[0] for own in ranked]
-    saved = _as_saved(fits, args.output or "")
+    saved = summary.to_saved_fit(fits, args.output or "")
     for mode, own in zip(modes, ranked):
         _report(own[0], own if name == "best" else [], mode, args, console)
     if len(fits) > 1 and fits[0].has_life:
-        ages = life_figures.lives_of(saved.lifetime, args)
+        ages = summary.point_lives(saved.lifetime, life_figures.percents(args))
         event = {"event": "life", "name": "all modes", "unit": saved.unit, **life_figures.life_fields(ages)}
         console.result(event, "\n".join(["all modes, competing:", *life_figures.rows(ages)]))
     if args.output:
@@ -236,7 +252,7 @@ def main(args: argparse.Namespace) -> int:
             replace_file(args.output, saved.as_json().encode())
         except OSError as error:
             raise file_error(args.output, "write it", error) from None
-    if args.plot:
+    if args.plot:  # matplotlib takes longer to load than most fits take
         from export.report.life import plot_fits
 
         plot_fits(dict(zip(modes, fits))).savefig(args.plot, dpi=100)

@@ -12,7 +12,10 @@ from edge.commands import options
 from edge.outputs.console import Console
 from export.commands import life_figures, training
 from export.commands.life_figures import figure
+from export.life.summary import point_lives
 from export.life.systems import load_system
+
+_MINUTES_A_YEAR = 525_960
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +31,7 @@ def main(args: argparse.Namespace) -> int:
     console, system = Console(args.json), load_system(args.system)
     ages = [options.age_in(text, system.unit, "--at") for text in args.at]
     for name, block in system.blocks.items():
-        lives, up = life_figures.lives_of(block.lifetime, args), block.log_availability
+        lives, up = point_lives(block.lifetime, life_figures.percents(args)), block.log_availability
         reliability = [{"time": age, "reliability": float(block.lifetime.survival(age))} for age in ages]
         event = {"event": "system" if block is system.whole else "block", "name": name, "unit": system.unit}
         words = [name + ", the whole" * (block is system.whole) + f" (times in {system.unit})" * bool(system.unit)]
@@ -38,7 +41,7 @@ def main(args: argparse.Namespace) -> int:
         ]
         if up is not None:
             words.append(
-                f"  {'availability':<26}{math.exp(up):>14.9g}   down {-math.expm1(up) * 525_960:.3g} min a year"
+                f"  {'availability':<26}{math.exp(up):>14.9g}   down {-math.expm1(up) * _MINUTES_A_YEAR:.3g} min a year"
             )
         figures = {"reliability": reliability, "availability": None if up is None else math.exp(up)}
         console.result({**event, **life_figures.life_fields(lives), **figures}, "\n".join(words))

@@ -17,23 +17,42 @@ def _percentage(text: str) -> float:
 
 
 def add_lowering_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that choose a model's inputs and control its quantization."""
     add = parser.add_argument
-    add("--input", action="append", default=[], metavar="COL", help="the inputs, in order (default: found)")
-    words = "of the output's range, for the error that fixed point adds (default: 0.1%%)"
+    add(
+        "--input",
+        action="append",
+        default=[],
+        metavar="COL",
+        help="an input column; repeat it for each, in order (default: found in the table)",
+    )
+    words = "the error that quantization may add, in per cent of the output's range (default: 0.1%%)"
     add("--tolerance", type=_percentage, default=Target().tolerance, metavar="P%", help=words)
     add("--table", action="store_true", dest="as_table", help="compile the model into one interpolated table")
     options.add_table_options(parser, timed=False)
 
 
 def add_watch_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that make a regression model into a monitor."""
     add, finite = parser.add_argument, options.number(-1e30, 1e30)
     add("--threshold", type=finite, metavar="X", help="make it a monitor, whose life ends at this output")
-    add("--start", type=finite, metavar="X", help="the output when new (default: the data's farthest from that)")
-    add("--window", type=options.duration, metavar="D", help="average the index over this long (default: not at all)")
+    add(
+        "--start",
+        type=finite,
+        metavar="X",
+        help="the output when new (default: the one in the data that is farthest from the threshold)",
+    )
+    add(
+        "--window",
+        type=options.duration,
+        metavar="D",
+        help="average the health index over this long (default: no averaging)",
+    )
     training.add_interval_options(parser)
 
 
 def read_table(path: str, args: argparse.Namespace, warn: Warn) -> DesignTable:
+    """The table of examples. Raises UsageError first if a monitor's options come without --threshold."""
     if vars(args).get("threshold") is None and any(
         vars(args).get(name) is not None for name in ("start", "window", "mttf", "prior")
     ):
@@ -42,7 +61,7 @@ def read_table(path: str, args: argparse.Namespace, warn: Warn) -> DesignTable:
 
 
 def make_target(args: argparse.Namespace, table: DesignTable, used: list[int], unit: str = "") -> Target:
-    """A column that the model uses is not the monitor's time."""
+    """What the options ask of the bundle, whose output is in `unit`. A column in `used` is not the monitor's time."""
     watch = None
     if vars(args).get("threshold") is not None:
         pace = Pace() if table.time in used else table.pace

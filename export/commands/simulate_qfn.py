@@ -7,53 +7,42 @@ from __future__ import annotations
 
 import argparse
 import os
-from contextlib import closing
 
 import numpy as np
 
 from edge.commands import options
 from edge.outputs.console import Console
 from export import parallel
-from export.arrays import Array
 from export.commands import training
-from export.datasets.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
+from export.datasets.missions import read_profile
 from export.simulate.qfn.package import load_package
 from export.simulate.qfn.runs import END_PERCENT, write_runs
-from firmware_bridge.errors import BoardlifeError, UsageError
-from firmware_bridge.sources.logs.log import Log, LogOptions
-from firmware_bridge.sources.source import Warn
-from firmware_bridge.units import CELSIUS, format_age
+from firmware_bridge.errors import UsageError
+from firmware_bridge.units import format_age
 
 _MAX_RUNS = 10_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--runs", type=options.count, default=29, metavar="N", help="default: 29")
-    add("--seed", type=options.seed, default=0, metavar="S")
-    add("--model", metavar="FILE.toml", help="geometry, materials, interface, cycle and scatter")
+    add("--runs", type=options.count, default=29, metavar="N", help="how many packages to simulate (default: 29)")
+    add("--seed", type=options.seed, default=0, metavar="S", help="the seed of the random numbers (default: 0)")
+    add(
+        "--model",
+        metavar="FILE.toml",
+        help="a file of the package's geometry, materials, interface, thermal cycle and scatter",
+    )
     add("--profile", metavar="LOG", help="a log of temperatures to repeat, in place of the model's cycle")
-    add("-o", "--output", required=True, metavar="DIR")
+    add("-o", "--output", required=True, metavar="DIR", help="the folder to write the runs to")
     training.add_scheduler_option(parser)
     options.add_json(parser)
-
-
-def _profile(path: str, warn: Warn) -> tuple[Array, Array]:
-    with closing(Log(path, LogOptions(), warn)) as log:
-        column = log.columns[find_temperature(log, "", log.value_columns())]._replace(unit=CELSIUS)
-        rows = read_rows(log, [column], MAX_ROWS)
-    drop_impossible(rows[:, 2], column, path, warn)
-    known = ~np.isnan(rows[:, 2])
-    if np.ptp(rows[known, 2]) < 10:
-        raise BoardlifeError(f"{path}: {column.name} spans under 10 °C, which delaminates nothing: give a whole cycle")
-    return np.cumsum(rows[:, 0])[known], rows[known, 2]
 
 
 def main(args: argparse.Namespace) -> int:
     if args.runs > _MAX_RUNS:
         raise UsageError(f"--runs: at most {_MAX_RUNS:,}")
     console, package = Console(args.json), load_package(args.model)
-    profile = _profile(args.profile, console.warn) if args.profile else None
+    profile = read_profile(args.profile, console.warn) if args.profile else None
     os.makedirs(args.output, exist_ok=True)
     with parallel.scheduler(args.scheduler):
         lives = write_runs(package, args.runs, args.seed, args.output, profile)

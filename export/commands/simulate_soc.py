@@ -9,47 +9,47 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
-import shutil
-
-from tqdm import tqdm
 
 from edge.commands import options
 from edge.outputs.console import Console
-from export.simulate.soc import COLUMNS, LAWS, Board, as_csv, simulate_soc
-from firmware_bridge.errors import BoardlifeError, UsageError
+from export.simulate.soc import LAWS, Board, write_log
+from firmware_bridge.errors import UsageError
 from firmware_bridge.units import format_age
 
-_ROW_BYTES, _SHORTEST_S = 36, 1e-3
+_SHORTEST_S = 1e-3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add, usual = parser.add_argument, Board()
-    add("--law", choices=tuple(LAWS), default=usual.law, help="of ageing; changing is heavier use from half life")
-    add("--life", type=options.duration, default=usual.life_s, metavar="D", help="default: 3y")
-    add("--fan-stops", type=options.duration, metavar="D", help="at this age, for good (default: never)")
-    add("--duration", type=options.duration, metavar="D", help="operating time to simulate (default: 1.1 lives)")
-    add("--period", type=options.duration, default=900.0, metavar="D", help="between samples (default: 15min)")
-    add("--seed", type=options.seed, default=0, metavar="S")
-    add("-o", "--output", required=True, metavar="FILE")
+    add(
+        "--law",
+        choices=tuple(LAWS),
+        default=usual.law,
+        help="how the cooling decays; changing means heavier use from half life on (default: linear)",
+    )
+    add(
+        "--life",
+        type=options.duration,
+        default=usual.life_s,
+        metavar="D",
+        help="the age at which the board wears out (default: 3y)",
+    )
+    add(
+        "--fan-stops",
+        type=options.duration,
+        metavar="D",
+        help="the age at which the fan stops for good (default: never)",
+    )
+    add(
+        "--duration",
+        type=options.duration,
+        metavar="D",
+        help="the operating time to simulate (default: 1.1 times the life)",
+    )
+    add("--period", type=options.duration, default=900.0, metavar="D", help="the time between samples (default: 15min)")
+    add("--seed", type=options.seed, default=0, metavar="S", help="the seed of the random numbers (default: 0)")
+    add("-o", "--output", required=True, metavar="FILE", help="the CSV file to write")
     options.add_json(parser)
-
-
-def write_log(board: Board, duration_s: float, period_s: float, path: str) -> int:
-    """Returns the number of rows."""
-    rows = math.ceil(duration_s / period_s)
-    room = shutil.disk_usage(os.path.dirname(path) or ".").free
-    if rows * _ROW_BYTES > room and (os.path.isfile(path) or not os.path.exists(path)):  # a pipe takes any length
-        raise BoardlifeError(
-            f"{path}: {rows:,} rows take some {rows * _ROW_BYTES / 1e9:,.1f} GB, and the disk has {room / 1e9:,.1f}: "
-            "shorten --duration, or lengthen --period"
-        )
-    with open(path, "w", encoding="ascii") as file, tqdm(None, "simulating", rows, leave=False, disable=None) as bar:
-        file.write(",".join(COLUMNS) + "\n")
-        for block in simulate_soc(board, duration_s, period_s):
-            file.write(as_csv(block))
-            bar.update(len(block))
-    return rows
 
 
 def main(args: argparse.Namespace) -> int:

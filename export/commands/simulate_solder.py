@@ -6,28 +6,28 @@ boardlife simulate solder --preset SnPb -o joints.csv
 from __future__ import annotations
 
 import argparse
-import itertools
-import math
 
 import numpy as np
 
 from edge.commands import options
 from edge.outputs.console import Console
 from export.commands.train_wear import add_model_options
-from export.train.wear.laws import Cycle
+from export.simulate import solder
 from export.train.wear.model import CREEP, RAINFLOW, load_model
 from firmware_bridge.errors import BoardlifeError, UsageError
 
-_GRID = ((5, 10, 15, 30, 60), (2, 5, 11, 20), (60, 100, 125, 165), (85, 100, 125))
-_HEADER = "dwell (min),ramp_rate,swing,hot,life (cycles)"
 _MAX_ROWS = 100_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_model_options(parser)
-    parser.add_argument("--rows", type=options.count, metavar="N", help="random tests (default: a grid of 240)")
-    parser.add_argument("--seed", type=options.seed, default=0, metavar="S")
-    parser.add_argument("-o", "--output", required=True, metavar="FILE")
+    parser.add_argument(
+        "--rows", type=options.count, metavar="N", help="how many tests to draw at random (default: a grid of 240)"
+    )
+    parser.add_argument(
+        "--seed", type=options.seed, default=0, metavar="S", help="the seed of the random numbers (default: 0)"
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the CSV file to write")
     options.add_json(parser)
 
 
@@ -38,13 +38,10 @@ def main(args: argparse.Namespace) -> int:
     joint = [m for m in load_model(args.model, args.preset).mechanisms if m.name in (RAINFLOW, CREEP)]
     if not joint:
         raise BoardlifeError(f"{args.model or '--preset'}: no solder: add [{RAINFLOW}], or the preset SAC305 or SnPb")
-    tests = np.array(list(itertools.product(*_GRID)), float)
-    if args.rows:
-        tests = np.random.default_rng(args.seed).uniform(tests.min(axis=0), tests.max(axis=0), (args.rows, 4)).round(2)
-    cycles = (Cycle(hot - swing, hot, 60 * dwell, 60 * swing / rate) for dwell, rate, swing, hot in tests.tolist())
-    lives = [1 / sum(math.exp(mechanism.per_cycle(cycle)) for mechanism in joint) for cycle in cycles]
+    tests = solder.choose_tests(args.rows, args.seed)
+    lives = solder.cycles_to_failure(tests, joint)
     with open(args.output, "w", encoding="ascii") as file:
-        np.savetxt(file, np.column_stack([tests, lives]), "%.7g", ",", header=_HEADER, comments="")
+        np.savetxt(file, np.column_stack([tests, lives]), "%.7g", ",", header=",".join(solder.COLUMNS), comments="")
     words = (
         f"{args.output}: {len(lives):,} simulated tests, with lives of {min(lives):,.0f} to {max(lives):,.0f} cycles."
     )

@@ -18,9 +18,16 @@ _MAX_ROWS = 1_000_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--rows", type=options.count, metavar="N", help="default: all of the paper's grids")
-    parser.add_argument("--seed", type=options.seed, default=0, metavar="S")
-    parser.add_argument("-o", "--output", required=True, metavar="PATH", help="a CSV file")
+    parser.add_argument(
+        "--rows",
+        type=options.count,
+        metavar="N",
+        help="how many designs to simulate (default: all those of the paper's grids)",
+    )
+    parser.add_argument(
+        "--seed", type=options.seed, default=0, metavar="S", help="the seed of the random numbers (default: 0)"
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help="the CSV file to write")
     options.add_json(parser)
 
 

@@ -18,10 +18,21 @@ from firmware_bridge.sources.source import Warn
 
 
 def add_curve_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `train curves` and `evaluate curves` share."""
     add, finite = parser.add_argument, options.number(-1e30, 1e30)
-    add("tables", nargs="+", metavar="TABLE", help="files, or a folder of them")
-    add("--unit", default="", metavar="COL", help="which unit a row belongs to (default: a file or a column a unit)")
-    add("--value", default="", metavar="COL", help="the value that degrades (default: each column is a unit)")
+    add("tables", nargs="+", metavar="TABLE", help="the files of degradation curves, or a folder of them")
+    add(
+        "--unit",
+        default="",
+        metavar="COL",
+        help="the column that names each row's unit (default: each file or each column is a unit)",
+    )
+    add(
+        "--value",
+        default="",
+        metavar="COL",
+        help="the column of the value that degrades (default: each column is a unit)",
+    )
     add("--threshold", required=True, type=finite, metavar="X", help="the value at the end of life")
     add("--start", type=finite, metavar="X", help="the value when new (default: the units' median first reading)")
     training.add_method_option(parser)
@@ -30,6 +41,7 @@ def add_curve_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_problem(args: argparse.Namespace, warn: Warn) -> tuple[CurveTable, Forecasting]:
+    """The curves and the forecasting settings that the options name."""
     table = read_curves(args.tables, args.unit, args.value, options.log_options(args), warn)
     return table, replace(training.forecasting(args, table.time.unit), method=args.method)
 

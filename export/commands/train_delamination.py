@@ -19,30 +19,57 @@ from firmware_bridge.sources.source import Warn
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `train delamination` and `evaluate delamination` share."""
     add = parser.add_argument
-    add("runs", nargs="+", metavar="RUN", help="files, or a folder of them")
-    add("--temp", default="", metavar="COL", help="default: found")
-    add("--stress", action="append", default=[], metavar="COL", help="a sensor (default: found)")
-    add("--delamination", default="", metavar="COL", help="the percentage, wherever it was inspected (default: found)")
-    add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
+    add("runs", nargs="+", metavar="RUN", help="the logs of runs to failure, or a folder of them")
+    add("--temp", default="", metavar="COL", help="the temperature column (default: found by its name)")
+    add(
+        "--stress",
+        action="append",
+        default=[],
+        metavar="COL",
+        help="a stress sensor's column; may be repeated (default: found in the logs)",
+    )
+    add(
+        "--delamination",
+        default="",
+        metavar="COL",
+        help="the column of the percentage delaminated, wherever it was inspected (default: found by its name)",
+    )
+    add(
+        "--period",
+        type=options.duration,
+        default=0.0,
+        metavar="D",
+        help="the time between rows, where a log has no time column",
+    )
     add(
         "--threshold",
         type=options.number(1, 100),
         default=Plan.threshold,
         metavar="P",
-        help="the percentage at the end of life (default: 90)",
+        help="the percentage delaminated at the end of life (default: 90)",
     )
     add(
-        "--method", choices=("auto", *CANDIDATES), default="auto", help="the regression; auto picks by cross-validation"
+        "--method",
+        choices=("auto", *CANDIDATES),
+        default="auto",
+        help="the regression method (default: auto, which picks by cross-validation)",
     )
-    add("--index", choices=("ratio", "paper"), default="ratio", help="percentage / threshold; or / 100, jumping to 1")
-    add("--model", metavar="FILE.toml", help="the nominal package")
+    add(
+        "--index",
+        choices=("ratio", "paper"),
+        default="ratio",
+        help="the health index: ratio is percentage / threshold; paper is percentage / 100, and 1 from the threshold",
+    )
+    add("--model", metavar="FILE.toml", help="a file that describes the nominal package, as for `simulate qfn`")
     training.add_forecast_options(parser, MAX_BYTES)
     training.add_scheduler_option(parser)
     options.add_table_options(parser)
 
 
 def read_problem(args: argparse.Namespace, warn: Warn) -> tuple[Runs, Plan]:
+    """The runs and the training settings that the options name."""
     plan = Plan(
         args.threshold, args.method, args.index == "paper", load_package(args.model), training.forecasting(args)
     )

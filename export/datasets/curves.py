@@ -14,7 +14,7 @@ import numpy as np
 from edge.health.clock import Clock
 from export.arrays import Array
 from firmware_bridge import units
-from firmware_bridge.columns import Column, find_column, key, labels, list_names, names_time
+from firmware_bridge.columns import Column, find_column, key, labels, list_names, match_column, names_time
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log, LogOptions
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
@@ -26,6 +26,8 @@ _ROW_NUMBER = re.compile(r"#|index|row|scan|unnamed\d*")
 
 @dataclass(frozen=True)
 class Curve:
+    """One unit's readings against its age."""
+
     name: str
     ages: Array  # in order
     values: Array
@@ -33,6 +35,8 @@ class Curve:
 
 @dataclass(frozen=True)
 class CurveTable:
+    """All the units' curves, in common units."""
+
     name: str
     curves: list[Curve]
     time: Column  # with the unit of the ages
@@ -53,7 +57,7 @@ def _stored_unit(column: Column) -> str:
     return units.CELSIUS if units.is_temperature(column.unit) else column.unit
 
 
-class Gatherer:
+class CurveCollector:
     """Collects readings by unit, from one table or several."""
 
     def __init__(self, warn: Warn) -> None:
@@ -80,14 +84,14 @@ class Gatherer:
 
     def add_rows(self, log: Log, unit: int, value: int) -> None:
         """A table that names the unit in each row."""
-        pace, gain, offset = self._scalings(log, value, log.columns[value].name)
+        time_gain, gain, offset = self._scalings(log, value, log.columns[value].name)
         if unit == value or (log.timeline and unit in log.timeline.columns):
             raise BoardlifeError(f"{log.name}: the unit, time and value must be three different columns: name each")
         for line, time, cells in log.timed_rows():
             if not (name := " ".join(cells[unit].split())):
                 log.table.skip(line, cells, "no unit named")
             elif (reading := log.table.reading(cells[value], value, line)) is not None:
-                self._add(name, time * pace, reading * gain + offset)
+                self._add(name, time * time_gain, reading * gain + offset)
 
     def add_columns(self, log: Log, columns: dict[int, str], name: str) -> None:
         """A table in which each of these columns is the unit so named. One that ends early is no fault."""
@@ -95,13 +99,14 @@ class Gatherer:
         times = []
         for line, time, cells in log.timed_rows():
             times.append(time)
-            for column, (pace, gain, offset) in scalings.items():
+            for column, (time_gain, gain, offset) in scalings.items():
                 if cells[column].strip() and (reading := log.table.reading(cells[column], column, line)) is not None:
-                    self._add(columns[column], time * pace, reading * gain + offset)
+                    self._add(columns[column], time * time_gain, reading * gain + offset)
         if len(set(times)) < _DISTINCT * len(times) or (np.diff(times) < 0).sum() in range(1, len(times) // 2):
             raise BoardlifeError(f"{log.name}: its times repeat or start again, as of several units: give --unit")
 
     def finish(self, where: str) -> CurveTable:
+        """The curves, sorted by name and age. Raises BoardlifeError, beginning with `where`, if none is usable."""
         assert self._first
         (log, time, value), curves = self._first, []
         for name in sorted(self._points, key=lambda name: (len(name), name)):
@@ -121,7 +126,7 @@ class Gatherer:
 
 
 def expand_folders(paths: Sequence[str]) -> list[str]:
-    """A folder stands for the files in it."""
+    """The files, with each folder replaced by the tables in it. Raises BoardlifeError if that leaves none."""
     files: list[str] = []
     for path in paths:
         if os.path.isdir(path):
@@ -153,8 +158,11 @@ def _unit_columns(log: Log, columns: list[int]) -> dict[int, str]:
 
 
 def read_curves(paths: Sequence[str], unit: str, value: str, options: LogOptions, warn: Warn) -> CurveTable:
-    """With `unit`, each row names its unit. Else with `value`, or several files, each file is one. Else each column."""
-    gatherer, files = Gatherer(warn), _files(paths)
+    """The curves in these files or folders. Raises BoardlifeError where the columns' roles are not clear.
+
+    With `unit`, each row names its unit. Else with `value`, or several files, each file is one. Else each column is.
+    """
+    collector, files = CurveCollector(warn), _files(paths)
     for path, stem in files.items():
         with closing(Log(path, options, warn)) as log:
             unit_column = find_column(log.columns, unit, log.name) if unit else None
@@ -164,13 +172,29 @@ def read_curves(paths: Sequence[str], unit: str, value: str, options: LogOptions
             cure = ": for one column a unit, leave --value out" * wide
             columns = [find_column(log.columns, value, log.name, cure)] if value else numeric
             if unit_column is not None:
-                gatherer.add_rows(log, unit_column, columns[0])
+                collector.add_rows(log, unit_column, columns[0])
             elif len(columns) == 1:
-                gatherer.add_columns(log, {columns[0]: stem}, log.columns[columns[0]].name)
+                collector.add_columns(log, {columns[0]: stem}, log.columns[columns[0]].name)
             else:
-                gatherer.add_columns(log, _unit_columns(log, columns), "value")
-    return gatherer.finish(paths[0] if len(paths) == 1 else f"{len(files)} files")
+                collector.add_columns(log, _unit_columns(log, columns), "value")
+    return collector.finish(paths[0] if len(paths) == 1 else f"{len(files)} files")
 
 
-def name_list(names: list[str], most: int = 200) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+def name_list(names: list[str], limit: int = 200) -> str:
+    """The names for a message, cut short after `limit`."""
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
+
+
+def read_library(path: str, options: LogOptions, warn: Warn) -> CurveTable:
+    """Other boards' health indices, from the columns unit, time and hi. Raises BoardlifeError if it has not those."""
+    with closing(Log(path, options._replace(time="", period_s=0.0), warn)) as log:
+        others = [i for i in range(len(log.columns)) if not log.timeline or i not in log.timeline.columns]
+        named = [match_column(log.columns, name) for name in ("unit", "hi")]
+        if not log.timeline or not (all(named) or len(others) == 2):
+            raise BoardlifeError(f"{path}: a library has the columns unit, time and hi, not {list_names(log.columns)}")
+        value = (named[1] or [i for i in others if i not in named[0]])[-1]
+        if not named[1]:
+            warn(f"{path}: no column hi: {log.columns[value].name} is taken as the health index, with life ending at 1")
+        collector = CurveCollector(warn)
+        collector.add_rows(log, (named[0] or [i for i in others if i != value])[0], value)
+        return collector.finish(log.name)

@@ -30,6 +30,8 @@ class Pace:
 
 @dataclass(frozen=True)
 class DesignTable:
+    """A whole table of examples, in memory."""
+
     name: str
     columns: list[Column]
     cells: Array  # in the file's own units; NaN where there is no number
@@ -39,10 +41,11 @@ class DesignTable:
     pace: Pace
 
     def find(self, names: Sequence[str]) -> list[int]:
+        """The index of each named column. Raises BoardlifeError for a name that fits none, or several."""
         return [find_column(self.columns, name, self.name) for name in names]
 
-    def complete(self, chosen: Sequence[int], least: int, warn: Warn) -> Array:
-        """These columns of the rows that have them all."""
+    def complete(self, chosen: Sequence[int], min_rows: int, warn: Warn) -> Array:
+        """These columns of the rows that have them all. Raises BoardlifeError if that leaves fewer than `min_rows`."""
         if len(chosen) > MAX_INPUTS + 1:
             raise BoardlifeError(f"{self.name}: more than {MAX_INPUTS} inputs: choose some with --input")
         cells = self.cells[:, list(chosen)]
@@ -53,8 +56,8 @@ class DesignTable:
             names = ", ".join(self.columns[chosen[i]].name for i in np.flatnonzero(gaps.any(axis=0)).tolist())
             lines = ", ".join(map(str, self.lines[partial][:5])) + ", ..." * int(partial.sum() > 5)
             warn(f"{self.name}: left out {partial.sum():,} rows with a gap in {names}: line {lines}")
-        if (~partial).sum() < least:
-            raise BoardlifeError(f"{self.name}: only {(~partial).sum()} complete rows: it takes {least} or more")
+        if (~partial).sum() < min_rows:
+            raise BoardlifeError(f"{self.name}: only {(~partial).sum()} complete rows: it takes {min_rows} or more")
         return np.asarray(cells[~partial])
 
 
@@ -68,6 +71,7 @@ def _pace(table: Table, column: int | None, cells: Array, stamped: bool, unit: s
 
 
 def read_designs(path: str, decimal: str, warn: Warn) -> DesignTable:
+    """Read a table, with `decimal` as its mark where it shows none. Raises BoardlifeError if it is bad or too large."""
     with closing(Table(path, decimal)) as table:
         numeric = [i for i in range(len(table.columns)) if table.is_numeric(i)]
         values, lines = array("d"), []

@@ -18,10 +18,12 @@ T = TypeVar("T")
 
 
 def setting(default: float, low: float, high: float) -> Any:
+    """A dataclass field that `override` keeps between `low` and `high`."""
     return dataclasses.field(default=default, metadata={"range": (low, high)})
 
 
 def read_toml(path: str) -> dict[str, Any]:
+    """A TOML file's top table. Raises BoardlifeError if it cannot be read or parsed."""
     with closing(TextFile(path)) as lines:
         try:
             return tomllib.loads("\n".join(lines))
@@ -30,6 +32,7 @@ def read_toml(path: str) -> dict[str, Any]:
 
 
 def plain_names(table: dict[str, Any]) -> dict[str, Any]:
+    """The table with its keys in lower case, and with underscores for hyphens and spaces."""
     return {re.sub("[- ]", "_", name.lower()): value for name, value in table.items()}
 
 

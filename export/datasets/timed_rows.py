@@ -22,6 +22,10 @@ MAX_ROWS = 10_000_000
 
 
 def find_temperature(log: Log, wanted: str, candidates: list[int]) -> int:
+    """The column `wanted`, or else the one temperature among the candidates.
+
+    Raises BoardlifeError if that is unclear.
+    """
     if wanted:
         return find_column(log.columns, wanted, log.name)
     found = match_column(log.columns, "temp") or [i for i in candidates if names_temperature(log.columns[i])]
@@ -31,24 +35,26 @@ def find_temperature(log: Log, wanted: str, candidates: list[int]) -> int:
     return found[0]
 
 
-def read_rows(log: Log, columns: Sequence[Column], room: int, holes_age: bool = False) -> Array:
+def read_rows(log: Log, columns: Sequence[Column], max_rows: int, holes_age: bool = False) -> Array:
     """A row a sample: dt, restart, and the readings, with NaN for gaps.
 
     A hole is a restart, with no time; but if `holes_age`, one in a column of ages keeps its time, as on the board.
+
+    Raises BoardlifeError if the log lacks a column or a time in seconds, or has more than `max_rows` rows.
     """
     seconds = units.conversion(log.time_unit, "s")
     if seconds is None or not (log.timed or log.time_unit):
         raise BoardlifeError(f"{log.name}: no column gives the time in seconds: name one with --time, or give --period")
-    picks = []
+    selected = []
     for column in columns:
         index = find_column(log.columns, column.name, log.name)
         conversion = units.conversion(log.columns[index].unit, column.unit)
         if conversion is None:
             raise BoardlifeError(f"{log.name}: {log.columns[index].header} is not in {column.unit}: check the column")
-        picks.append(Pick(index, *conversion))
+        selected.append(Pick(index, *conversion))
     clock, rows = Clock(round(SHORTEST_HOLE_S * 1e6)), array("d")
-    for count, (time, values) in enumerate(log.samples(picks)):
-        if count >= room:
+    for count, (time, values) in enumerate(log.samples(selected)):
+        if count >= max_rows:
             raise BoardlifeError(f"{log.name}: more than {MAX_ROWS:,} rows in all: train on a shorter stretch")
         dt = clock.advance(round(time * seconds[0] * 1e6), log.stamped) / 1e6
         rows.extend((0.0 if clock.interrupted and not (holes_age and count) else dt, clock.interrupted))

@@ -27,9 +27,10 @@ def _text(cell: Any) -> str:
     if isinstance(value, (int, float)):  # with an exponent, so that 1.234 is never taken for thousands
         percent = "%" in cell.number_format and '"%"' not in cell.number_format and "\\%" not in cell.number_format
         number = float(f"{100 * value:.15g}") if percent else value + 0
-        return (
-            f"{number!r}{'e0' * (len(repr(number).partition('.')[2]) == 3 and 'e' not in repr(number))}{'%' * percent}"
-        )
+        text = repr(number)
+        if len(text.partition(".")[2]) == 3 and "e" not in text:
+            text += "e0"
+        return f"{text}%" if percent else text
     return "" if value is None else str(value)
 
 
@@ -53,6 +54,10 @@ def _choose(book: Any, path: str, wanted: str) -> Any:
 
 
 def sheet_as_csv(path: str, sheet: str) -> Iterator[bytes]:
+    """The CSV lines of the named sheet, or of the one with the numbers.
+
+    Raises BoardlifeError if there is no such one.
+    """
     try:
         with open(path, "rb") as file:
             if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED:

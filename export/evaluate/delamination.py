@@ -50,6 +50,8 @@ class Deployed:
 
 @dataclass(frozen=True)
 class Validation:
+    """The results of every stage."""
+
     regressions: dict[str, list[float]]  # MSEs, as are the next three
     method: str
     indices: dict[str, list[float]]
@@ -57,12 +59,14 @@ class Validation:
     deployed: list[Deployed]
 
     def step_errors(self, rule: str) -> dict[int, list[float]]:
+        """By step of the index, each run's relative error of the end of life under one of RULES."""
         steps = sorted({step for run in self.deployed for step in run.forecasts[rule]})
         return {
             step: [run.forecasts[rule][step] for run in self.deployed if step in run.forecasts[rule]] for step in steps
         }
 
     def late_share(self, rule: str) -> float:
+        """The share of forecasts under one of RULES that put the end of life too late."""
         return float(np.mean([error > 0 for errors in self.step_errors(rule).values() for error in errors] or [False]))
 
 
@@ -144,6 +148,10 @@ def _leave_out(data: Runs, plan: Plan, index: int) -> Deployed:
 
 
 def validate(data: Runs, plan: Plan, repeats: int, warn: Warn) -> Validation:
+    """Run every stage, with each cross-validation done `repeats` times.
+
+    Raises BoardlifeError if the runs are too few.
+    """
     prepared = prepare(data, warn)
     examples, count = make_examples(prepared, plan)[1], len(prepared.runs)
     failed = [i for i, run in enumerate(prepared.runs) if true_life(run, plan.threshold)]

@@ -22,6 +22,8 @@ _TRAINING_ROWS_SCORED = 2000
 
 @dataclass
 class Outcome:
+    """One method's results over the folds."""
+
     method: str
     predicted: Array  # for each row, by the fold that left it out
     training_errors: list[Array] = field(default_factory=list)
@@ -29,6 +31,7 @@ class Outcome:
     bundles: list[Bundle] = field(default_factory=list)
 
     def scores(self, truth: Array) -> dict[str, float | None]:
+        """Its errors, time and size by name. Errors relative to the truth are None if that reaches or crosses zero."""
         errors, training = abs(self.predicted - truth), np.concatenate(self.training_errors)
         rmse, relative = float(np.sqrt(np.mean(errors**2))), truth.min() > 0 or truth.max() < 0
         return {
@@ -59,6 +62,7 @@ def predict(bundle: Bundle, problem: Problem, x: Array) -> Array:
 def evaluate(
     problem: Problem, methods: Sequence[str], kernel: str | None, target: Target, max_bytes: int | None
 ) -> list[Outcome]:
+    """Each method's outcome, with the search and the quantization redone within each fold."""
     searched = usable_methods(problem, methods)
     outcomes = [Outcome(method, np.zeros(len(problem.y))) for method in methods]
     for train, test in tqdm(folds(len(problem.y)), "folds", leave=False, disable=None):

@@ -34,11 +34,13 @@ _USUAL_NAMES = {
     "count": r"counts?|qty|quantity|freq(uency)?|number(instate|ofunits)",
     "upper": r"upper.*",
 }
-_UNENDED = ("", "inf", "infinity", "∞", "na", "nan", "n/a", "-", "*")
+_OPEN_ENDS = ("", "inf", "infinity", "∞", "na", "nan", "n/a", "-", "*")
 
 
 @dataclass(frozen=True)
 class Roles:
+    """The columns that the user named; empty for each that is to be found, or is absent."""
+
     time: str = ""
     upper: str = ""
     event: str = ""
@@ -62,17 +64,21 @@ class Lives:
 
     @property
     def failed(self) -> Array:
+        """For each row, whether its units are known to have failed."""
         return np.asarray(np.isfinite(self.upper))
 
     @property
     def failures(self) -> int:
+        """How many units failed."""
         return int(self.counts[self.failed].sum())
 
     @property
     def is_complete(self) -> bool:
+        """Whether every unit's time of failure was seen, with none censored."""
         return bool((self.lower == self.upper).all())
 
     def where(self, rows: Array) -> Lives:
+        """The rows that this mask or these indices choose."""
         modes, others = (None if column is None else column[rows] for column in (self.modes, self.others))
         return replace(
             self, lower=self.lower[rows], upper=self.upper[rows], counts=self.counts[rows], modes=modes, others=others
@@ -153,9 +159,9 @@ class _Reader:
         first, second = cells[at["time"]].strip(), cells[at["upper"]].strip() if "upper" in at else ""
         if first.endswith("+") or first.startswith(">"):
             first, kind = first.strip("+> "), RIGHT if kind is None else kind
-        upper = math.inf if second.lower() in _UNENDED else self._number(second, at["upper"], line)
-        unbegun = first.lower().lstrip("-") in _UNENDED and upper < math.inf
-        lower = 0.0 if unbegun else self._number(first, at["time"], line)
+        upper = math.inf if second.lower() in _OPEN_ENDS else self._number(second, at["upper"], line)
+        open_start = first.lower().lstrip("-") in _OPEN_ENDS and upper < math.inf
+        lower = 0.0 if open_start else self._number(first, at["time"], line)
         if upper < lower:
             raise self._refuse(line, f"the interval ends at {upper:g}, before it begins: check --upper")
         if kind == RIGHT and lower < upper < math.inf:
@@ -192,6 +198,7 @@ class _Reader:
 
 
 def read_lives(path: str, roles: Roles, decimal: str, warn: Warn) -> Lives:
+    """The lives in a table. Raises BoardlifeError for any row or column that could be misread."""
     with closing(Table(path, decimal)) as table:
         reader, rows, modes = _Reader(table, roles, warn), [], []
         if table.layout.first_line > max(table.layout.header_lines, default=table.layout.first_line) + 1:
@@ -219,10 +226,13 @@ def read_lives(path: str, roles: Roles, decimal: str, warn: Warn) -> Lives:
 
 
 def after_zero(lives: Lives, warn: Warn) -> Lives:
-    """For a distribution of positive times. A unit that was dead on arrival says nothing of ageing."""
+    """For a distribution of positive times. A unit that was dead on arrival says nothing of ageing.
+
+    Raises BoardlifeError if a time is negative, or all are zero.
+    """
     ends = np.where(lives.failed, lives.upper, lives.lower)
-    if (least := min(ends.min(), lives.lower[np.isfinite(lives.lower)].min(initial=0))) < 0:
-        raise BoardlifeError(f"{lives.name}: the time {least:g} is negative: mend it, or use --dist normal")
+    if (earliest := min(ends.min(), lives.lower[np.isfinite(lives.lower)].min(initial=0))) < 0:
+        raise BoardlifeError(f"{lives.name}: the time {earliest:g} is negative: mend it, or use --dist normal")
     if (ends == 0).all():
         raise BoardlifeError(f"{lives.name}: every time is zero: is --time the right column?")
     if dead := int(lives.counts[lives.upper == 0].sum()):

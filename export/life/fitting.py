@@ -38,6 +38,8 @@ class NoFitError(BoardlifeError):
 
 @dataclass(frozen=True)
 class Plan:
+    """What to fit, and how. `level` is the confidence of the bounds."""
+
     distribution: str = "weibull"
     method: str = "ml"
     shape: float | None = None  # a Weibull's, where it is known
@@ -49,6 +51,8 @@ class Plan:
 
 
 class Estimate(NamedTuple):
+    """A figure and its confidence bounds."""
+
     value: float
     low: float  # these are infinite or zero where the data set no bound, and NaN where none is worked out
     high: float
@@ -66,6 +70,8 @@ def _exp(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted distribution. `theta` holds its parameters in the likelihood's scaling."""
+
     plan: Plan
     lives: Lives
     maximum: Maximum
@@ -75,10 +81,12 @@ class Fit:
 
     @property
     def family(self) -> str:
+        """The distribution's name in `lifetimes.FAMILIES`."""
         return self.plan.distribution.partition("-")[0].rstrip("3")
 
     @property
     def log_likelihood(self) -> float:
+        """At the parameters that are stated, which need not be the maximum's."""
         return self.maximum.likelihood(self.theta)[0]
 
     @property
@@ -136,10 +144,12 @@ class Fit:
         return values | ({"location": self.location} if self.plan.distribution == "weibull3" else {})
 
     def estimates(self) -> dict[str, Estimate]:
+        """Each parameter in service by name, with its bounds."""
         named = {name: self._estimate(quantity) for name, quantity in self._quantities(self.plan.use).items()}
         return {name: named.get(name, Estimate(value, np.nan, np.nan)) for name, value in self.parameters().items()}
 
     def lifetime(self, levels: Array | None = None) -> Lifetime:
+        """The distribution at these stresses, or else in service."""
         return from_parameters(self.family, self.parameters(levels))
 
     def _as_time(self, values: Array) -> Array:
@@ -154,6 +164,7 @@ class Fit:
         return self._estimate(_Quantity(lambda theta: float(np.dot(self._place(theta, levels), [1, z])), self._as_time))
 
     def mttf(self) -> Estimate:
+        """The mean time to failure in service."""
         form = self.maximum.likelihood.form
         if form.parts:
             return Estimate(self.lifetime().mean_residual(), np.nan, np.nan)
@@ -217,7 +228,7 @@ def _why_not(lives: Lives, plan: Plan) -> str:
 
 
 def fit(lives: Lives, plan: Plan) -> Fit:
-    """There is at least one failure."""
+    """Fit lives with at least one failure. Raises NoFitError if they do not determine the distribution."""
     found, location = (
         _three_parameters(lives, plan) if plan.distribution == "weibull3" else (_maximum(lives, plan), 0.0)
     )
@@ -247,7 +258,7 @@ def fit(lives: Lives, plan: Plan) -> Fit:
 
 
 def rank_candidates(lives: Lives, plan: Plan) -> list[Fit]:
-    """Those that can be fitted, best first."""
+    """The usual distributions that can be fitted, best first by AICc. Raises NoFitError if none can."""
     names = ["weibull", "lognormal", "exponential", "normal"] + ["weibull3", "weibull-defective"] * (
         lives.failures >= 10
     )
@@ -263,7 +274,7 @@ def rank_candidates(lives: Lives, plan: Plan) -> list[Fit]:
     return sorted(fits, key=lambda own: own.aic)
 
 
-def least_scale(lives: Lives, shape: float, level: float) -> float:
+def scale_lower_bound(lives: Lives, shape: float, level: float) -> float:
     """With no failure: the Weibull scale below which that would have been rarer than 1 − level (Nelson 1985)."""
     exposure = special.logsumexp(shape * np.log(lives.lower), b=lives.counts)
     return float(np.exp((exposure - np.log(stats.expon.ppf(level))) / shape))

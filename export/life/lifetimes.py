@@ -22,19 +22,25 @@ FAMILIES = {
 
 @dataclass(frozen=True)
 class Lifetime:
+    """A distribution of life, given by the logarithm of its reliability function R(t)."""
+
     log_survival: Callable[[Array], Array]
 
     def cumulative_hazard(self, times: ArrayLike) -> Array:
+        """H(t) = −ln R(t)."""
         with np.errstate(all="ignore"):
             return np.asarray(-self.log_survival(np.asarray(times, float)))
 
     def survival(self, times: ArrayLike) -> Array:
+        """R(t), the share that outlives each time."""
         return np.asarray(np.exp(-self.cumulative_hazard(times)))
 
     def failed(self, times: ArrayLike) -> Array:
+        """F(t) = 1 − R(t), accurate even where it is tiny."""
         return np.asarray(-np.expm1(-self.cumulative_hazard(times)))
 
     def hazard(self, times: Array) -> Array:
+        """The failure rate h(t), by a central difference."""
         with np.errstate(invalid="ignore"):
             return np.asarray(
                 (self.cumulative_hazard(times * 1.00001) - self.cumulative_hazard(times * 0.99999)) / times / 2e-5
@@ -51,7 +57,7 @@ class Lifetime:
         return np.where(high == _REACH, np.inf, np.where(low == -_REACH, 0.0, np.exp(high)))
 
     def mean_residual(self, age: float = 0.0) -> float:
-        """At age 0, the MTTF."""
+        """The mean remaining life of the units that have reached this age. At age 0 it is the MTTF."""
         alive = float(self.survival(age))
         corners = self.life_at(alive * special.expit(-np.linspace(-25, 36, 123))) - age
         if not np.isfinite(corners[-1]) or corners[-1] <= 0:

@@ -65,6 +65,8 @@ NORMAL = Family(stats.norm, _normal_density, _normal_survival, _normal_failure)
 
 @dataclass(frozen=True)
 class Form:
+    """A model of life: its family, whether that describes the logarithm of time, and its subpopulations."""
+
     family: Family
     logged: bool = True
     sigma: float | None = None  # where it is known
@@ -143,8 +145,8 @@ class Likelihood:
                 terms = self._mixed(terms, theta)
             total = sum(counts @ value for counts, (value, _) in zip(self._counts, terms))
             gradient = np.sum([[counts @ row for row in by] for counts, (_, by) in zip(self._counts, terms)], axis=0)
-        sound = np.isfinite(total) and np.isfinite(gradient).all()
-        return (float(total), gradient) if sound else (-1e200, -theta)
+        is_finite = np.isfinite(total) and np.isfinite(gradient).all()
+        return (float(total), gradient) if is_finite else (-1e200, -theta)
 
     def _mixed(self, first: list[tuple[Array, list[Array]]], theta: Array) -> list[tuple[Array, list[Array]]]:
         logit, mixed = theta[self.size], []

@@ -19,6 +19,8 @@ _FAR = 200.0  # standard errors
 
 @dataclass(frozen=True)
 class Maximum:
+    """A maximum-likelihood estimate, with its covariance."""
+
     likelihood: Likelihood
     theta: Array
     log_likelihood: float
@@ -60,7 +62,7 @@ class Maximum:
         return furthest(-1), furthest(1)
 
 
-def _polished(likelihood: Likelihood, theta: Array) -> Maximum | None:
+def _refined(likelihood: Likelihood, theta: Array) -> Maximum | None:
     """Newton's steps shrink at a maximum. Along a ridge to infinity the gradient vanishes too, but they do not."""
     for _ in range(8):
         value, gradient = likelihood(theta)
@@ -94,6 +96,6 @@ def maximise(likelihood: Likelihood) -> Maximum | None:
             optimize.minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-12, options={"gtol": 1e-6})
             for start in likelihood.starts()
         ]
-        maxima = [found for end in ends if (found := _polished(likelihood, end.x))]
-    sound = [found for found in maxima if likelihood.form.parts != MIXTURE or not _is_spike(found)]
-    return max(sound, key=lambda found: found.log_likelihood, default=None)
+        maxima = [found for end in ends if (found := _refined(likelihood, end.x))]
+    valid = [found for found in maxima if likelihood.form.parts != MIXTURE or not _is_spike(found)]
+    return max(valid, key=lambda found: found.log_likelihood, default=None)

@@ -29,6 +29,7 @@ def adjusted_ranks(lives: Lives) -> tuple[Array, Array]:
 
 
 def positions(ranks: Array, total: float) -> Array:
+    """The plotting position of each rank among `total` units: an estimate of the share failed."""
     return np.asarray((ranks - 0.44) / (total + 0.25))
 
 

@@ -18,6 +18,8 @@ _RANGES = {"mu": (-1e300, 1e300), "location": (0.0, 1e300), "fraction": (1e-300,
 
 @dataclass(frozen=True)
 class SavedFit:
+    """What `life fit -o` keeps of a fit."""
+
     path: str
     unit: str  # of time; empty where the table named none
     column: str
@@ -26,15 +28,18 @@ class SavedFit:
 
     @property
     def lifetime(self) -> Lifetime:
+        """The life in service, with all modes competing."""
         return in_series([from_parameters(*mode) for mode in self.modes])
 
     def as_json(self) -> str:
+        """The text of the file that `load_fit` reads."""
         modes = [{"distribution": family, "parameters": parameters} for family, parameters in self.modes]
         fields = {"boardlife_fit": VERSION, "unit": self.unit, "column": self.column, "celsius": self.celsius}
         return json.dumps(fields | {"modes": modes}, indent=2, allow_nan=False) + "\n"
 
 
 def check_parameters(family: Any, parameters: Mapping[str, Any], where: str) -> None:
+    """Raise BoardlifeError, beginning with `where`, unless the family is known and has its parameters in range."""
     if not isinstance(family, str) or family not in FAMILIES:
         raise BoardlifeError(f"{where}: no distribution {family!r}; there are {', '.join(FAMILIES)}")
     needed = [*FAMILIES[family], *(name for name in ("location", "fraction") if name in parameters)]
@@ -47,6 +52,7 @@ def check_parameters(family: Any, parameters: Mapping[str, Any], where: str) -> 
 
 
 def load_fit(path: str) -> SavedFit:
+    """Read a saved fit. Raises BoardlifeError if the file is none, or is of another format."""
     with closing(TextFile(path)) as lines:
         try:
             fields = json.loads("\n".join(lines))

@@ -33,10 +33,11 @@ class Stress:
         return (units.conversion(unit, units.CELSIUS) if units.is_temperature(unit) else None) or (1.0, 0.0)
 
     def term(self, values: Array, where: str) -> Array:
+        """What the parameter multiplies in the logarithm of life. Raises BoardlifeError for a value outside the law."""
         if self.law == "arrhenius":
             values = values * self.celsius[0] + self.celsius[1]
-        least = {"arrhenius": -constants.zero_Celsius, "power": 0.0}.get(self.law, -np.inf)
-        if values.min() <= least:
+        lower_limit = {"arrhenius": -constants.zero_Celsius, "power": 0.0}.get(self.law, -np.inf)
+        if values.min() <= lower_limit:
             raise BoardlifeError(
                 f"{where}: {self.column.name} is {values.min():g}, which the {self.law} law cannot take"
             )
@@ -76,6 +77,7 @@ class Exposure:
 
     @property
     def ramped(self) -> bool:
+        """Whether the first stress rose during the test."""
         return self._rates is not None
 
     def _terms(self, rows: Array | slice, times: Array) -> Array:
@@ -91,6 +93,7 @@ class Exposure:
         return np.asarray((terms - self.centre) / self.spread)
 
     def along(self, rows: Array, times: Array) -> Path:
+        """The stresses that these rows were under, up to each one's time."""
         if not self.stresses or not len(rows):
             return Path(np.log(times), np.zeros((len(rows), len(self.stresses))))
         ends = (self._terms(rows, times[:, None])[:, 0] - self.centre) / self.spread

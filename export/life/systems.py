@@ -24,21 +24,26 @@ _KEYS = {"dist": ("location", "fraction"), "of": ("k", "copies"), "series": ("co
 
 @dataclass(frozen=True)
 class Block:
+    """A part of a reliability block diagram, or a combination of parts."""
+
     lifetime: Lifetime
     log_availability: float | None  # in the steady state; None unless everything in it is repaired
 
 
 @dataclass(frozen=True)
 class System:
+    """A reliability block diagram, with all times in `unit`."""
+
     unit: str
     blocks: dict[str, Block]  # the whole comes last
 
     @property
     def whole(self) -> Block:
+        """The block that stands for the whole system."""
         return list(self.blocks.values())[-1]
 
 
-def _remembered(function: Callable[[Array], Array]) -> Lifetime:
+def _memoised(function: Callable[[Array], Array]) -> Lifetime:
     """A block that many others use is worked out once for them all."""
     last: list[Array] = []
 
@@ -57,14 +62,14 @@ class _Builder:
         self.used: set[str] = set()
         self._open: list[str] = []
 
-    def _number(self, value: Any, where: str, most: float = 1e300, whole: bool = False) -> float:
+    def _number(self, value: Any, where: str, maximum: float = 1e300, whole: bool = False) -> float:
         if (
             isinstance(value, bool)
             or not isinstance(value, (int, float))
-            or not 0 < value <= most
+            or not 0 < value <= maximum
             or (whole and value % 1)
         ):
-            limit = f", up to {most:g}" if most < 1e300 else ""
+            limit = f", up to {maximum:g}" if maximum < 1e300 else ""
             raise BoardlifeError(f"{where} is {value!r}: give a {'whole ' * whole}number above zero{limit}")
         return float(value)
 
@@ -149,7 +154,7 @@ class _Builder:
         block = Block(self._part(kind, table, where), None) if kind in _KINDS[:3] else self._group(kind, table, where)
         self._open.pop()
         size = self._number(table.get("size", 1), f"{where}.size")
-        life = _remembered(in_series([block.lifetime], size).log_survival)
+        life = _memoised(in_series([block.lifetime], size).log_survival)
         up = None if block.log_availability is None else size * block.log_availability
         if "repair" in table:
             up = -math.log1p(self._time(table["repair"], f"{where}.repair") / max(life.mean_residual(), 1e-300))
@@ -158,7 +163,7 @@ class _Builder:
 
 
 def load_system(path: str) -> System:
-    """From a TOML file, or from one saved fit."""
+    """Read a TOML file of blocks, or one saved fit. Raises BoardlifeError if it is not valid."""
     if not path.lower().endswith(".toml"):
         saved = load_fit(path)
         return System(saved.unit, {os.path.basename(path): Block(saved.lifetime, None)})

@@ -27,6 +27,8 @@ def _ticks(end: float) -> list[float]:
 
 
 class Chart:
+    """One chart, to which shapes are added in the data's own units."""
+
     def __init__(self, right: float, top: float, x_factor: float = 1.0, y_factor: float = 1.0) -> None:
         """It spans from zero to these; the factors only change the labels."""
         self._right, self._top, self._factors = right or 1.0, top or 1.0, (x_factor, y_factor)
@@ -38,16 +40,20 @@ class Chart:
         )
 
     def line(self, points: Sequence[Point], style: str) -> None:
+        """Add a line through the points, with `style` as its CSS class."""
         self._shapes.append(f'<polyline class="{style}" points="{self._path(points)}"/>')
 
     def area(self, points: Sequence[Point]) -> None:
+        """Add a filled polygon."""
         self._shapes.append(f'<polygon points="{self._path(points)}"/>')
 
     def dots(self, points: Iterable[Point]) -> None:
+        """Add a dot at each point."""
         for point in points:
             self.line([point, point], "dot")
 
     def html(self, title: str, x_name: str, caption: str) -> str:
+        """The chart as a `figure` element. The three texts are escaped."""
         (x_factor, y_factor), labels, grid = self._factors, [], []
         for tick in _ticks(self._right * x_factor):
             labels.append(f'<span class="x" style="left:{100 * tick / x_factor / self._right:.2f}%">{tick:,.6g}</span>')

@@ -23,6 +23,7 @@ def _by_step(axes: Axes, rows: Mapping[str, Mapping[float, float]], title: str) 
 
 
 def plot_scores(steps: Sequence[Step], scores: Mapping[str, Score], alpha: float) -> Figure:
+    """The figure of `evaluate curves`: each method's scores, and one method's forecasts against the α cone."""
     figure = Figure(figsize=(12, 8), layout="constrained")
     errors, widths, cone, accuracy = figure.subplots(2, 2).flat
     _by_step(errors, {method: own.errors for method, own in scores.items()}, "Median error of the end of life")

@@ -45,6 +45,7 @@ def _early_and_late(figure: Figure, axes: Axes, validation: Validation, rule: st
 
 
 def plot_validation(validation: Validation) -> Figure:
+    """The figure of `evaluate delamination`: the learning curve, and the errors of the indices and the forecasts."""
     figure = Figure(figsize=(15, 9), layout="constrained")
     learning, regressions, indices, steps, median, quartile = figure.subplots(2, 3).flat
     _learning(learning, validation)

@@ -134,6 +134,7 @@ def _verdict(stories: Sequence[MonitorReport], thresholds: Thresholds, stopped: 
 
 
 def render(stories: Sequence[MonitorReport], source: str, thresholds: Thresholds, stopped: str = "") -> str:
+    """The whole report as one HTML page: a verdict by these thresholds, and then each monitor."""
     level, headline, notes = _verdict(stories, thresholds, stopped)
     word = WORDS[level].capitalize().replace("Ok", "OK") if _has_run(stories) else "As new"
     header = f"<h1><b>{word}:</b> {escape(headline)}</h1>" + "".join(f"<p>{escape(note)}</p>" for note in notes)

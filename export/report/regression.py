@@ -13,6 +13,7 @@ from export.train.surrogate import Problem
 
 
 def plot_comparison(outcomes: Sequence[Outcome], problem: Problem, target: str, swept: int | None) -> Figure:
+    """Each method's predictions against the truth; and the effect of the input `swept`, if there is one."""
     across = min(len(outcomes), 5)
     down = math.ceil(len(outcomes) / across)
     figure = Figure(

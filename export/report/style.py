@@ -8,6 +8,7 @@ INK, ACCENT = "#1f5fa8", "#b3362b"
 
 
 def tidy(axes: Axes) -> None:
+    """Give the axes a faint grid, and no frame at the top or right."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
 

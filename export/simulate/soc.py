@@ -7,13 +7,17 @@ Its room wanders as one did that was logged for nine months, and its load as tha
 from __future__ import annotations
 
 import math
+import os
+import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, signal, stats
+from tqdm import tqdm
 
 from export.arrays import Array
+from firmware_bridge.errors import BoardlifeError
 
 DAY_S, YEAR_S = 86400.0, 31557600.0
 COLUMNS = ("time", "temp", "cpu_load", "cpu_freq", "ambient")
@@ -36,48 +40,54 @@ _RESISTANCES = np.array([4.0, 9.0, 12.0])  # K/W: die to package, package to boa
 _TAUS_S = np.array([3.0, 50.0, 500.0])
 _WITHOUT_FAN = np.array([1.0, 1.0, 1.75])  # on the resistances: a real Pi 3B rose by up to 29 °C
 _BLOCK, _ROUNDS = 1 << 16, 8
+_ROW_BYTES = 36  # in a CSV file
 
 
 @dataclass(frozen=True)
 class Board:
+    """One simulated board: the law by which it ages, from LAWS, and the seed of its load and weather."""
+
     law: str = "linear"
     life_s: float = 3 * YEAR_S
     seed: int = 0
     fan_stops_s: float = math.inf  # an age
 
 
-class _Wander:
+class _OrnsteinUhlenbeck:
     """An Ornstein-Uhlenbeck process, drawn block by block."""
 
     def __init__(self, random: np.random.Generator, period_s: float, deviation: float, tau_s: float) -> None:
         self._random, self._last = random, random.normal(0, deviation)
-        self._keep, self._kick = math.exp(-period_s / tau_s), deviation * math.sqrt(-math.expm1(-2 * period_s / tau_s))
+        self._decay, self._noise = (
+            math.exp(-period_s / tau_s),
+            deviation * math.sqrt(-math.expm1(-2 * period_s / tau_s)),
+        )
 
     def draw(self, count: int) -> Array:
-        kicks = self._random.normal(0, self._kick, count)
-        values = np.asarray(signal.lfilter([1], [1, -self._keep], kicks, zi=[self._keep * self._last])[0])
+        noise = self._random.normal(0, self._noise, count)
+        values = np.asarray(signal.lfilter([1], [1, -self._decay], noise, zi=[self._decay * self._last])[0])
         self._last = values[-1]
         return values
 
 
-class _Spells:
+class _RandomHold:
     """A value that is held for random times, drawn block by block."""
 
     def __init__(self, random: np.random.Generator, period_s: float, mean_s: float) -> None:
         self._random, self._chance, self._last = random, -math.expm1(-period_s / mean_s), 0.5
 
-    def hold(self, offers: Array) -> Array:
-        """A spell keeps the offer of the sample at which it begins."""
-        begun = self._random.random(len(offers)) < self._chance
-        values = np.asarray(np.r_[self._last, offers[begun]][np.cumsum(begun)])
+    def hold(self, candidates: Array) -> Array:
+        """Each stretch keeps the candidate value of the sample at which it begins."""
+        begun = self._random.random(len(candidates)) < self._chance
+        values = np.asarray(np.r_[self._last, candidates[begun]][np.cumsum(begun)])
         self._last = values[-1]
         return values
 
 
 def _govern(load: Array) -> tuple[Array, Array]:
     """The frequency that an on-demand governor picks, and the power without leakage."""
-    gear = np.digitize(load, (30, 70))
-    return _FREQUENCIES_MHZ[gear], 0.3 + 1.2e-3 * _FREQUENCIES_MHZ[gear] * _VOLTS[gear] ** 2 * (0.15 + 0.0085 * load)
+    level = np.digitize(load, (30, 70))
+    return _FREQUENCIES_MHZ[level], 0.3 + 1.2e-3 * _FREQUENCIES_MHZ[level] * _VOLTS[level] ** 2 * (0.15 + 0.0085 * load)
 
 
 def _leakage(chip: Array) -> Array:
@@ -88,7 +98,7 @@ def _index(rise: Array, healthy_rise: Array) -> Array:
     return np.asarray((rise - healthy_rise) / (ROOM_C + healthy_rise) / (MAX_TEMP_C / HOTTEST_C - 1))
 
 
-def _last_wear(use: tuple[float, float]) -> float:
+def _end_of_life_wear(use: tuple[float, float]) -> float:
     """The relative rise of thermal resistance at which the index, in steady states, averages 1."""
     watts = _govern(100 * stats.beta.ppf((np.arange(200) + 0.5) / 200, *use))[1]
 
@@ -104,13 +114,13 @@ def _heat(watts: Array, air: Array, resistances: Array, state: Array, period_s: 
 
     Leakage and temperature settle against each other; `state` moves on.
     """
-    keeps, rise = np.exp(-period_s / _TAUS_S), np.zeros(len(watts))
+    decays, rise = np.exp(-period_s / _TAUS_S), np.zeros(len(watts))
     for _ in range(_ROUNDS):
         power = watts + _leakage(air + rise)
         stages = np.array(
             [
-                signal.lfilter([1 - keep], [1, -keep], r * power, zi=[keep * x])[0]
-                for r, keep, x in zip(resistances.T, keeps, state)
+                signal.lfilter([1 - decay], [1, -decay], r * power, zi=[decay * x])[0]
+                for r, decay, x in zip(resistances.T, decays, state)
             ]
         )
         rise = stages.sum(axis=0)
@@ -122,9 +132,9 @@ def simulate_soc(board: Board, duration_s: float, period_s: float) -> Iterator[A
     """Blocks of rows of COLUMNS. `duration_s` is operating time; the time column is a clock, and runs on while off."""
     random, count = np.random.default_rng(board.seed), math.ceil(duration_s / period_s)
     later_use = _HEAVY if board.law == "changing" else _LIGHT
-    last_wear, state = _last_wear(later_use), np.zeros(len(_TAUS_S))
-    weather, draught = _Wander(random, period_s, *_WEATHER), _Wander(random, period_s, *_DRAUGHT)
-    shifts, jobs = _Spells(random, period_s, _SHIFT_S), _Spells(random, period_s, _JOB_S)
+    end_wear, state = _end_of_life_wear(later_use), np.zeros(len(_TAUS_S))
+    weather, draught = _OrnsteinUhlenbeck(random, period_s, *_WEATHER), _OrnsteinUhlenbeck(random, period_s, *_DRAUGHT)
+    shifts, jobs = _RandomHold(random, period_s, _SHIFT_S), _RandomHold(random, period_s, _JOB_S)
     done, restart, off_s = 0, 0, 0.0
     while done < count:
         if done == restart:
@@ -141,7 +151,7 @@ def simulate_soc(board: Board, duration_s: float, period_s: float) -> Iterator[A
         turns = 2 * np.pi * (ages + off_s)
         room = ROOM_C - _SEASON_C * np.cos(turns / YEAR_S) - _DAILY_C * np.cos(turns / DAY_S) + weather.draw(size)
         air = room + draught.draw(size)
-        resistances = np.outer(1 + last_wear * LAWS[board.law](ages / board.life_s), _RESISTANCES)
+        resistances = np.outer(1 + end_wear * LAWS[board.law](ages / board.life_s), _RESISTANCES)
         resistances[ages >= board.fan_stops_s] *= _WITHOUT_FAN
         temp = air + _heat(watts, air, resistances, state, period_s) + random.normal(0, 0.3, size)
         ambient = room + random.normal(0, 0.1, size)
@@ -149,4 +159,25 @@ def simulate_soc(board: Board, duration_s: float, period_s: float) -> Iterator[A
 
 
 def as_csv(rows: Array) -> str:
+    """Rows of COLUMNS as lines of CSV, with no header."""
     return "".join(f"{time:.15g},{t:g},{load:g},{f:g},{room:g}\n" for time, t, load, f, room in rows.tolist())
+
+
+def write_log(board: Board, duration_s: float, period_s: float, path: str) -> int:
+    """Write a board's log as CSV, and return the number of rows.
+
+    Raises BoardlifeError if the disk has no room for it.
+    """
+    rows = math.ceil(duration_s / period_s)
+    free = shutil.disk_usage(os.path.dirname(path) or ".").free
+    if rows * _ROW_BYTES > free and (os.path.isfile(path) or not os.path.exists(path)):  # a pipe takes any length
+        raise BoardlifeError(
+            f"{path}: {rows:,} rows take some {rows * _ROW_BYTES / 1e9:,.1f} GB, and the disk has {free / 1e9:,.1f}: "
+            "shorten --duration, or lengthen --period"
+        )
+    with open(path, "w", encoding="ascii") as file, tqdm(None, "simulating", rows, leave=False, disable=None) as bar:
+        file.write(",".join(COLUMNS) + "\n")
+        for block in simulate_soc(board, duration_s, period_s):
+            file.write(as_csv(block))
+            bar.update(len(block))
+    return rows

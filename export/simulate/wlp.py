@@ -26,7 +26,7 @@ _PAD_SHARE, _BUFFER_UM = 0.84, 18.75  # assumed for the test vehicles: the middl
 _COLD_K, _HOT_K, _STEPS, _CYCLES = 233.15, 398.15, 24, 8
 
 PARAMETERS = ("upper_pad_mm", "lower_pad_mm", "chip_thickness_mm", "buffer_thickness_um")
-_LEAST, _MOST = (0.18, 0.18, 0.15, 5.0), (0.24, 0.24, 0.45, 32.5)
+_MINIMA, _MAXIMA = (0.18, 0.18, 0.15, 5.0), (0.24, 0.24, 0.45, 32.5)
 _TEST_GRID = (  # Table 11
     (0.184, 0.194, 0.205, 0.219, 0.226, 0.234),
     (0.184, 0.194, 0.205, 0.219, 0.226, 0.234),
@@ -48,6 +48,7 @@ class Vehicle:
 
     @property
     def design(self) -> Array:
+        """This vehicle as one row of PARAMETERS."""
         return np.array([[_PAD_SHARE * self.ball, _PAD_SHARE * self.ball, self.chip_thickness, _BUFFER_UM]])
 
 
@@ -114,7 +115,7 @@ def life(designs: Array, vehicle: Vehicle = BASE) -> Array:
 
 def paper_designs() -> Array:
     """The grids of 4 to 8 levels (Tables 6 to 10), and the test grid, each design once."""
-    grids = [np.linspace(_LEAST, _MOST, levels).T for levels in range(4, 9)]
+    grids = [np.linspace(_MINIMA, _MAXIMA, levels).T for levels in range(4, 9)]
     rows = [row for axes in (*grids, np.array(_TEST_GRID)) for row in itertools.product(*axes)]
     return np.unique(np.round(rows, 6), axis=0)
 
@@ -123,5 +124,5 @@ def choose_designs(count: int | None, seed: int) -> Array:
     """The paper's designs in random order: all, or some, or with more drawn evenly from their ranges."""
     random = np.random.default_rng(seed)
     designs = random.permutation(paper_designs())[:count]
-    more = random.uniform(_LEAST, _MOST, ((count or len(designs)) - len(designs), len(PARAMETERS)))
+    more = random.uniform(_MINIMA, _MAXIMA, ((count or len(designs)) - len(designs), len(PARAMETERS)))
     return np.vstack([designs, more.round(6)])

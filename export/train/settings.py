@@ -16,6 +16,8 @@ from firmware_bridge.units import SECONDS
 
 @dataclass(frozen=True)
 class Forecasting:
+    """How a monitor is to forecast: at which steps of its index, by which method and with what prior."""
+
     step: float = 0.1
     level: float = 0.9  # of the intervals
     quantile: float = 0.5
@@ -28,6 +30,8 @@ class Forecasting:
 
 @dataclass(frozen=True)
 class Trained:
+    """A bundle, and the ONNX models to be written beside it."""
+
     bundle: Bundle
     model: onnx.ModelProto | None  # None where nothing was fitted
     trend: onnx.ModelProto | None = None

@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.model_selection import KFold
 
 from export.arrays import Array
+from export.datasets.designs import DesignTable
 from export.lower.precision import ToleranceError
 from export.parallel import run_all
 from export.train.model_bundle import Target, bundle_model
@@ -18,35 +19,69 @@ from export.train.regressors.regressor import to_onnx
 from export.train.settings import Trained
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.source import Warn
 
 FOLDS, MIN_ROWS = 5, 10
-_WORTHWHILE = 0.98  # of the squared error, for a blend's extra bytes
+_BLEND_ERROR_RATIO = 0.98  # of the squared error, for a blend's extra bytes
 _NEGLIGIBLE = 1e-10  # of the target's variance: below this, the earlier and simpler candidate wins
-_STRIKES = 3
+_MAX_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
 class Problem:
+    """The examples to learn from: rows `x` of the input `columns`, and their targets `y`."""
+
     name: str
     columns: list[Column]
     x: Array
     y: Array
 
     def rows(self, chosen: Array) -> Problem:
+        """The same problem with only these rows."""
         return replace(self, x=self.x[chosen], y=self.y[chosen])
 
 
 @dataclass(frozen=True)
 class Scored:
+    """A candidate with its cross-validation."""
+
     candidate: Candidate
     residuals: Array  # out of fold, over the target's standard deviation
 
     @property
     def error(self) -> float:
+        """The mean squared residual, which is 1 − R²."""
         return float(np.nan_to_num(np.mean(self.residuals**2), nan=np.inf))
 
 
+def make_problem(
+    table: DesignTable, target_name: str, input_names: Sequence[str], is_monitor: bool, warn: Warn
+) -> tuple[Problem, list[int], int]:
+    """The table's complete rows as a problem, and the indices of its inputs and of its target.
+
+    With no `input_names`, every other numeric column is an input, except a monitor's time. Raises BoardlifeError if
+    there is nothing to learn.
+    """
+    (target,) = table.find([target_name])
+    inputs = list(dict.fromkeys(table.find(input_names)))
+    if not inputs:
+        time = table.time if is_monitor else None
+        inputs = [i for i in table.candidates if i not in (target, time)]
+        if unused := [column.name for i, column in enumerate(table.columns) if i not in (target, time, *inputs)]:
+            warn(f"{table.name}: not used as inputs, being text or row numbers: {', '.join(unused)}")
+    if target in inputs or not inputs:
+        raise BoardlifeError(f"{table.name}: name the inputs with --input, apart from the target")
+    rows, name = table.complete([*inputs, target], MIN_ROWS, warn), table.columns[target].name
+    x, y = rows[:, :-1], rows[:, -1]
+    if y.min() == y.max() or (x == x[0]).all():
+        raise BoardlifeError(
+            f"{table.name}: {name if y.min() == y.max() else 'every input'} is constant: there is nothing to learn"
+        )
+    return Problem(table.name, [table.columns[i] for i in inputs], x, y), inputs, target
+
+
 def folds(rows: int) -> list[tuple[Array, Array]]:
+    """The training and test indices of each fold. They are the same on every run."""
     return list(KFold(FOLDS, shuffle=True, random_state=0).split(np.arange(rows)))
 
 
@@ -55,12 +90,12 @@ def _residuals(candidate: Candidate, x: Array, y: Array, train: Array, test: Arr
 
 
 def usable_methods(problem: Problem, methods: Sequence[str]) -> list[str]:
-    """`auto` is every method that can take this many rows."""
+    """The methods, with `auto` for all that can take this many rows. Raises BoardlifeError for one that cannot."""
     rows = len(problem.y)
-    fitting = [name for name, method in METHODS.items() if rows <= method.most_rows]
+    fitting = [name for name, method in METHODS.items() if rows <= method.max_rows]
     for name in methods:
         if name not in fitting and (name != "auto" or not fitting):
-            limit = METHODS.get(name, METHODS["linear"]).most_rows
+            limit = METHODS.get(name, METHODS["linear"]).max_rows
             raise BoardlifeError(
                 f"{problem.name}: {name} takes up to {limit:,} rows, not {rows:,}: use kmeans-krr, or fewer"
             )
@@ -90,15 +125,17 @@ def with_blend(scores: Sequence[Scored]) -> list[Scored]:
         for other in leaders.values()
     ]
     blend = min(blends, key=lambda score: score.error)
-    return [blend, *scores] if _NEGLIGIBLE < blend.error < _WORTHWHILE * best.error else list(scores)
+    return [blend, *scores] if _NEGLIGIBLE < blend.error < _BLEND_ERROR_RATIO * best.error else list(scores)
 
 
 def deploy(problem: Problem, scores: Sequence[Scored], target: Target, max_bytes: int | None) -> Trained:
-    """The best candidate whose bundle meets the tolerance and the budget."""
+    """The best candidate whose bundle meets the tolerance and the budget. Raises BoardlifeError if none does."""
     sizes, failures = [], []
-    strikes: Counter[object] = Counter()  # against each size of model: other settings may lower better, but not smaller
+    attempts: Counter[object] = (
+        Counter()
+    )  # against each size of model: other settings may lower better, but not smaller
     for score in scores:
-        if strikes[score.candidate.size_class] >= _STRIKES:
+        if attempts[score.candidate.size_class] >= _MAX_ATTEMPTS:
             continue
         model = to_onnx(
             score.candidate.fit(problem.x, problem.y), [column.name for column in problem.columns], problem.x
@@ -118,12 +155,12 @@ def deploy(problem: Problem, scores: Sequence[Scored], target: Target, max_bytes
             )
         except ToleranceError as error:
             failures.append(error)
-            strikes[score.candidate.size_class] += _STRIKES if target.as_table else 1
+            attempts[score.candidate.size_class] += _MAX_ATTEMPTS if target.as_table else 1
             continue
         if not max_bytes or trained.bundle.size <= max_bytes:
             return trained
         sizes.append(trained.bundle.size)
-        strikes[score.candidate.size_class] = _STRIKES
+        attempts[score.candidate.size_class] = _MAX_ATTEMPTS
     if sizes:
         raise BoardlifeError(f"no model fits --max-bytes {max_bytes}: the smallest takes {min(sizes)}")
     raise failures[0]
@@ -132,5 +169,6 @@ def deploy(problem: Problem, scores: Sequence[Scored], target: Target, max_bytes
 def train_surrogate(
     problem: Problem, method: str, kernel: str | None, target: Target, max_bytes: int | None
 ) -> Trained:
+    """Search a method's settings, or every method's for `auto`, and quantize the best. Raises as `deploy` does."""
     scores = search(problem, usable_methods(problem, [method]), kernel)
     return deploy(problem, with_blend(scores) if method == "auto" else scores, target, max_bytes)

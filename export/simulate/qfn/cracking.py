@@ -14,6 +14,8 @@ _REVERSAL_K = 5.0  # a smaller retreat, such as a chamber's ripple, does not end
 
 
 class Crack:
+    """The delamination of one package's interface, which grows by fatigue as its nodes are released."""
+
     def __init__(self, package: Package, section: Section, strength: Array | float = 1.0) -> None:
         """`strength` is each node's, relative to the nominal."""
         self._package, self._section = package, section

@@ -21,6 +21,8 @@ def grid_lines(edges: Sequence[float], size: float) -> Array:
 
 
 class Body:
+    """A thermoelastic finite-element mesh."""
+
     def __init__(self, mesh: Any, materials: Sequence[Material]) -> None:
         """One material for each element."""
         self.basis = skfem.Basis(mesh, skfem.ElementVector(skfem.ElementQuad1()), intorder=2)

@@ -25,6 +25,8 @@ class Geometry:
 
 @dataclass(frozen=True)
 class Material:
+    """An isotropic, linear elastic material."""
+
     modulus_gpa: float = setting(1, 0.01, 1000)
     poisson: float = setting(0.3, 0, 0.47)
     cte_ppm: float = setting(0, -10, 300)
@@ -49,6 +51,8 @@ class Interface:
 
 @dataclass(frozen=True)
 class Cycle:
+    """The cure temperature, and the chamber's thermal cycle."""
+
     cure_c: float = setting(185, 20, 300)
     cold_c: float = setting(-40, -70, 200)
     hot_c: float = setting(125, -70, 200)
@@ -76,6 +80,8 @@ class Scatter:
 
 @dataclass(frozen=True)
 class Package:
+    """Everything that a model file can set."""
+
     geometry: Geometry = Geometry()
     die: Material = Material(169, 0.25, 2.6)
     copper: Material = Material(120, 0.35, 17.6)
@@ -87,6 +93,7 @@ class Package:
 
 
 def load_package(path: str | None) -> Package:
+    """The default package with a TOML file's settings, if there is one. Raises BoardlifeError if it cannot be built."""
     package = override(Package(), read_toml(path), path) if path else Package()
     g, cycle = package.geometry, package.cycle
     stack = (g.pad_thickness + g.attach_thickness + g.die_thickness) * (1 + package.scatter.thickness_tolerance)

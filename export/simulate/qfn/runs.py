@@ -36,7 +36,7 @@ def chamber(cycle: Cycle, scatter: Scatter, random: np.random.Generator) -> Iter
         time -= end
 
 
-def _to_the_end(crack: Crack, temperatures: Iterator[float], overrun: float) -> Array:
+def _run_to_failure(crack: Crack, temperatures: Iterator[float], overrun: float) -> Array:
     """Rows of temperature, the sensors and the percentage."""
     rows, last = [], MAX_SAMPLES
     for celsius, sensors, percent in crack.follow(temperatures):
@@ -70,7 +70,7 @@ def simulate_run(package: Package, seed: int, number: int, profile: tuple[Array,
     local = smoothing @ random.normal(size=len(places)) / np.linalg.norm(smoothing, axis=1)
     strength = np.exp(scatter.package_strength * random.normal() + scatter.local_strength * local)
     temperatures = itertools.cycle(profile[1].tolist()) if profile else chamber(package.cycle, scatter, random)
-    rows = _to_the_end(Crack(package, section, strength), temperatures, _OVERRUN)
+    rows = _run_to_failure(Crack(package, section, strength), temperatures, _OVERRUN)
     rows[:, 0] += random.normal(0, scatter.thermometer_noise_c, len(rows))
     share_of_cycle = package.cycle.sample_s / (2 * (package.cycle.ramp_s + package.cycle.dwell_s))
     rows[:, 1:5] *= 1 + random.normal(0, scatter.sensor_gain, 4)
@@ -104,6 +104,6 @@ def nominal_course(package: Package) -> tuple[Array, Array]:
         np.linspace(cycle.hot_c, cycle.cold_c, steps, endpoint=False),
         np.linspace(cycle.cold_c, cycle.hot_c, steps, endpoint=False),
     ]
-    percent = _to_the_end(Crack(package, Section(package)), itertools.cycle(ramps.tolist()), _OVERRUN)[:, -1]
+    percent = _run_to_failure(Crack(package, Section(package)), itertools.cycle(ramps.tolist()), _OVERRUN)[:, -1]
     changes = np.flatnonzero(np.diff(percent, prepend=0))
     return np.r_[0, (changes + 1) / len(ramps)], np.r_[0, percent[changes]]

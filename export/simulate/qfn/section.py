@@ -66,6 +66,8 @@ def _sensor_weights(mesh: skfem.MeshQuad, parts: Array, half_width: float) -> Ar
 
 
 class Section:
+    """The finite-element model of a package's cross-section, which gives the stresses for any released nodes."""
+
     def __init__(self, package: Package) -> None:
         whole, parts = _parts(package.geometry)
         nodes, self.lengths, normals = _interface(whole, parts)

@@ -131,10 +131,14 @@ def as_indices(table: CurveTable, threshold: float, start: float | None) -> tupl
 def train_curves(
     table: CurveTable, threshold: float, start: float | None, settings: Forecasting, warn: Warn
 ) -> Trained:
-    """`threshold` and `start` are in the unit of the table's file."""
+    """A monitor of the table's value. `threshold` and `start` are in the unit of the table's file.
+
+    Raises BoardlifeError if the curves start at the threshold, or if the method needs failures and there are none.
+    """
     start, threshold, indices = as_indices(table, threshold, start)
     averaged = _readings_averaged(indices)
-    averaged *= averaged >= 2.5
+    if averaged < 2.5:  # too few to be worth a filter
+        averaged = 0.0
     trained = _indicator(table, start, threshold, averaged, settings)
     courses = [_course(c, index, trained.bundle, bool(averaged)) for c, index in zip(table.curves, indices)]
     halfway = settings.method == "auto" and any(c.life is None and c.index[-1] >= 0.5 for c in courses)

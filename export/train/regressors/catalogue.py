@@ -18,9 +18,11 @@ _SIZING = ("trees", "depth", "leaf", "units", "kernel", "epsilon")  # the settin
 
 @dataclass(frozen=True)
 class Method:
+    """A fitting function, and the grids of its keyword arguments to search."""
+
     fit: Fit
     grids: list[dict[str, list[Any]]]
-    most_rows: int = 1_000_000  # memory and time grow faster than the rows for methods that compare all pairs
+    max_rows: int = 1_000_000  # memory and time grow faster than the rows for methods that compare all pairs
     searched_rows: int = 2000
 
 
@@ -58,10 +60,12 @@ class Candidate:
 
     @property
     def method(self) -> str:
+        """Its method's name, or its methods' joined by a plus."""
         return " + ".join(method for method, _ in self.parts)
 
     @property
     def size_class(self) -> tuple[Any, ...]:
+        """A key that is equal for candidates whose bundles are of about the same size."""
         return tuple((method, *(pair for pair in settings if pair[0] in _SIZING)) for method, settings in self.parts)
 
     def __str__(self) -> str:
@@ -69,6 +73,7 @@ class Candidate:
         return "the mean of " * (len(self.parts) > 1) + " and ".join(described).replace(" ()", "")
 
     def fit(self, x: Array, y: Array) -> Regressor:
+        """Fit it to rows of inputs and their targets."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a fit that stops short is judged by its error, like any other
             fitted = [METHODS[method].fit(x, y, **dict(settings)) for method, settings in self.parts]
@@ -76,6 +81,7 @@ class Candidate:
 
 
 def candidates(method: str, kernel: str | None) -> list[Candidate]:
+    """One for each point of the method's grids. A `kernel` leaves out those with another."""
     grid = (
         settings
         for settings in ParameterGrid(METHODS[method].grids)

@@ -28,6 +28,8 @@ def layout(features: int) -> Array:
 
 
 class Network:
+    """The network's shape for a number of features. Its weights and biases are passed in as one flat vector."""
+
     def __init__(self, features: int) -> None:
         self.cells = layout(features)
         windows = sliding_window_view(self.cells, (3, 3))
@@ -47,15 +49,18 @@ class Network:
         self.is_weight = np.concatenate([np.full(math.prod(shape), i % 2 == 0) for i, shape in enumerate(self._shapes)])
 
     def initial(self) -> Array:
+        """Seeded random weights, and zero biases."""
         random = np.random.default_rng(0)
         parts = [random.normal(0, shape[0] ** -0.5, shape).ravel() for shape in self._shapes]
         return np.asarray(np.concatenate(parts) * self.is_weight)
 
     def unpack(self, flat: Array) -> list[Array]:
+        """The weights and then the biases of each layer in turn."""
         cuts = np.cumsum([math.prod(shape) for shape in self._shapes])[:-1]
         return [part.reshape(shape) for part, shape in zip(np.split(flat, cuts), self._shapes)]
 
     def forward(self, flat: Array, z: Array) -> tuple[Array, ...]:
+        """The output for scaled rows `z`, and then the layers' values that the gradient needs."""
         kernels, kernel_biases, weights, biases, last, offset = self.unpack(flat.astype(z.dtype))
         patches = z[:, self.windows].reshape(-1, 9)
         active = np.maximum(patches @ kernels + kernel_biases, 0).reshape(len(z), -1, 4, self.kernels)
@@ -86,6 +91,7 @@ class Network:
 
 
 def cdnn(x: Array, y: Array, alpha: float) -> Regressor:
+    """Fit the network by L-BFGS, with the weight decay `alpha`."""
     low, high, mean, spread = x.min(axis=0), x.max(axis=0), y.mean(), y.std() or 1.0
     gains = 0.6 / np.where(high > low, high - low, np.inf)  # a constant keeps its place in the matrix, at 0.5
     network = Network(x.shape[1])

@@ -18,6 +18,7 @@ from export.train.regressors.regressor import DOUBLE, FLOAT, Regressor, dense, s
 
 @scaled
 def linear(x: Array, y: Array, alpha: float) -> Regressor:
+    """Ridge regression."""
     model = Ridge(alpha).fit(x, y)
     return Regressor(model.predict, lambda graph, inputs: dense(graph, inputs, model.coef_, model.intercept_))
 
@@ -43,6 +44,7 @@ def _trees(model: Any, x: Array, y: Array) -> Regressor:
 
 
 def forest(x: Array, y: Array, trees: int, leaf: int, share: float, leaves: int = 1024) -> Regressor:
+    """A random forest, with at least `leaf` rows in a leaf, and a `share` of the inputs tried at each split."""
     model = RandomForestRegressor(
         trees, min_samples_leaf=leaf, max_features=share, max_leaf_nodes=leaves, random_state=0
     )
@@ -50,6 +52,7 @@ def forest(x: Array, y: Array, trees: int, leaf: int, share: float, leaves: int 
 
 
 def boosting(x: Array, y: Array, trees: int, depth: int) -> Regressor:
+    """Gradient-boosted trees."""
     model = GradientBoostingRegressor(
         n_estimators=trees, max_depth=depth, learning_rate=min(0.3, 15 / trees), subsample=0.7, random_state=0
     )
@@ -58,6 +61,7 @@ def boosting(x: Array, y: Array, trees: int, depth: int) -> Regressor:
 
 @scaled
 def mlp(x: Array, y: Array, units: tuple[int, ...], alpha: float) -> Regressor:
+    """A multilayer perceptron, with tanh layers of these sizes and the weight decay `alpha`."""
     model = MLPRegressor(
         hidden_layer_sizes=units, activation="tanh", solver="lbfgs", alpha=alpha, max_iter=400, tol=1e-7, random_state=0
     )

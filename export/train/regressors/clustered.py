@@ -24,7 +24,7 @@ _MIN_WEIGHT = 0.003
 _THREADS = ThreadpoolController()
 
 
-def _heights(x: Array, centres: Array, gamma: float) -> Array:
+def _rbf_kernel(x: Array, centres: Array, gamma: float) -> Array:
     exponents = x @ (2 * gamma * centres.T)
     exponents -= gamma * (centres**2).sum(axis=1)
     exponents -= gamma * (x**2).sum(axis=1)[:, None]
@@ -34,11 +34,15 @@ def _heights(x: Array, centres: Array, gamma: float) -> Array:
 def _ridge(x: Array, y: Array, weights: Array, count: int, gamma: float, alpha: float) -> tuple[Array, Array, float]:
     """One cluster's centres, their coefficients and its mean. The rows come in random order."""
     centres, mean, roots = np.resize(x, (count, x.shape[1])), np.average(y, weights=weights), np.sqrt(weights)
-    heights = _heights(x, centres, gamma)
-    heights *= roots[:, None]
+    kernel_values = _rbf_kernel(x, centres, gamma)
+    kernel_values *= roots[:, None]
     # The small ridge on the coefficients themselves keeps them from cancelling beyond fixed point's reach.
-    penalty = alpha * (_heights(centres, centres, gamma) + 1e-3 * np.eye(count))
-    return centres, np.linalg.solve(heights.T @ heights + penalty, heights.T @ (roots * (y - mean))), float(mean)
+    penalty = alpha * (_rbf_kernel(centres, centres, gamma) + 1e-3 * np.eye(count))
+    return (
+        centres,
+        np.linalg.solve(kernel_values.T @ kernel_values + penalty, kernel_values.T @ (roots * (y - mean))),
+        float(mean),
+    )
 
 
 @scaled
@@ -59,7 +63,7 @@ def kmeans_krr(x: Array, y: Array, gamma: float, alpha: float) -> Regressor:
     centres, coefficients, means = (np.array(part) for part in zip(*ridges))
 
     def predict(x: Array) -> Array:
-        local = np.column_stack([_heights(x, own, gamma) @ weights for own, weights in zip(centres, coefficients)])
+        local = np.column_stack([_rbf_kernel(x, own, gamma) @ weights for own, weights in zip(centres, coefficients)])
         return np.asarray(((local + means) * special.softmax(x @ slopes + levels, axis=1)).sum(axis=1))
 
     def write(graph: GraphWriter, inputs: str) -> str:

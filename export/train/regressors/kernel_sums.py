@@ -24,28 +24,32 @@ def squared_distances(graph: GraphWriter, inputs: str, centres: Array) -> str:
 
 
 def gaussians(graph: GraphWriter, inputs: str, centres: Array, gamma: float) -> str:
+    """Add the nodes of exp(−γ‖x − c‖²) for each centre, and return their output's name."""
     return graph.add("Exp", graph.add("Mul", squared_distances(graph, inputs, centres), -gamma))
 
 
 @scaled
 def krr(x: Array, y: Array, kernel: str, gamma: float, alpha: float, degree: int = 3) -> Regressor:
-    """`gamma` is divided by the number of inputs."""
+    """Kernel ridge regression. `gamma` is divided by the number of inputs."""
     gamma, constant = gamma / x.shape[1], 1.0 if kernel == "polynomial" else -0.5
     model = KernelRidge(alpha, kernel=kernel, gamma=gamma, degree=degree, coef0=constant).fit(x, y)
 
     def write(graph: GraphWriter, inputs: str) -> str:
         if kernel == "rbf":
-            heights = gaussians(graph, inputs, x, gamma)
+            kernel_values = gaussians(graph, inputs, x, gamma)
         else:
             products = dense(graph, inputs, gamma * x.T, constant)
-            heights = graph.add("Tanh", products) if kernel == "sigmoid" else graph.add("Pow", products, float(degree))
-        return graph.add("MatMul", heights, model.dual_coef_[:, None])
+            kernel_values = (
+                graph.add("Tanh", products) if kernel == "sigmoid" else graph.add("Pow", products, float(degree))
+            )
+        return graph.add("MatMul", kernel_values, model.dual_coef_[:, None])
 
     return Regressor(model.predict, write)
 
 
 @scaled
 def svr(x: Array, y: Array, gamma: float, cost: float, epsilon: float) -> Regressor:
+    """Support vector regression with a Gaussian kernel. `gamma` is divided by the number of inputs."""
     model = SVR(gamma=gamma / x.shape[1], C=cost, epsilon=epsilon, max_iter=200 * len(x)).fit(x, y)
     supports, weights = (model.support_vectors_, model.dual_coef_[0]) if len(model.support_) else (x[:1], np.zeros(1))
 
@@ -66,8 +70,8 @@ def _outlier_variances(covariance: Array, y: Array) -> Array:
 def gp(x: Array, y: Array, robust: bool) -> Regressor:
     """A Gaussian kernel with a length scale for each input, by marginal likelihood."""
     width, extra = x.shape[1], np.zeros(len(x))
-    bell = kernels.RBF(np.full(width, np.sqrt(width)), (0.03, 10 * _IRRELEVANT))
-    tuned = kernels.ConstantKernel(1.0, (1e-2, 1e2)) * bell + kernels.WhiteKernel(0.1, (1e-5, 10))
+    rbf = kernels.RBF(np.full(width, np.sqrt(width)), (0.03, 10 * _IRRELEVANT))
+    tuned = kernels.ConstantKernel(1.0, (1e-2, 1e2)) * rbf + kernels.WhiteKernel(0.1, (1e-5, 10))
     few = np.random.default_rng(0).permutation(len(x))[:_TUNING_ROWS]
     for again in range(1 + robust):
         if again:

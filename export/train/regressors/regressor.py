@@ -17,6 +17,8 @@ FLOAT, DOUBLE = onnx.TensorProto.FLOAT, onnx.TensorProto.DOUBLE
 
 @dataclass(frozen=True)
 class Regressor:
+    """A fitted model, which can predict in numpy and write itself into an ONNX graph."""
+
     predict: Callable[[Array], Array]
     write: Callable[[GraphWriter, str], str]  # adds nodes from rows × inputs to rows × 1, both in doubles
 
@@ -45,10 +47,13 @@ def scaled(fit: Fit) -> Fit:
 
 
 def dense(graph: GraphWriter, inputs: str, weights: Array, biases: Array | float) -> str:
+    """Add the nodes of inputs × weights + biases, and return their output's name."""
     return graph.add("Add", graph.add("MatMul", inputs, np.reshape(weights, (len(weights), -1))), biases)
 
 
 def average(parts: Sequence[Regressor]) -> Regressor:
+    """The model that gives the mean of these."""
+
     def write(graph: GraphWriter, inputs: str) -> str:
         return graph.add("Mul", graph.add("Sum", *(part.write(graph, inputs) for part in parts)), 1 / len(parts))
 

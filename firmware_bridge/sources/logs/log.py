@@ -26,7 +26,10 @@ class LogOptions(NamedTuple):
 
 
 class Log:
-    """A file, or standard input for `-`, as a `Source`. Opening it raises BoardlifeError if it holds no readable table."""
+    """A file, or standard input for `-`, as a `Source`.
+
+    Opening it raises BoardlifeError if it holds no readable table.
+    """
 
     live = False
 
@@ -71,7 +74,10 @@ class Log:
             yield line, count * self.period, cells
 
     def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
-        """Each row's time and selected readings. Raises BoardlifeError if time runs backwards, or a cell is ambiguous."""
+        """Each row's time and selected readings.
+
+        Raises BoardlifeError if time runs backwards, or a cell is ambiguous.
+        """
         table = self.table
         convert, recent = table.converter(selected), deque[float](maxlen=RECENT)
         rows = self.timed_rows()

@@ -13,7 +13,10 @@ from firmware_bridge.sources.source import Pick, Values
 
 
 class Sheet:
-    """The columns of a layout, with each one's unit and decimal mark. A file and a serial port both parse through it."""
+    """The columns of a layout, with each one's unit and decimal mark.
+
+    A file and a serial port both parse through it.
+    """
 
     rereadable = False
 

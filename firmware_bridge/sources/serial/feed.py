@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.live import LiveClock
-from firmware_bridge.sources.serial.frames import Frame, Parser
+from firmware_bridge.sources.serial.frames import Frame, FrameParser
 from firmware_bridge.sources.serial.lines import LineSplitter
 from firmware_bridge.sources.serial.port import Port, PortError
 from firmware_bridge.sources.source import Warn, should_warn
@@ -39,7 +39,7 @@ class Feed:
         self.started = self.clock.now()
         self.end = self.started + (duration_s or math.inf)
         self._losses = 0
-        self._parser: Parser | None = Parser()
+        self._parser: FrameParser | None = FrameParser()
         self.frames, self.framed = deque[Frame](), False  # once a whole frame has come, there are no lines
 
     def expect_lines(self) -> None:

@@ -28,7 +28,7 @@ def pack(frame: Frame) -> bytes:
     return data + zlib.crc32(data).to_bytes(_CRC_BYTES, "little")
 
 
-class Parser:
+class FrameParser:
     """Bytes to frames, in bounded memory. Whatever is wrong, a frame may begin at the very next byte."""
 
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ from firmware_bridge.sources.logs import numbers
 from firmware_bridge.sources.logs.keyed import parse_keyed
 from firmware_bridge.sources.logs.layout import KEYED, Layout
 from firmware_bridge.sources.logs.log import LogOptions
-from firmware_bridge.sources.logs.schema import Sheet
+from firmware_bridge.sources.logs.sheet import Sheet
 from firmware_bridge.sources.logs.timeline import find_timeline
 from firmware_bridge.sources.serial.dialect import MAX_LINES_KEPT, FormatDetector, cells_of
 from firmware_bridge.sources.serial.feed import Feed, ReceivedLine

@@ -17,7 +17,10 @@ _REDISCOVER_S = 10.0
 
 
 class Sysfs(Suspendable):
-    """A `Source` that reads the sensors below `root` once a period. Making one raises BoardlifeError if there are none."""
+    """A `Source` that reads the sensors below `root` once a period.
+
+    Making one raises BoardlifeError if there are none.
+    """
 
     stamped = timed = live = True
     time_unit = "s"

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import cli
 
-from firmware_bridge.sources.serial.frames import Frame, Parser
+from firmware_bridge.sources.serial.frames import Frame, FrameParser
 
 HELLO = {"protocol": 1, "bundle": "0", "unit": "s", "ticks": 10, "monitor": True, "forecasts": False, "values": 0}
 HELLO |= {"channels": [["temp", "°C", 20, 4]], "outputs": []}
@@ -37,7 +37,7 @@ def test_frames_are_found_among_noise_and_cut_frames(parts, size):
     stream = b"".join(
         noise + frame(9, 0, b"x" * 9)[:cut] + frame(2, i, own) for i, (noise, cut, own) in enumerate(parts)
     )
-    stream, parser = stream + bytes(40), Parser()
+    stream, parser = stream + bytes(40), FrameParser()
     found = [own for at in range(0, len(stream), size) for own in parser.push(stream[at : at + size])]
     assert [own for own in found if own.kind == 2] == [Frame(2, i, own) for i, (_, _, own) in enumerate(parts)]
 
