@@ -1,108 +1,199 @@
-"""The manual is true: its commands run, its links lead somewhere, and its lists are whole."""
+"""The manual is true: its commands print what it shows, its links lead somewhere, and its lists are whole.
 
+After a deliberate change of output, run this file with BOARDLIFE_UPDATE_DOCS=1. That writes the real output over each
+example that no longer agrees. Read the difference, and correct the prose around it.
+"""
+
+import contextlib
+import io
 import os
 import re
+import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 import m4
 import numpy as np
 import pytest
+import reference
 from manual import blocks, commands, simulated_board, simulated_rigs
 from skl2onnx import to_onnx
 from sklearn.linear_model import Ridge
-from support import ROOT, call, cli, need, write, write_csv
+from support import ROOT, call, cli, need, wait_for, write, write_csv
+from transcripts import agrees, steps
 
-from export.cli import COMMANDS
+from export.cli import COMMANDS, main
 from export.lower.graph import LOWERINGS
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
-ELSEWHERE = "make demo", "make test", "pip install", "sudo "  # CI itself and test_install, or the user's own machine
-HERE = {  # the hardware is simulated, what would never end is stopped, and long jobs are cut short
-    r"(?<=--sysfs --exercise --duration )\w+": "6s",
+ELSEWHERE = "make demo", "make test", "pip install", "sudo ", "python3 -m venv", ". .venv"  # CI and test_install
+HERE = {  # the hardware is simulated, what would never end is stopped, and long recordings are cut short
+    "--exercise --duration 1h": "--exercise --duration 6s",
+    "--exercise --duration 2h": "--exercise --duration 1s",
     r"(run .*--sysfs|run .*--serial /dev/[\w/]+)": r"\1 --samples 20",
     "--sysfs": "--sysfs root --period 20ms",
     r"/dev/ttyUSB0(.*--poll.*)10s": r"meter\1 20ms --samples 3",
     "/dev/ttyUSB0": "sketch",
-    "--runs 29": "--runs 8",
-    "(evaluate delamination|train delamination) runs": r"\1 runs --method linear",
-    "evaluate delamination": "evaluate delamination --repeats 1",
-    "(train|evaluate) surrogate": r"\1 surrogate --method linear",
 }
+PUBLIC = {
+    "minmax_fan.csv": "thermal/pi3b",
+    "minmax_no_fan.csv": "thermal/pi3b",
+    "gaas_laser.csv": "degradation",
+    "device_a.csv": "life",
+    "machine_temperature.csv": "mission",
+}
+SHOWN_FILES = {"part.toml": "wear", "board.toml": "life", "boardlife.toml": "deploy"}
 
 
-def _tables():
-    numbers = np.random.default_rng(0)
-    hours, lives = np.tile(np.arange(0, 4001.0, 250), 10), np.repeat(numbers.uniform(2000, 3500, 10), 17)
-    write_csv("lasers.csv", {"unit": np.repeat(range(10), 17), "hours": hours, "increase": 6 * hours / lives})
-    write_csv("new_unit.csv", {"hours": hours[:8], "increase": hours[:8] / 500})
-    x = numbers.uniform(1, 2, (2, 80))
-    for name in ("examples.csv", "designs.csv"):
-        write_csv(name, {"thickness": x[0], "width": x[1]})
-    write_csv("joints.csv", {"thickness": x[0], "width": x[1], "life": 900 * x[0] + 50 * x[1]})
-    write("model.onnx", to_onnx(Ridge().fit(x.T, x[0]), x.T.astype("f4"), target_opset=21).SerializeToString())
-    celsius = np.repeat([85.0, 105, 125], 10)
-    lives = numbers.weibull(2, 30) * 1e-6 * np.exp(8000 / (celsius + 273))
-    write_csv("test.csv", {"hours": lives, "event": np.ones(30), "celsius": celsius})
-    write("export.txt", "Time;Temperature [°F]\n0;70,5\n1;71,5\n")
+@pytest.fixture(scope="session")
+def after_the_tutorial(data, tmp_path_factory):
+    """A folder with the tutorial's bundle and saved states, which other pages use."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    logs, bundle = data / "thermal/pi3b", folder / "pi.blm"
+    cli("train", "thermal", logs / "minmax_fan.csv", "--max-temp", 80, "--mttf", "10y", "-o", bundle).ok()
+    for board, log in (("fan", "minmax_fan.csv"), ("no-fan", "minmax_no_fan.csv")):
+        cli("run", bundle, "--log", logs / log, "--state", folder / "boards" / board).ok()
+    return folder
+
+
+def _supply(name, fixture):
+    """Make a file that a page supposes its reader to have."""
+    if name in PUBLIC:
+        shutil.copyfile(fixture("data") / PUBLIC[name] / name, name)
+    elif name in SHOWN_FILES:
+        write(name, blocks(f"docs/{SHOWN_FILES[name]}.md", "toml")[0])
+    elif name == "pi.blm":
+        shutil.copy(fixture("after_the_tutorial") / name, name)
+    elif name.startswith("boards"):
+        shutil.copytree(fixture("after_the_tutorial") / "boards", "boards", dirs_exist_ok=True)
+    elif name == "soc.blm":
+        shutil.copy(fixture("thermal"), name)
+    elif name in ("ageing.csv", "my_healthy.csv", "my_recent.csv"):
+        shutil.copy(fixture("ageing"), name)
+    elif name == "export.txt":
+        write(name, blocks("docs/logs.md", "text")[0])
+    elif name == "part.blm":
+        write_csv("stress.csv", {"hours": range(8), "stress": range(8)})
+        cli("train", "curves", "stress.csv", "--value", "stress", "--threshold", 6, "-o", name).ok()
+    elif name == "model.onnx":
+        x = np.random.default_rng(0).uniform(1, 2, (80, 2))
+        write_csv("examples.csv", {"thickness": x[:, 0], "width": x[:, 1]})
+        write(name, to_onnx(Ridge().fit(x, x[:, 0]), x.astype("f4"), target_opset=21).SerializeToString())
+
+
+def _execute(line):
+    """The exit status, and stdout and stderr as a terminal mixes them. A plain command shares this one's imports."""
+    if line.startswith("boardlife ") and not re.search(r"[|>]|--sysfs|--serial", line):
+        printed = io.StringIO()
+        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+            return main(shlex.split(line)[1:]), printed.getvalue()
+    result = call("sh", "-c", f"{{ {line}; }} 2>&1")
+    return result.status, result.out
 
 
 @pytest.fixture
-def users_folder(thermal, ageing):
-    """With the files that the pages suppose."""
-    _tables()
-    for name, source in (("soc.blm", thermal), ("mission.csv", ageing), ("ageing.csv", ageing)):
-        shutil.copy(source, name)
-    for name, page in (("part.toml", "wear"), ("board.toml", "life"), ("boardlife.toml", "deploy")):
-        write(name, blocks(f"docs/{page}.md", "toml")[0])
-    write("stress.csv", Path("lasers.csv").read_text().replace("increase", "stress"))
-    cli("train", "curves", "stress.csv", "--unit", "unit", "--value", "stress", "--threshold", 6, "-o", "part.blm").ok()
-    cli("run", thermal, "--log", ageing, "--samples", 900, "--state", "boards/one").ok()
-    with simulated_board(), simulated_rigs():
-        yield
+def terminal(request, monkeypatch):
+    """A function that runs one line as the reader would, and returns what it printed."""
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    monkeypatch.setenv("PYTHONUNBUFFERED", "1")
+    hardware = {"--sysfs": simulated_board, "/dev/ttyUSB0": simulated_rigs}  # each is started when first needed
 
-
-def follow(lines):
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    for line in lines:
-        line = line.split("  #")[0]
+    def enter(line):
+        line = line.replace("\\\n", " ").split("  #")[0].strip()
+        if not line or line.startswith(ELSEWHERE):
+            return ""
+        for word in [word for word in hardware if word in line]:
+            cleanup.enter_context(hardware.pop(word)())
         for pattern, replacement in HERE.items():
             line = re.sub(pattern, replacement, line)
+        for name in re.sub(r"(-o|>) \S+|(?<=\.csv) --state \S+", "", line).split():  # all but what the line writes
+            if not os.path.exists(name):
+                _supply(name, request.getfixturevalue)
         if line.endswith("&"):
-            line = f"({line[:-1]}) >/dev/null 2>&1 & until [ -e rig ]; do sleep 0.1; done"
-        if line and not line.startswith(ELSEWHERE):
-            result = call("sh", "-c", line, env=os.environ | {"PATH": path})
-            assert result.status == 0 or (" status " in line and result.out.startswith(("WARNING", "CRITICAL"))), (
-                line,
-                result,
-            )
+            rig = cleanup.enter_context(subprocess.Popen(shlex.split(line[:-1]), stderr=subprocess.DEVNULL))
+            cleanup.callback(rig.terminate)
+            wait_for(Path("rig").exists)
+            return ""
+        status, printed = _execute(line)
+        assert status == 0 or (" status " in line and printed.startswith(("WARNING", "CRITICAL"))), (line, printed)
+        return printed
+
+    with contextlib.ExitStack() as cleanup:
+        yield enter
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page) and page != "docs/deploy.md"])
-def test_a_pages_commands_run(page, users_folder):
-    """test_deploy follows the page on deploying."""
-    if "firmware" in page:
+def _examples(page):
+    """A page's code blocks in order, as (language, text). test_deploy follows the `sh` blocks on deploying."""
+    found = re.findall(r"^```(sh|console|python)\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+    return [own for own in found if (page, own[0]) != ("docs/deploy.md", "sh")]
+
+
+def _check_transcript(page, block, terminal):
+    current = ""
+    for line, shown in steps(block):
+        printed = terminal(line)
+        agreed = agrees(shown, printed)
+        assert agreed or os.environ.get("BOARDLIFE_UPDATE_DOCS"), f"{page}: `{line}` now prints\n{printed}"
+        current += f"$ {line}\n{shown if agreed else printed}"
+    if os.environ.get("BOARDLIFE_UPDATE_DOCS"):
+        write(ROOT / page, (ROOT / page).read_text().replace(f"```console\n{block}```", f"```console\n{current}```"))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if _examples(page)])
+def test_a_pages_commands_run_and_print_what_it_shows(page, terminal):
+    if page == "docs/firmware.md":
         need(all(map(shutil.which, m4.TOOLS)), "gcc-arm-none-eabi, libnewlib-arm-none-eabi and qemu-system-arm")
-    if "monitoring" in page:
-        shutil.copytree("boards/one", "state")
-    follow(line for block in blocks(page) for line in commands(block))
-    for block in blocks(page, "console"):
-        with m4.running(Path("firmware")) as (port, _):
-            follow(line[2:].replace("/dev/pts/3", f"{port} --samples 3") for line in commands(block))
-    for block in blocks(page, "python"):
-        call(sys.executable, "-c", block).ok()
+    for language, block in _examples(page):
+        if language == "python":
+            call(sys.executable, "-c", block).ok()
+        elif language == "sh":
+            for line in commands(block):
+                terminal(line)
+        elif "/dev/pts/3" in block:  # an emulated target, whose readings depend on when it is asked
+            with m4.running(Path("firmware")) as (port, _):
+                for line, _ in steps(block):
+                    terminal(line.replace("/dev/pts/3", f"{port} --samples 3"))
+        else:
+            _check_transcript(page, block, terminal)
 
 
-def test_the_manuals_config_file_runs(users_folder):
-    cli("train", "wear", "-o", "wear.blm").ok()
-    result = cli("run", "--config", "boardlife.toml", "--sysfs", "root", "--samples", 1, "--on-event", "true", "--json")
-    assert [monitor["name"] for monitor in result.ok().summary["monitors"]] == ["soc", "wear"]
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        ("OK: index 0.50\nage 1,000 days", True),
+        ("OK:  index 0.51\nage 1,010 days", True),
+        ("...\nage 1,000 ...", True),
+        ("OK: ...\n...", True),
+        ("OK: index 0.55\n...", False),
+        ("WARNING: index 0.50\n...", False),
+        ("...\nage 1,000 hours", False),
+        ("...\nage 1,000 days 3 ...", False),
+        ("OK: index 0.50", False),
+        ("", False),
+    ],
+)
+def test_stale_output_is_noticed(shown, expected):
+    assert agrees(shown, "OK: index 0.50\nage 1,000 days\n") == expected
+
+
+def test_the_manuals_config_file_runs(terminal, thermal):
+    shutil.copy(thermal, "soc.blm")
+    terminal("boardlife train wear -o wear.blm")
+    printed = terminal("boardlife run --config boardlife.toml --sysfs --on-event true")
+    assert {"soc", "wear"} <= set(printed.splitlines())
+
+
+def test_the_command_reference_is_current():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.render(), "run python tests/system/reference.py"
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_help_gives_an_example_with_real_options(name):
-    text = call(Path(sys.executable).with_name("boardlife"), *name.split(), "--help").ok().out
+def test_help_gives_an_example_with_real_options(name, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([*name.split(), "--help"])
+    text = capsys.readouterr().out
     examples = re.findall(rf"^ *boardlife {name} .*", text, re.MULTILINE)
     assert examples
     for option in re.findall(r" (--?[a-z][\w-]*)", " ".join(example.split("&&")[0] for example in examples)):
