@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import io
 import os
 import re
@@ -16,6 +17,8 @@ from firmware_bridge.errors import BoardlifeError, UsageError, file_error
 
 
 class Command(NamedTuple):
+    """A row of the command table."""
+
     module: str  # offers `configure(parser)` and `main(args) -> int`
     summary: str
     extra: str = ""  # what to install for it
@@ -57,9 +60,10 @@ def _overview(commands: Mapping[str, Command], prefix: str) -> str:
     return "\n".join(["usage: boardlife COMMAND [options]", "", *rows, "", "Each command has --help."])
 
 
-def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
+def _call(name: str, commands: Mapping[str, Command], arguments: Sequence[str]) -> int:
+    command = commands[name]
     try:
-        module = __import__(command.module, fromlist=["main"])
+        module = importlib.import_module(command.module)
     except ModuleNotFoundError as error:
         if not command.extra:
             raise
@@ -67,47 +71,51 @@ def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
             f"`{name}` needs {error.name}, which is not installed: in the project's folder, "
             f"run pip install '.[{command.extra}]'"
         ) from None
-    argparse._ = str  # type: ignore[attr-defined]  # the rest is in English too, and translating imports `locale`
+    argparse._ = str  # type: ignore[attr-defined]  # our text is English only, and translating imports `locale`: 0.2 MB
     parser = _Parser(f"boardlife {name}", description=module.__doc__, formatter_class=_Formatter, allow_abbrev=False)
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # else it takes -1e-3 for an option
     module.configure(parser)
     args = parser.parse_intermixed_args(arguments)
     if vars(args).get("config"):  # what the command line says comes last, and wins
-        from edge.commands.config import config_words
+        from edge.commands.config import config_arguments  # with the text reader, 0.1 MB
 
-        args = parser.parse_intermixed_args([*config_words(args.config, parser), *arguments])
-    args.words = list(arguments)
+        args = parser.parse_intermixed_args([*config_arguments(args.config, parser), *arguments])
+    args.argv, args.commands = list(arguments), commands  # for a command that prints or runs command lines
     status: int = module.main(args)
     sys.stdout.flush()
     return status
 
 
-def _without_command(words: Sequence[str], commands: Mapping[str, Command]) -> int:
-    if words[:1] == ["--version"]:
+def _without_command(argv: Sequence[str], commands: Mapping[str, Command]) -> int:
+    if argv[:1] == ["--version"]:
         print(f"boardlife {VERSION}")
         return 0
-    kinds = [name.split()[1] for name in commands if words and name.startswith(f"{words[0]} ")]
-    rest = words[1:] if kinds else words
-    if not words or rest[:1] in (["-h"], ["--help"]):
-        print(_overview(commands, f"{words[0]} " if kinds else ""), file=sys.stdout if words else sys.stderr)
-        return 0 if words else 2
+    kinds = [name.split()[1] for name in commands if argv and name.startswith(f"{argv[0]} ")]
+    rest = argv[1:] if kinds else argv
+    if not argv or rest[:1] in (["-h"], ["--help"]):
+        print(_overview(commands, f"{argv[0]} " if kinds else ""), file=sys.stdout if argv else sys.stderr)
+        return 0 if argv else 2
     names = kinds or list(dict.fromkeys(name.split()[0] for name in commands))
-    problem = f"`{words[0]}` needs a kind" if kinds else f"no command {words[0]!r}"
+    problem = f"`{argv[0]}` needs a kind" if kinds else f"no command {argv[0]!r}"
     print_error(f"{problem}: choose from {', '.join(names)}")
     return 2
 
 
 def main(arguments: Sequence[str] | None = None, commands: Mapping[str, Command] = BOARD_COMMANDS) -> int:
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    """Run one command line, by default the process's own, and return its exit status.
+
+    Bad input is printed as one line on stderr, and never raised.
+    """
+    argv = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a board's locale may have no degree sign
             stream.reconfigure(errors="replace")
-    name = next((name for name in commands if words[: name.count(" ") + 1] == name.split()), None)
+    name = next((name for name in commands if argv[: name.count(" ") + 1] == name.split()), None)
     if name is None:
-        return _without_command(words, commands)
+        return _without_command(argv, commands)
     command = commands[name]
     try:
-        return _call(name, command, words[name.count(" ") + 1 :])
+        return _call(name, commands, argv[name.count(" ") + 1 :])
     except UsageError as error:
         print_error(f"{error} (see `boardlife {name} --help`)")
         return command.usage_status

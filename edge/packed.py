@@ -10,7 +10,7 @@ NAMES: list[str] = []
 
 
 def read(name: str) -> bytes:
-    """Nothing where there is no such bundle."""
+    """The bytes of the packed bundle of this name; empty where there is none."""
     if name not in NAMES:
         return b""
     data: bytes = __spec__.loader.get_data(f"{FOLDER}/{name}")  # type: ignore[union-attr]

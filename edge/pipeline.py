@@ -1,24 +1,25 @@
-"""One monitor's way from a sample to events: an indicator, and the outlook that follows it."""
+"""One monitor's way from a sample to events: its indicator, its alarms and its forecaster."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
 from operator import sub
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from edge.bundle.reader import DAMAGE, FAULT, STATUS, Bundle, load_bundle
 from edge.engines.selection import is_native, open_engine
 from edge.events import Event
-from edge.forecast import prior
 from edge.forecast.drift import DriftForecaster, is_forecast_by_drift
-from edge.forecast.forecaster import CAUSES, Forecaster, RulEstimate, Similar
-from edge.forecast.history import ALIKE, PACE, SHAPE
+from edge.forecast.forecaster import CAUSES, Forecaster, Similar
+from edge.forecast.history import NO_MISMATCH, PACE_MISMATCH, SHAPE_MISMATCH
+from edge.forecast.rate import RateForecaster
 from edge.forecast.trigger import END, REPAIRED
-from edge.health.alarms import SENSOR, Alarms
+from edge.health.alarms import Alarms
 from edge.health.baseline import KINDS, Baseline
-from edge.health.indicator import NEWS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
+from edge.health.indicator import CHECK_WARNINGS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
 from edge.health.warnings import Warnings
+from edge.health.withholding import withhold_if_unfounded
 from edge.ops.fixed_point import LIFE, MAX_TICKS, ONE
 from edge.state import edits
 from edge.state.journal import Journal
@@ -26,44 +27,47 @@ from edge.state.layout import State, check_fields, with_defaults
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 
-if TYPE_CHECKING:
-    from edge.forecast.rate import RateForecaster
+_MISMATCHES = {
+    PACE_MISMATCH: "this unit ages faster or slower than any there",
+    SHAPE_MISMATCH: "no curve there has this unit's shape",
+}
 
-_UNLIKE = {PACE: "this unit ages faster or slower than any there", SHAPE: "no curve there has this unit's shape"}
 
-
-def tidy(value: float) -> float:
-    """A float without the dust of binary scaling."""
+def _rounded(value: float) -> float:
+    """To 12 significant digits, which hides the rounding error of binary scaling."""
     return float(f"{value:.12g}")
 
 
 class Pipeline:
+    """A bundle at work. It does no I/O: the caller brings the samples, and stores what `save` gives."""
+
     def __init__(
         self, bundle: Bundle, path: str, engine: str = "auto", step: float = 0.0, similar: Similar | None = None
     ) -> None:
+        """`path` names the monitor, and `step` replaces the trained rise of the index between forecasts.
+
+        `similar` is as for `Forecaster`. Raises BoardlifeError for a bundle with no limit, or an engine that cannot run
+        it.
+        """
         if bundle.spec is None:
             raise BoardlifeError(
                 f"{path}: this bundle is a model with no limit: use `predict`, or make it with --threshold"
             )
         self.bundle, self.spec, self.path = bundle, bundle.spec, path
         self.name = os.path.splitext(os.path.basename(path))[0]
-        stride = round(step * ONE) or self.spec.step
+        step_size = round(step * ONE) or self.spec.step
         self.indicator: Indicator
         if is_native(engine, bundle):
-            from edge.engines.native import NativeIndicator
+            from edge.engines.native import NativeIndicator  # it needs the C extension, which may be absent
 
-            self.indicator = native = NativeIndicator(bundle, self.spec, path, stride)
+            self.indicator = native = NativeIndicator(bundle, self.spec, path, step_size)
             similar = native.similar
         else:
-            from edge.engines.python_indicator import PythonIndicator
+            from edge.engines.python_indicator import PythonIndicator  # with its operators, 0.2 MB
 
-            self.indicator = PythonIndicator(bundle, self.spec, open_engine(bundle, path, engine), stride)
+            self.indicator = PythonIndicator(bundle, self.spec, open_engine(bundle, path, engine), step_size)
         self._warnings, trigger = Warnings(self.indicator, bundle.channels), self.indicator.trigger
-        self.wear: RateForecaster | None = None
-        if bundle.wear:
-            from edge.forecast import rate
-
-            self.wear = rate.RateForecaster(bundle, self.spec, trigger, self.indicator.damages)
+        self.wear = RateForecaster(bundle, self.spec, trigger, self.indicator.damages) if bundle.wear else None
         self._forecaster = self.wear or (
             DriftForecaster(bundle, self.spec, trigger, self._drift)
             if is_forecast_by_drift(bundle)
@@ -75,10 +79,14 @@ class Pipeline:
 
     @classmethod
     def load(cls, path: str, engine: str = "auto", step: float = 0.0) -> Pipeline:
+        """Open the bundle at `path`, as a new monitor. Raises BoardlifeError."""
         return cls(load_bundle(path), path, engine, step)
 
     def ticks_per(self, unit: str, where: str) -> float:
-        """The ticks in one unit of a source's time."""
+        """The ticks in one unit of a source's time.
+
+        Raises BoardlifeError, naming `where`, if the units do not compare.
+        """
         conversion = units.conversion(unit, self.spec.unit)
         if conversion is None:
             raise BoardlifeError(
@@ -88,16 +96,20 @@ class Pipeline:
         return conversion[0] * self.spec.ticks_per_unit
 
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
-        """Take one sample, with its readings in the order of the bundle's channels."""
+        """Take one sample, and return its events. Raises BoardlifeError for a time out of range.
+
+        `readings` are in the order of the bundle's channels, with None for a gap. `stamped` says that `ticks` is a
+        clock reading and not an age.
+        """
         baseline = self.baseline
-        news = self.indicator.feed(ticks, baseline.corrected(readings) if baseline.counts else readings, stamped)
-        if news == NOT_TAKEN:
+        result = self.indicator.feed(ticks, baseline.corrected(readings) if baseline.counts else readings, stamped)
+        if result == NOT_TAKEN:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.spec.ticks_per_unit:g} is out of range")
         if baseline.left:  # until the zero is known, the index means nothing
-            return self.react(news & NEWS, readings, stamped) + self._learn_zero()
-        return self.react(news, readings, stamped) if news else []
+            return self.react(result & CHECK_WARNINGS, readings, stamped) + self._learn_baseline()
+        return self.react(result, readings, stamped) if result else []
 
-    def _learn_zero(self) -> list[Event]:
+    def _learn_baseline(self) -> list[Event]:
         if not self.baseline.learn(self.indicator):
             return []
         self.forget_index()
@@ -106,12 +118,13 @@ class Pipeline:
         return [self.warning(f"the baseline is set: {channel.name} reads {offset} on this board, which is taken off")]
 
     def forget_index(self) -> None:
+        """Start the index, its history and its forecast anew, at the present age."""
         state = self.save()
         edits.forget_index(self.bundle, state, self._fresh)
         self.restore(state)
 
     def start(self, age: int = 0, baseline: int = 0) -> None:
-        """Of a monitor that has had no sample: the ticks that its board has lived, and those of its baseline."""
+        """Give a monitor that has had no sample its board's age, and the length of its baseline. Both are ticks."""
         state = self.save()
         state["clock"]["age"] = age = min(age, MAX_TICKS)
         state["baseline"]["left"] = min(baseline, MAX_TICKS) * (self.spec.kind in KINDS)
@@ -120,33 +133,36 @@ class Pipeline:
             self.wear.unwatched = [age] * len(self.wear.unwatched)
 
     def add_damages(self, added: Sequence[int]) -> None:
+        """Add to the damage of each wear mechanism, in units of which LIFE make a whole life."""
         state = self.save()
         edits.add_damages(self.bundle, state, added)
         self.restore(state)
 
-    def _charge_the_past(self, wear: RateForecaster) -> str:
-        added = list(map(sub, wear.with_the_past(self.indicator.age), self.indicator.damages()))
+    def _add_unwatched_damage(self, wear: RateForecaster) -> str:
+        added = list(map(sub, wear.damages_with_unwatched(self.indicator.age), self.indicator.damages()))
         past = units.format_age(max(wear.unwatched) / self.spec.ticks_per_unit)
         self.add_damages(added)
         wear.charge(added)
         return f"the {past} before it was watched are charged at the present rate of damage"
 
-    def react(self, news: int, readings: Sequence[float | None], stamped: bool) -> list[Event]:
-        """The events of the sample that the indicator has just taken, with this news."""
-        indicator, forecaster, said = self.indicator, self._forecaster, news & ~NEWS
-        degraded, unlike = bool(self._warnings.failed), forecaster.unlike
-        messages = self._warnings.messages(readings, stamped) if news & NEWS else []
-        if self.wear and indicator.has_index:
-            self.wear.begin(indicator.age)
-            if said and any(self.wear.unwatched):
-                messages.append(self._charge_the_past(self.wear))
-        cause = forecaster.answer(said, indicator.age, indicator.hi) if said else ""
-        if cause and forecaster.unlike not in (ALIKE, unlike):
-            messages.append(f"unlike the library: {_UNLIKE[forecaster.unlike]}, so the interval is widened")
-        if bool(self._warnings.failed) != degraded and not indicator.provisional:
-            cause = cause or "sensor"
-        if cause == CAUSES[REPAIRED]:
-            messages.append("the index fell back, as after a repair: its history starts again")
+    def react(self, result: int, readings: Sequence[float | None], stamped: bool) -> list[Event]:
+        """Return the events of the sample that the indicator has just taken: warnings, alarms, and then a forecast.
+
+        `result` is what the indicator returned for it: the trigger's reason, and the flag CHECK_WARNINGS.
+        """
+        triggered, was_degraded = result & ~CHECK_WARNINGS, bool(self._warnings.failed)
+        messages = self._warnings.messages(readings, stamped) if result & CHECK_WARNINGS else []
+        if self.wear and self.indicator.has_index:
+            self.wear.begin(self.indicator.age)
+            if triggered and any(self.wear.unwatched):
+                messages.append(self._add_unwatched_damage(self.wear))
+        cause = ""
+        if triggered:
+            cause, remarks = self._update_forecast(triggered)
+            messages += remarks
+        if not cause and bool(self._warnings.failed) != was_degraded and not self.indicator.provisional:
+            cause = "sensor"  # the forecast is the same, but it has become degraded or ceased to be
+
         events = [self.event("warning", message=message) for message in dict.fromkeys(messages)]
         events += [self.event("alarm", **change) for change in self.alarms.changes(bool(self.baseline.left))]
         if cause == CAUSES[END]:
@@ -156,8 +172,19 @@ class Pipeline:
         self.journal.note(events)
         return events
 
+    def _update_forecast(self, triggered: int) -> tuple[str, list[str]]:
+        """Run the forecaster. Returns the cause of its new forecast, or "" for none, and the warnings about it."""
+        forecaster, warnings = self._forecaster, []
+        mismatch_before = forecaster.mismatch
+        cause = forecaster.on_trigger(triggered, self.indicator.age, self.indicator.hi)
+        if cause and forecaster.mismatch not in (NO_MISMATCH, mismatch_before):
+            warnings.append(f"unlike the library: {_MISMATCHES[forecaster.mismatch]}, so the interval is widened")
+        if cause == CAUSES[REPAIRED]:
+            warnings.append("the index fell back, as after a repair: its history starts again")
+        return cause, warnings
+
     def fall_silent(self) -> list[Event]:
-        """Raise the sensor alarm, for a source that has stopped without any age passing."""
+        """Raise the sensor alarm, for a source that has stopped without any age passing. Returns the events."""
         if self.indicator.is_silent:
             return []
         state = self.save()
@@ -166,21 +193,25 @@ class Pipeline:
         return self.react(0, (), False)
 
     def warning(self, message: str) -> Event:
+        """Put a warning in the journal, and return it as an event."""
         self.journal.warn(self.age, message)
         return self.event("warning", message=message)
 
     def event(self, kind: str, /, **fields: Any) -> Event:
+        """An event of this kind, with the monitor's name and present age."""
         return {"event": kind, "monitor": self.name, "time": self.age, "unit": self.spec.unit, **fields}
 
     def _in_units(self, ticks: int | None) -> float | None:
-        return None if ticks is None else tidy(ticks / self.spec.ticks_per_unit)
+        return None if ticks is None else _rounded(ticks / self.spec.ticks_per_unit)
 
     @property
     def age(self) -> float:
-        return tidy(self.indicator.age / self.spec.ticks_per_unit)
+        """The operating time, in the bundle's unit."""
+        return _rounded(self.indicator.age / self.spec.ticks_per_unit)
 
     @property
     def hi(self) -> float | None:
+        """The health index, from 0 to 1; None before the first usable sample."""
         if not self.indicator.has_index:
             return None
         return float(f"{self.wear.index():.9g}") if self.wear else self.indicator.hi / ONE
@@ -194,8 +225,8 @@ class Pipeline:
             "mechanisms": [
                 {
                     "name": name,
-                    "damage": tidy(damage / LIFE),
-                    "share": tidy(damage / total),
+                    "damage": _rounded(damage / LIFE),
+                    "share": _rounded(damage / total),
                     "rul": self._in_units(life),
                 }
                 for name, damage, life in zip(names, damages, wear.lives(age))
@@ -207,28 +238,23 @@ class Pipeline:
         drifts = (v for o, v in zip(self.bundle.outputs, self.indicator.values()) if o.role == STATUS)
         return None if self.indicator.raised(FAULT) else next(drifts, None)
 
-    def _verdict(self) -> tuple[RulEstimate, bool]:
-        """The forecaster's, unless the evidence is against it; and whether it was the prior's that was withheld."""
-        indicator, forecaster, zeroing = self.indicator, self._forecaster, bool(self.baseline.left)
-        verdict = forecaster.verdict(indicator.age)
-        fault = next((kind for kind in self.alarms.standing(zeroing) if kind != SENSOR), None)
-        if fault and verdict.method != "observed":
-            return RulEstimate(None, None, "none", f"no forecast holds while a {fault} alarm stands"), False
-        if verdict.method == "prior" and verdict.life and not (indicator.provisional or zeroing):
-            lived = forecaster.lived(indicator.age) if isinstance(forecaster, Forecaster) else indicator.age
-            if prior.is_contradicted(indicator.hi, lived, verdict.life, self.bundle.wander):
-                return RulEstimate(None, None, "none", "the index is too high for the prior, and shows no trend"), True
-        return verdict, False
-
     def _forecast(self) -> Event:
-        (life, eol, method, reason, calibrated), contradicted = self._verdict()
+        """The fields that a `forecast` event and a status share."""
+        indicator, learning_baseline = self.indicator, bool(self.baseline.left)
+        life, eol, method, reason, calibrated, contradicted = withhold_if_unfounded(
+            self._forecaster.estimate(indicator.age),
+            self.alarms.standing(learning_baseline),
+            None if indicator.provisional or learning_baseline else indicator.hi,
+            self._forecaster.lived(indicator.age),
+            self.bundle.wander,
+        )
         low, middle, high = map(self._in_units, life or (None, None, None))
         fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
         failed = self.alarms.failed_sensors()
         fields |= {
             "interval": self.spec.level,
             "calibrated": calibrated,
-            "unlike_library": bool(self._forecaster.unlike),
+            "unlike_library": bool(self._forecaster.mismatch),
         }
         fields |= {"degraded": bool(failed), "failed_sensors": failed, "contradicts_prior": contradicted}
         if self.wear:
@@ -240,6 +266,7 @@ class Pipeline:
         return {**fields, **({"reason": reason} if reason else {})}
 
     def status(self) -> Event:
+        """This monitor's entry in the `summary` event."""
         indicator = self.indicator
         samples, gaps, _, saturations = indicator.counts()
         outputs = zip(self.bundle.outputs, indicator.values())

@@ -33,11 +33,13 @@ def _mapping(text: str) -> tuple[str, str]:
 
 
 def add_map_option(parser: argparse.ArgumentParser) -> None:
-    words = "tie a channel to a name in the source; NAME may be scaled, as A0*0.125-20 or (A0-512)/8"
-    parser.add_argument("--map", action="append", default=[], type=_mapping, metavar="CHANNEL=NAME", help=words)
+    """Add `--map`."""
+    help_text = "tie a channel to a name in the source; NAME may be scaled, as A0*0.125-20 or (A0-512)/8"
+    parser.add_argument("--map", action="append", default=[], type=_mapping, metavar="CHANNEL=NAME", help=help_text)
 
 
 def check_mappings(mappings: Mappings, channels: Iterable[Channel]) -> None:
+    """Raise BoardlifeError for a mapping that names none of the channels."""
     names = dict.fromkeys(channel.name for channel in channels)
     for mapped, _ in mappings:
         if key(mapped) not in map(key, names):
@@ -45,7 +47,7 @@ def check_mappings(mappings: Mappings, channels: Iterable[Channel]) -> None:
 
 
 def obvious_mapping(source: Source, channels: Sequence[Channel]) -> Mappings:
-    """One channel, and one value that has no name of its own."""
+    """The mapping for one channel and one value that has no name of its own; otherwise none."""
     values, names = source.value_columns(), {channel.name for channel in channels if channel.hold != WATCHED}
     if len(values) == len(names) == 1 and source.columns[values[0]].header in ("value", str(values[0] + 1)):
         return [(channels[0].name, str(values[0] + 1))]

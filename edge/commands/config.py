@@ -30,7 +30,7 @@ def _values(text: str) -> list[str] | None:
     return values
 
 
-def _words(name: str, values: list[str], folder: str) -> Iterator[str]:
+def _arguments(name: str, values: list[str], folder: str) -> Iterator[str]:
     for value in values:
         if value.lower() in ("true", "false"):
             yield from ["--sysfs=/" if name == "sysfs" else f"--{name}"] if value.lower() == "true" else []
@@ -40,8 +40,11 @@ def _words(name: str, values: list[str], folder: str) -> Iterator[str]:
         yield value if name == "bundles" else f"--{name}={value}"
 
 
-def config_words(path: str, parser: argparse.ArgumentParser) -> Iterator[str]:
-    """As they would stand on the command line. A relative path starts from the file's folder."""
+def config_arguments(path: str, parser: argparse.ArgumentParser) -> Iterator[str]:
+    """The file's options as they would stand on the command line. A relative path starts from the file's folder.
+
+    Raises BoardlifeError or UsageError, with the line, for one that the parser does not take.
+    """
     with closing(TextFile(path)) as lines:
         for number, line in enumerate(map(str.strip, lines), 1):
             if not line or line[0] in "#;" or line == "[run]":
@@ -51,9 +54,9 @@ def config_words(path: str, parser: argparse.ArgumentParser) -> Iterator[str]:
             name = found[1].lower().replace("_", "-") if found else ""
             if name in ("", "config", "help") or not values or number > _MAX_LINES:
                 raise BoardlifeError(f'{place}: write an option as period = "10s", or a list in [brackets]')
-            words = list(_words("bundles" if name == "bundle" else name, values, os.path.abspath(f"{path}/..")))
+            arguments = list(_arguments("bundles" if name == "bundle" else name, values, os.path.abspath(f"{path}/..")))
             try:
-                parser.parse_args(words)
+                parser.parse_args(arguments)
             except UsageError as error:
                 raise UsageError(f"{place}: {error}") from None
-            yield from words
+            yield from arguments

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def duration(text: str) -> float:
+    """An option's type: seconds, from a text such as `90s` or `2d`."""
     try:
         return parse_duration(text)
     except BoardlifeError as error:
@@ -32,6 +33,8 @@ def age_in(text: str, unit: str, option: str) -> float:
 
 
 def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
+    """An option's type: a finite number within these bounds."""
+
     def parse(text: str) -> float:
         try:
             value = float(text)
@@ -46,25 +49,30 @@ def number(low: float = -math.inf, high: float = math.inf) -> Callable[[str], fl
 
 
 def count(text: str) -> int:
+    """An option's type: a whole number above zero."""
     if not (text.isascii() and text.isdigit() and len(text) < 19 and int(text) > 0):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above zero")
     return int(text)
 
 
 def seed(text: str) -> int:
+    """An option's type: a whole number from zero."""
     return 0 if text == "0" else count(text)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
+    """Add `--json`."""
     parser.add_argument("--json", action="store_true", help="print JSON Lines")
 
 
 def add_step(parser: argparse.ArgumentParser, default: float) -> None:
-    words = f"the rise of the index between forecasts (default: {default or 'as trained'})"
-    parser.add_argument("--step", type=number(0.01, 1), default=default, metavar="X", help=words)
+    """Add `--step`. A default of 0 stands for the bundle's own."""
+    help_text = f"the rise of the index between forecasts (default: {default or 'as trained'})"
+    parser.add_argument("--step", type=number(0.01, 1), default=default, metavar="X", help=help_text)
 
 
 def add_table_options(parser: argparse.ArgumentParser, timed: bool = True) -> None:
+    """Add `--decimal` and, for a table that is `timed`, `--time` and `--dates`."""
     group = parser.add_argument_group("reading tables")
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, if a file leaves it open")
     if timed:
@@ -73,16 +81,19 @@ def add_table_options(parser: argparse.ArgumentParser, timed: bool = True) -> No
 
 
 def decimal_mark(args: argparse.Namespace) -> str:
+    """The character that `--decimal` names, or "" to find it from the file."""
     return {"point": ".", "comma": ",", None: ""}[args.decimal]
 
 
 def log_options(args: argparse.Namespace, period_s: float = 0.0, likely_time: str = "") -> LogOptions:
+    """How to read a log, from the options of `add_table_options`."""
     from firmware_bridge.sources.logs.log import LogOptions
 
     return LogOptions(args.time, likely_time, period_s, decimal_mark(args), args.dates or "")
 
 
 def refuse_overwrite(output: str | None, inputs: Iterable[str | None]) -> None:
+    """Raise BoardlifeError if the output is one of the inputs."""
     for path in filter(None, inputs):
         if output and os.path.isfile(output) and os.path.exists(path) and os.path.samefile(output, path):
             raise BoardlifeError(f"{output}: writing it would destroy the input {path}: name another file")

@@ -14,15 +14,15 @@ from edge.bundle.reader import WEAR
 from edge.commands import options
 from edge.outputs.console import Console
 from edge.outputs.summary import summary_of
+from edge.resume.migration import REPAIR, REPLACEMENT
 from edge.state import checkpoint
 from edge.state.checkpoint import Entry, Json
 from edge.state.cursor import Cursor
 from edge.state.journal import Journal
-from edge.state.migration import REPAIR, REPLACEMENT
 from edge.state.slots import Folder
 from firmware_bridge.errors import BoardlifeError
 
-_CARRIED = ("name", "unit", "interval", "engine", "time", "samples", "gaps", "saturations")
+_IDENTITY, _COUNTS = ("name", "unit", "interval", "engine"), ("time", "samples", "gaps", "saturations")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _status(old: Json, kind: str) -> Json:
     """Until the monitor runs again."""
-    kept = {name: old[name] * (kind == REPAIR or name in _CARRIED[:4]) for name in _CARRIED}
+    kept = {name: old[name] for name in _IDENTITY}
+    kept |= {name: old[name] if kind == REPAIR else type(old[name])() for name in _COUNTS}  # a new part starts at 0
     unknown = dict.fromkeys(("hi", "rul", "rul_low", "rul_high", "eol", *old.keys() & {"drift"}))
     flags = dict.fromkeys(("calibrated", "unlike_library", "degraded"), False)
     rest = {

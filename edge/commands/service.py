@@ -75,7 +75,7 @@ def _command(args: argparse.Namespace) -> list[str]:
     ]
     paths = {value for value in values if value and (os.path.exists(value) or value not in packed.NAMES)}
     words = [sys.executable, *([packed.ROOT] if os.path.isfile(packed.ROOT) else ["-m", "edge"]), "run"]
-    for word in args.words:
+    for word in args.argv:
         option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
         words.append(option + equals + (os.path.abspath(value) if value in paths else value))
     return words

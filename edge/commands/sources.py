@@ -15,6 +15,7 @@ BAUD = 115200
 
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that choose a source, map its channels and limit the run."""
     group = parser.add_argument_group("source")
     add = group.add_argument
     add("--log", metavar="FILE", help="a recorded table; - is standard input")
@@ -30,6 +31,7 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
 
 
 def check_source(args: argparse.Namespace) -> None:
+    """Raise UsageError unless the options name exactly one source, and suit it."""
     if sum(source is not None for source in (args.log, args.sysfs, args.serial)) != 1:
         raise UsageError("give one source: --log FILE, --sysfs or --serial PORT")
     if args.serial is None and (args.poll or args.baud):

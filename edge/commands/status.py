@@ -19,23 +19,25 @@ from firmware_bridge.errors import UsageError
 from firmware_bridge.units import SECONDS
 
 
-def life(words: str) -> tuple[float, bool]:
+def life(written: str) -> tuple[float, bool]:
     """A number, and whether it is seconds and not the monitor's own unit."""
-    return options.duration(words), not words[-1:].isdigit()
+    return options.duration(written), not written[-1:].isdigit()
 
 
 def add_thresholds(parser: argparse.ArgumentParser) -> None:
+    """Add the options that set when a board is a warning, critical or stale."""
     add = parser.add_argument
     for name, usual in zip(("warning", "critical"), Thresholds().hi):
-        words = f"from this index (default: {usual:g})"
-        add(f"-{name[0]}", f"--{name}", type=options.number(0, 1), metavar="X", help=words)
-        words = "below this remaining life" + " (with neither: a tenth of a life)" * (name == "warning")
-        add(f"--{name}-life", type=life, metavar="D", help=words)
-    words = "stopped, with no save for this long (default: an hour, for a live source)"
-    add("--stale", type=options.duration, metavar="D", help=words)
+        help_text = f"from this index (default: {usual:g})"
+        add(f"-{name[0]}", f"--{name}", type=options.number(0, 1), metavar="X", help=help_text)
+        help_text = "below this remaining life" + " (with neither: a tenth of a life)" * (name == "warning")
+        add(f"--{name}-life", type=life, metavar="D", help=help_text)
+    help_text = "stopped, with no save for this long (default: an hour, for a live source)"
+    add("--stale", type=options.duration, metavar="D", help=help_text)
 
 
 def thresholds(args: argparse.Namespace) -> Thresholds:
+    """From the options of `add_thresholds`. Raises UsageError if they are out of order."""
     warning, critical = Thresholds().hi
     critical = critical if args.critical is None else args.critical
     warning = min(warning, critical) if args.warning is None else args.warning

@@ -9,17 +9,19 @@ import argparse
 import struct
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import islice
 
 from edge.bundle.reader import Bundle, MonitorSpec, load_bundle
 from edge.commands import channels, options, sources
 from edge.engines.python_indicator import PythonIndicator
-from edge.forecast.forecaster import Forecaster, forecast_method
-from edge.health.alarms import KINDS, SENSOR, Alarms
-from edge.health.indicator import NEWS
+from edge.forecast.forecaster import Forecaster, RulEstimate, forecast_method
+from edge.forecast.history import Rul
+from edge.health.alarms import KINDS, Alarms
+from edge.health.indicator import CHECK_WARNINGS
 from edge.health.intake import encode
+from edge.health.withholding import withhold_if_unfounded
 from edge.ops.fixed_point import ONE
 from edge.ops.registers import MISSING
 from edge.outputs.console import Console
@@ -49,39 +51,43 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def _questions(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterator[tuple[bytes, Expected]]:
+def _reported_life(estimate: RulEstimate, alarms: Sequence[str]) -> Rul | None:
+    """The life that a firmware reports. It has no prior, and it never withholds a life that has run out."""
+    if estimate.life and estimate.life.middle:
+        estimate = withhold_if_unfounded(estimate, alarms)
+    return None if estimate.method == "prior" else estimate.life
+
+
+def _expectations(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterator[tuple[bytes, Expected]]:
     spec = bundle.spec or _UNTIMED
     indicator = PythonIndicator(bundle, spec)
     alarms = Alarms(indicator, bundle.channels)
     forecaster = (
         Forecaster(bundle, spec, indicator.trigger) if bundle.spec and forecast_method(bundle) == "similarity" else None
     )
-    pace = units.conversion(log.time_unit, spec.unit)
-    if pace is None:
+    conversion = units.conversion(log.time_unit, spec.unit)
+    if conversion is None:
         raise BoardlifeError(f"{log.name}: time is in {log.time_unit}, but the bundle counts age in {spec.unit}")
     picks = [channels.pick_channel(log, channel, args.map) for channel in bundle.channels]
     for when, readings in islice(log.samples(picks), args.samples):
         before = indicator.age
-        news = indicator.feed(when * pace[0] * spec.ticks_per_unit, readings, log.stamped)
-        if news < 0:
+        result = indicator.feed(when * conversion[0] * spec.ticks_per_unit, readings, log.stamped)
+        if result < 0:
             raise BoardlifeError(f"{log.name}: the time {when:g} is out of range")
-        if forecaster and news & ~NEWS:
-            forecaster.answer(news & ~NEWS, indicator.age, indicator.hi)
+        if forecaster and result & ~CHECK_WARNINGS:
+            forecaster.on_trigger(result & ~CHECK_WARNINGS, indicator.age, indicator.hi)
         registers = [
             encode(c, x) if x is not None and c.possible[0] <= x <= c.possible[1] else MISSING
             for c, x in zip(bundle.channels, readings)
         ]
-        verdict = forecaster and forecaster.verdict(indicator.age)
-        life = verdict.life if verdict and verdict.method != "prior" else None
-        standing = alarms.standing(zeroing=False)
-        if life and life.middle and any(kind != SENSOR for kind in standing):  # no forecast holds during a fault
-            life = None
+        standing = alarms.standing(learning_baseline=False)
+        life = _reported_life(forecaster.estimate(indicator.age), standing) if forecaster else None
         crc = zlib.crc32(struct.pack(f"<{bundle.registers}i", *indicator.registers))
         payload = struct.pack(f"<qi{len(registers)}i", indicator.age - before, indicator.clock.interrupted, *registers)
         yield payload, (indicator.age, crc, sum(1 << KINDS.index(kind) for kind in standing), life)
 
 
-def _ask(firmware: Firmware, frame: frames.Frame) -> Report:
+def _exchange(firmware: Firmware, frame: frames.Frame) -> Report:
     firmware.feed.port.write(frames.pack(frame))
     limit = time.monotonic() + _REPLY_S
     for reply in firmware.frames:
@@ -106,9 +112,9 @@ def main(args: argparse.Namespace) -> int:
                 raise BoardlifeError(
                     f"{args.serial}: it runs bundle {firmware.checksum:08x}, not {bundle.checksum:08x}"
                 )
-            _ask(firmware, frames.Frame(frames.BEGIN, 0, b""))
-            for count, (payload, expected) in enumerate(_questions(bundle, log, args), 1):
-                report = _ask(firmware, frames.Frame(frames.READINGS, count, payload))
+            _exchange(firmware, frames.Frame(frames.BEGIN, 0, b""))
+            for count, (payload, expected) in enumerate(_expectations(bundle, log, args), 1):
+                report = _exchange(firmware, frames.Frame(frames.READINGS, count, payload))
                 reported = report.age, report.crc, report.alarms, report.life
                 for name, ours, theirs in zip(("age", "registers", "alarms", "forecast"), expected, reported):
                     if ours != theirs and (name != "alarms" or firmware.reports_alarms):

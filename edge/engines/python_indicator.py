@@ -10,7 +10,7 @@ from edge.engines.python import PythonEngine
 from edge.errors import require
 from edge.forecast.trigger import Trigger
 from edge.health.clock import Clock
-from edge.health.indicator import NEVER, NEWS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
+from edge.health.indicator import CHECK_WARNINGS, NEVER, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
 from edge.health.intake import EMPTY, STALE, WHOLE, Intake
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, MAX_TICKS, ONE
 from edge.ops.registers import DT, FIRST_CHANNEL, FLAGS, RESTART, WARMING, WEIGHT
@@ -18,10 +18,12 @@ from edge.state.layout import State
 
 _STALE_FACTOR = 3  # a reference that ran on stale inputs needs this many times as long to recover
 _MAX_PARTS = 4096
-_LONGEST_STAND = 10  # periods that one sample may stand for, after gaps
+_MAX_WEIGHT_PERIODS = 10  # periods that one sample may stand for, after gaps
 
 
 class PythonIndicator(Indicator):
+    """The indicator in Python. `engine` runs its program, and `step` replaces the trained step of the trigger."""
+
     def __init__(self, bundle: Bundle, spec: MonitorSpec, engine: PythonEngine | None = None, step: int = 0) -> None:
         super().__init__(bundle, spec)
         self.engine = engine = engine or PythonEngine(bundle)
@@ -31,7 +33,9 @@ class PythonIndicator(Indicator):
         self._warm_left = 0
         self._used_at = NEVER  # the age of the latest sample that counted
         self._ran = False
-        self._silent_for = self._owed = 0  # ticks with no usable sample; and usable ones until the sensor alarm clears
+        self._silent_for = self._recovery_left = (
+            0  # ticks with no usable sample; and usable ones until the sensor alarm clears
+        )
         self._cooling = next((o.register for o in reversed(bundle.outputs) if o.role == COOLING_ALARM), 0)
 
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
@@ -41,22 +45,23 @@ class PythonIndicator(Indicator):
         registers, before, saturations = engine.registers, clock.age, engine.saturations
         dt = weight = clock.advance(floor(ticks + 0.5), stamped)
         age, watched = clock.age, self._watched and [not registers[at] for at in self._watched]
-        quality, news, flags = intake.take(readings, age), 0, 0
+        quality, result, flags = intake.take(readings, age), 0, 0
         if (
-            quality
+            quality != WHOLE
             or clock.interrupted
             or self._restart
             or self._warm_left
-            or self._owed
+            or self._recovery_left
             or self._used_at != before
             or not 0 < dt <= INT32_MAX
-        ):
-            news = NEWS * (self._note_silence(dt, quality == WHOLE) or clock.interrupted or self._used_at == NEVER)
+        ):  # anything but an ordinary sample after another
+            if self._note_silence(dt, quality == WHOLE) or clock.interrupted or self._used_at == NEVER:
+                result = CHECK_WARNINGS
             if clock.interrupted and spec.warm_up:
                 self._restart = RESTART
             if quality == EMPTY:
-                self._ran = intake.news = False
-                return NEWS
+                self._ran = intake.warning_due = False
+                return CHECK_WARNINGS
             dt, weight, flags = self._prepare(dt, quality)
         else:
             self._used_at, self._silent_for = age, 0
@@ -64,28 +69,28 @@ class PythonIndicator(Indicator):
         engine.step()
         self._ran = True
         if (
-            intake.news
+            intake.warning_due
             or engine.saturations != saturations
             or (watched and watched != [not registers[at] for at in self._watched])
         ):
-            news, intake.news = NEWS, False
+            result, intake.warning_due = CHECK_WARNINGS, False
         if not weight or flags & WARMING or (spec.coverage and 2 * registers[spec.coverage] < ONE):
-            return news
+            return result
         if self._cooling and registers[self._cooling]:  # a fault is not wear
-            return news
+            return result
         hi = registers[spec.hi]
-        return news | self.trigger.update(age, 0 if hi < 0 else hi if hi < ONE else ONE)
+        return result | self.trigger.update(age, 0 if hi < 0 else hi if hi < ONE else ONE)
 
     def _note_silence(self, dt: int, usable: bool) -> bool:
         """Returns whether the sensor alarm has changed. One long step is not a long silence."""
         patience, was_silent = self._spec.patience, self.is_silent
         self._silent_for = 0 if usable else min(self._silent_for + min(dt, -(-patience // SILENT_SAMPLES)), patience)
-        self._owed = RECOVERY_SAMPLES if self._silent_for == patience else max(self._owed - usable, 0)
+        self._recovery_left = RECOVERY_SAMPLES if self._silent_for == patience else max(self._recovery_left - usable, 0)
         return self.is_silent != was_silent
 
     @property
     def is_silent(self) -> bool:
-        return bool(self._owed)
+        return bool(self._recovery_left)
 
     def _prepare(self, dt: int, quality: int) -> tuple[int, int, int]:
         """The first three registers, for all that is not an ordinary sample after another."""
@@ -99,7 +104,7 @@ class PythonIndicator(Indicator):
         if quality == WHOLE:
             weight = dt
             if self._used_at != NEVER and not self._restart:
-                weight = max(dt, min(age - self._used_at, _LONGEST_STAND * spec.period))
+                weight = max(dt, min(age - self._used_at, _MAX_WEIGHT_PERIODS * spec.period))
             weight, self._used_at = min(weight, INT32_MAX) or 1, age
         flags, self._restart = self._restart | (WARMING if self._warm_left else 0), 0
         for _ in range(min((dt - 1) // INT32_MAX, _MAX_PARTS)):  # a step too long for its register is taken in parts
@@ -123,7 +128,7 @@ class PythonIndicator(Indicator):
         return self._intake.samples, self._intake.gaps, self.clock.holes, self.engine.saturations
 
     def tallies(self) -> list[tuple[int, ...]]:
-        return self._intake.tallies()
+        return self._intake.channel_counts()
 
     def absences(self) -> tuple[Sequence[int], bool]:
         return self._intake.missing, not self._ran
@@ -134,7 +139,7 @@ class PythonIndicator(Indicator):
             "clock": self.clock.save(),
             "intake": self._intake.save(),
             "indicator": own | self._save_registers(),
-            "silence": {"ticks": self._silent_for, "owed": self._owed},
+            "silence": {"ticks": self._silent_for, "owed": self._recovery_left},
             "engine": self.engine.save(),
             **self.trigger.save(),
         }
@@ -142,8 +147,8 @@ class PythonIndicator(Indicator):
     def restore(self, state: State) -> None:
         saved = state["indicator"]
         self._restart, self._warm_left, self._used_at = saved["restart"], saved["warm_left"], saved["used_at"]
-        self._silent_for, self._owed = state["silence"]["ticks"], state["silence"]["owed"]
-        require(0 <= self._silent_for <= MAX_TICKS and 0 <= self._owed <= RECOVERY_SAMPLES, "the silence")
+        self._silent_for, self._recovery_left = state["silence"]["ticks"], state["silence"]["owed"]
+        require(0 <= self._silent_for <= MAX_TICKS and 0 <= self._recovery_left <= RECOVERY_SAMPLES, "the silence")
         self.clock.restore(state["clock"])
         self._intake.restore(state["intake"])
         self.engine.restore(state["engine"])

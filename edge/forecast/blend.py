@@ -10,7 +10,7 @@ from typing import NamedTuple
 from edge.bundle.reader import Bundle
 from edge.bundle.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
 from edge.forecast import similarity, trend
-from edge.forecast.history import SHAPE, Forecast, Point, Rul
+from edge.forecast.history import SHAPE_MISMATCH, Forecast, Point, Rul
 from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves
 from edge.forecast.slope import median
 from edge.ops.fixed_point import MAX_TICKS, ONE, interpolate
@@ -18,10 +18,12 @@ from edge.ops.fixed_point import MAX_TICKS, ONE, interpolate
 _NEIGHBOURS = 5
 _LAST_STEPS = LEVEL_ONE * 15 // 100
 _ANOTHER_STRESS = log(1.5)
-_DISSENT = log(4)  # no expert counts as further than this from their median
+_MAX_DISAGREEMENT = log(4)  # no expert counts as further than this from their median
 
 
-class Opinions(NamedTuple):
+class ExpertForecasts(NamedTuple):
+    """What each method of the blend expects."""
+
     logs: list[float]  # of remaining life in ticks, for each of EXPERTS
     band: int
     match: Match
@@ -56,7 +58,7 @@ def _stress(took: Sequence[float], lived: float) -> float:
 
 
 def _population(library: Library, own: Progress) -> list[float]:
-    """The opinions that compare times to the unit's level."""
+    """The forecasts, as logarithms, of the experts that compare times to the unit's level."""
     level, spans, left = own.levels[-1], [], []
     for life, times, levels in curves(library):
         spans.append(_spans(times, levels, level, life / TIME_ONE))
@@ -64,9 +66,11 @@ def _population(library: Library, own: Progress) -> list[float]:
     ours = _spans(own.times, own.levels, level, own.lived / own.times[-1], own.times[-1])
     scaled = [time + _mean(left) - _mean(theirs) for time, theirs in zip(ours, zip(*spans))]
     took = [span[0] for span in spans]
-    stretch = _stress(took, ours[0])
-    lived = ours[0] - stretch
-    nearest = sorted((abs(span[0] - lived) + abs(span[1] - ours[1] + stretch), rest) for span, rest in zip(spans, left))
+    log_scale = _stress(took, ours[0])
+    lived = ours[0] - log_scale
+    nearest = sorted(
+        (abs(span[0] - lived) + abs(span[1] - ours[1] + log_scale), rest) for span, rest in zip(spans, left)
+    )
     outlive = [log(life - exp(lived)) for life in library.lives if life > exp(lived)]
     unscaled = (
         _regression(took, left, lived),
@@ -74,12 +78,13 @@ def _population(library: Library, own: Progress) -> list[float]:
         _mean(left),
         median(outlive or left),
     )
-    return [*scaled, *(opinion + stretch for opinion in unscaled)]
+    return [*scaled, *(log_life + log_scale for log_life in unscaled)]
 
 
-def opinions(
+def expert_forecasts(
     library: Library, network: Network | None, points: Sequence[Point], since: int, z: float
-) -> Opinions | None:
+) -> ExpertForecasts | None:
+    """Each expert's forecast from a history that began at the age `since`; None where the unit has not yet moved."""
     own = similarity.progress(library, points, since)
     if own is None:
         return None
@@ -88,18 +93,21 @@ def opinions(
     logs.insert(0, log(max(similarity.quantile(match.ratios, ONE // 2), 1) * own.lived / (1 << RATIO_BITS)))
     middle = median(logs)
     logs.insert(EXPERTS.index("trend"), log(max(projected.life.middle, 1)) if projected else middle)
-    return Opinions([min(max(x, middle - _DISSENT), middle + _DISSENT) for x in logs], own.band, match, projected)
+    return ExpertForecasts(
+        [min(max(x, middle - _MAX_DISAGREEMENT), middle + _MAX_DISAGREEMENT) for x in logs], own.band, match, projected
+    )
 
 
 def forecast(bundle: Bundle, points: Sequence[Point], since: int, z: float) -> Forecast | None:
+    """The experts' weighted forecast with its calibrated interval; None where the unit has not yet moved."""
     assert bundle.library and bundle.calibration and bundle.blend
-    heard = opinions(bundle.library, bundle.network, points, since, z)
-    if heard is None:
+    experts = expert_forecasts(bundle.library, bundle.network, points, since, z)
+    if experts is None:
         return None
-    weights = bundle.blend.weights[heard.band * len(EXPERTS) :][: len(EXPERTS)]
-    left = min(round(exp(sum(map(mul, weights, heard.logs)) / sum(weights))), MAX_TICKS)
-    unlike = similarity.unlikeness(heard.match, bundle.calibration, heard.band)
-    life = similarity.with_interval(left, left, bundle.calibration, heard.band, unlike)
-    if unlike == SHAPE and heard.trend:  # the library may say nothing of this unit, and its own course does
-        life = Rul(min(life.low, heard.trend.life.low), life.middle, max(life.high, heard.trend.life.high))
-    return Forecast(life, unlike)
+    weights = bundle.blend.weights[experts.band * len(EXPERTS) :][: len(EXPERTS)]
+    left = min(round(exp(sum(map(mul, weights, experts.logs)) / sum(weights))), MAX_TICKS)
+    mismatch = similarity.library_mismatch(experts.match, bundle.calibration, experts.band)
+    life = similarity.with_interval(left, left, bundle.calibration, experts.band, mismatch)
+    if mismatch == SHAPE_MISMATCH and experts.trend:  # the library may say nothing of this unit; its trend does
+        life = Rul(min(life.low, experts.trend.life.low), life.middle, max(life.high, experts.trend.life.high))
+    return Forecast(life, mismatch)

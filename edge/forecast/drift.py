@@ -34,17 +34,20 @@ class DriftHistory:
     """The index a window apart. Unlike the trigger's history it goes below 0, and outlasts a cool season."""
 
     def __init__(self) -> None:
-        self.points: list[tuple[int, int, int]] = []  # age, index, and how many looks it is the mean of
+        self.points: list[tuple[int, int, int]] = []  # age, index, and how many readings it is the mean of
 
-    def add(self, age: int, level: int, looks: int = 1) -> None:
-        """When it is full, the oldest of the finest neighbours merge."""
+    def add(self, age: int, level: int, weight: int = 1) -> None:
+        """Append a point that is the mean of `weight` readings.
+
+        When it is full, the oldest of the finest neighbours merge.
+        """
         points = self.points
         if len(points) == _POINTS:
             i = min(range(_POINTS * 3 // 4), key=lambda i: points[i][2] + points[i + 1][2])
             (s, a, m), (t, b, n) = points[i : i + 2]
             points[i : i + 2] = [(divide(s * m + t * n, m + n), divide(a * m + b * n, m + n), m + n)]
         if not points or age > points[-1][0]:
-            points.append((age, level, looks))
+            points.append((age, level, weight))
 
     def save(self) -> Section:
         return {name: padded((own[i] for own in self.points), _POINTS) for i, name in enumerate(_FIELDS)}
@@ -57,6 +60,8 @@ class DriftHistory:
 
 
 class DriftForecaster(Forecaster):
+    """Forecasts from a posterior over wear and weather, and keeps a history of its own."""
+
     def __init__(self, bundle: Bundle, spec: MonitorSpec, trigger: Trigger, drift: Callable[[], float | None]) -> None:
         """`drift` gives the window's mean drift in °C, or None while the sensor is not to be believed."""
         super().__init__(bundle, spec, trigger)
@@ -68,13 +73,16 @@ class DriftForecaster(Forecaster):
         self._next_point = self._next_fit = 0  # ages
         trigger.due = 1
 
-    def answer(self, said: int, age: int, hi: int) -> str:
-        """The trigger knows nothing of weather, so its word is only an occasion to look."""
-        if said == REPAIRED:
+    def on_trigger(self, triggered: int, age: int, hi: int) -> str:
+        """As `Forecaster.on_trigger`.
+
+        The trigger knows nothing of weather, so its reason is only an occasion to check.
+        """
+        if triggered == REPAIRED:
             self.trigger.stop_falling()
         drift = self._drift()
-        cause = "" if drift is None else self._look(said, age, self._unclipped(hi, drift))
-        if said == END and self._method != "observed":
+        cause = "" if drift is None else self._check(triggered, age, self._unclipped(hi, drift))
+        if triggered == END and self._method != "observed":
             self.trigger.level = ONE - 1  # so that it asks again
         self.trigger.due = self._next_point if self._next_point > age else age + self._window
         return cause
@@ -84,25 +92,27 @@ class DriftForecaster(Forecaster):
         beyond = min(max(round(drift * self._wander.per_degree), -INT32_MAX), INT32_MAX)
         return min(beyond, 0) if hi == 0 else max(beyond, ONE) if hi == ONE else hi
 
-    def _look(self, said: int, age: int, level: int) -> str:
+    def _check(self, triggered: int, age: int, level: int) -> str:
         if age >= self._next_point and self._is_repaired(level):
             self.history, self._since, self._step, self._next_point = DriftHistory(), age, 0, age + self._window
-            self._stand("none", age)
+            self._set_forecast("none", age)
             return CAUSES[REPAIRED]
         if self._method == "observed":
             return ""
         hi = min(max(level, 0), ONE)
-        stepped = said == STEP and self.trigger.level > self._step
+        stepped = triggered == STEP and self.trigger.level > self._step
         self._step = max(self._step, self.trigger.level * stepped)
         if age >= self._next_point:
             self.history.add(age - min(self._window, self.lived(age)) // 2, level)
             self._next_point = age + max(self._window, self.lived(age) // _POINTS_IN_LIFE)
-            self.tracker.is_off(age, hi)
+            self.tracker.exceeds_threshold(age, hi)
         changed = (stepped or age >= self._next_fit) and self._fit(age, hi, stepped)
-        if said == END and not self._is_weather(age, level):
-            self._stand("observed", age)
+        if triggered == END and not self._is_weather(age, level):
+            self._set_forecast("observed", age)
             return CAUSES[END]
-        return CAUSES[STEP] if stepped else OFF_TREND * changed
+        if stepped:
+            return CAUSES[STEP]
+        return OFF_TREND if changed else ""
 
     def _is_weather(self, age: int, level: int) -> bool:
         """Whether an index at its limit is there only for a warm season, with wear still well short of it."""
@@ -117,7 +127,7 @@ class DriftForecaster(Forecaster):
         peak, level = (ONE, level) if self._method == "observed" else (max(before, default=0), max(level, latest))
         return has_fallen(peak, level) and peak - max(level, 0) >= max(min(self._wander.reach, ONE // 2), peak // 2)
 
-    def _stand(self, method: str, age: int, life: Rul | None = None, path: list[Point] | None = None) -> None:
+    def _set_forecast(self, method: str, age: int, life: Rul | None = None, path: list[Point] | None = None) -> None:
         self._method, self._made, self._life = method, age, life or Rul(0, 0, 0)
         self.tracker.follow(path or (), path[0][1] if path else 0)
 
@@ -129,8 +139,8 @@ class DriftForecaster(Forecaster):
         points = [(max(then - self._since, 0) / day, level / ONE) for then, level, _ in self.history.points]
         return posterior(points, max(age - self._since, 1) / day, self._wander, life, self._interval)
 
-    def _fit(self, age: int, hi: int, insist: bool) -> bool:
-        """Returns whether the standing forecast has changed. Unless told to `insist`, it ignores a small change."""
+    def _fit(self, age: int, hi: int, force: bool) -> bool:
+        """Returns whether the standing forecast has changed. Unless told to `force` one, it ignores a small change."""
         if not self.history.points:
             return False
         found, lived, had = self._posterior(age), age - self._since, self._method == "trend"
@@ -140,13 +150,13 @@ class DriftForecaster(Forecaster):
         usual = prior.forecast(self._bundle.prior, age) if self._bundle.prior else None
         suspect = (had or hi > self._wander.reach) and (not usual or life.middle < usual.middle)
         if unexplained or found.evidence < (_DOUBTFUL if suspect else _CONVINCING):
-            self._stand("none", age)
+            self._set_forecast("none", age)
             return had
         change = abs(log(max(life.middle, 1) / max(self._life.middle - (age - self._made), 1)))
         width = log(found.high / found.low)  # the vaguer a forecast, the less a change in it means
-        if had and not insist and change < _SHARE_OF_INTERVAL * width * (1 + width):
+        if had and not force and change < _SHARE_OF_INTERVAL * width * (1 + width):
             return False
-        self._stand("trend", age, life, _course(age, hi, max(lived, 1), life.middle, found.power))
+        self._set_forecast("trend", age, life, _predicted_path(age, hi, max(lived, 1), life.middle, found.power))
         return True
 
     def lived(self, age: int) -> int:
@@ -169,7 +179,7 @@ class DriftForecaster(Forecaster):
         self.trigger.due = self.trigger.due or 1
 
 
-def _course(age: int, hi: int, lived: int, left: int, power: float) -> list[Point]:
+def _predicted_path(age: int, hi: int, lived: int, left: int, power: float) -> list[Point]:
     """The power law from the present index to the limit, with its knots closest at the start."""
     aheads = sorted({0, *(round(left * (i / (_KNOTS - 1)) ** 2) or 1 for i in range(1, _KNOTS))})
     rises = [(1 + ahead / lived) ** power - 1 for ahead in aheads]

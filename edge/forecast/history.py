@@ -23,12 +23,14 @@ class Rul(NamedTuple):
     high: int
 
 
-ALIKE, PACE, SHAPE = range(3)  # how a unit differs from the library
+NO_MISMATCH, PACE_MISMATCH, SHAPE_MISMATCH = range(3)  # how a unit differs from the library
 
 
 class Forecast(NamedTuple):
+    """What a method gives: a life, and how the unit differs from the library, if it does."""
+
     life: Rul
-    unlike: int = ALIKE
+    mismatch: int = NO_MISMATCH
     path: Sequence[Point] = ()  # the course that the index is expected to take, where the method gives one
 
 
@@ -37,16 +39,17 @@ def _between(a: Point, b: Point) -> Point:
 
 
 class History:
-    """Each point is the mean of the samples in its stretch of time. The last stretch is still open."""
+    """Each point is the mean of the samples in its time bin. The last bin is still open."""
 
     def __init__(self) -> None:
         self.clear()
 
     def clear(self) -> None:
-        self.points: list[Point] = []  # the last is the open stretch's first sample
+        self.points: list[Point] = []  # the last is the open bin's first sample
         self._spacing = self._peak = self.latest = self._sum = self._count = 0
 
     def offer(self, age: int, hi: int) -> None:
+        """Add one sample of the index, at an age no earlier than the last."""
         points = self.points
         if not points or (age > self.latest and (age - points[-1][0] >= self._spacing or hi >= self._peak + _RISE)):
             points[-1:] = self._open()

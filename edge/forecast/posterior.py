@@ -70,23 +70,23 @@ def _whiten(factor: Sequence[Sequence[float]], values: Sequence[float]) -> list[
     return white
 
 
-def _prior_weights(prior: LifePrior | None, lived: float, lefts: Sequence[float]) -> list[float]:
+def _prior_weights(prior: LifePrior | None, lived: float, ruls: Sequence[float]) -> list[float]:
     """For each remaining life on the grid. Without a prior, every factor of life is as likely as any other."""
-    densities = [1.0] * len(lefts)
+    densities = [1.0] * len(ruls)
     if prior:
-        scores = (log((lived + left) / prior.median) / prior.spread for left in lefts)
+        scores = (log((lived + rul) / prior.median) / prior.spread for rul in ruls)
         densities = [exp(-score * score / 2) + _SURPRISE for score in scores]
-    weights = [density * left / (lived + left) for density, left in zip(densities, lefts)]
+    weights = [density * rul / (lived + rul) for density, rul in zip(densities, ruls)]
     total = sum(weights)
     return [weight / total for weight in weights]
 
 
-def _quantile(lefts: Sequence[float], weights: Sequence[float], share: float) -> float:
+def _quantile(ruls: Sequence[float], weights: Sequence[float], share: float) -> float:
     """Each weight is spread evenly over its cell of the grid."""
     sums = list(accumulate(weights))
     at = min(bisect_left(sums, share * sums[-1]), len(sums) - 1)
     beyond = (sums[at] - share * sums[-1]) / weights[at]
-    return float(lefts[at] * (lefts[1] / lefts[0]) ** (0.5 - beyond))
+    return float(ruls[at] * (ruls[1] / ruls[0]) ** (0.5 - beyond))
 
 
 def posterior(
@@ -100,16 +100,16 @@ def posterior(
     seen = _whiten(factor, [value - start for value in values])
     unexplained, exponent = _DEGREES_OF_FREEDOM + sum(map(mul, seen, seen)), (_DEGREES_OF_FREEDOM + len(ages)) / 2
     ratio = (max(_LONGEST, lived) / (_SHORTEST * lived)) ** (1 / (_GRID - 1))
-    lefts = [_SHORTEST * lived * ratio**i for i in range(_GRID)]
-    before = _prior_weights(prior, lived, lefts)
+    ruls = [_SHORTEST * lived * ratio**i for i in range(_GRID)]
+    before = _prior_weights(prior, lived, ruls)
     rows = []  # for each power and each life: the likelihood over that of no wear
     for power in POWERS:
         first = (ages[0] / lived) ** power * bool(start)
         shape = _whiten(factor, [(age / lived) ** power - first for age in ages])
         fit, size = sum(map(mul, shape, seen)), sum(map(mul, shape, shape))
-        wears = ((1 - start) / ((1 + left / lived) ** power - first) for left in lefts)
+        wears = ((1 - start) / ((1 + rul / lived) ** power - first) for rul in ruls)
         rows.append([(unexplained / (unexplained + wear * (wear * size - 2 * fit))) ** exponent for wear in wears])
     after = [weight * sum(ratios) / len(POWERS) for weight, ratios in zip(before, zip(*rows))]
-    low, middle, high = (_quantile(lefts, after, share) for share in ((1 - level) / 2, 0.5, (1 + level) / 2))
+    low, middle, high = (_quantile(ruls, after, share) for share in ((1 - level) / 2, 0.5, (1 + level) / 2))
     likeliest = max(zip((sum(map(mul, before, row)) for row in rows), POWERS))[1]
     return Posterior(min(low, middle / _MISFIT), middle, max(high, middle * _MISFIT), log(sum(after)), start, likeliest)

@@ -12,7 +12,7 @@ _MIN_SURPRISE = ONE // 4
 
 
 def forecast(prior: Prior, age: int) -> Rul | None:
-    """None where the unit has outlived the table."""
+    """The residual life at this age, in ticks; None where the unit has outlived the table."""
     i = bisect_right(prior.ages, age)
     if i == len(prior.ages):
         return None

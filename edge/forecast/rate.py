@@ -10,7 +10,7 @@ from edge.bundle.reader import Bundle, MonitorSpec
 from edge.errors import require
 from edge.forecast import prior
 from edge.forecast.forecaster import CAUSES, RulEstimate
-from edge.forecast.history import ALIKE, Rul
+from edge.forecast.history import NO_MISMATCH, Rul
 from edge.forecast.trigger import DUE, END, Trigger
 from edge.ops.fixed_point import LIFE, MAX_TICKS, ONE
 from edge.state.layout import State, integers, padded
@@ -20,24 +20,24 @@ _MARKS = 4  # in a window
 _CHANGE = 1.5  # of remaining life, that is worth a forecast
 
 
-def _survived(parts: Sequence[tuple[float, float, float, float]], ticks: float) -> float:
+def _cumulative_hazard(parts: Sequence[tuple[float, float, float, float]], ticks: float) -> float:
     """The cumulative hazard after this much longer, of parts given as damage, rate, shape and scale."""
     return float(sum(min((damage + rate * ticks) / scale, 1e6) ** shape for damage, rate, shape, scale in parts))
 
 
-def _until(parts: Sequence[tuple[float, float, float, float]], failed: float) -> int:
+def _time_to_share_failed(parts: Sequence[tuple[float, float, float, float]], failed: float) -> int:
     """The time by which this share of the boards that work now will have failed."""
-    low, high, target = 0, MAX_TICKS, _survived(parts, 0) - log(1 - failed)
+    low, high, target = 0, MAX_TICKS, _cumulative_hazard(parts, 0) - log(1 - failed)
     while high - low > 1 + (low >> 24):
         middle = (low + high) // 2
-        low, high = (middle, high) if _survived(parts, middle) < target else (low, middle)
+        low, high = (middle, high) if _cumulative_hazard(parts, middle) < target else (low, middle)
     return high
 
 
 class RateForecaster:
-    """Damage is known exactly, so the verdict is always worked out afresh, and a forecast only announces it."""
+    """Damage is known exactly, so the estimate is always worked out afresh, and a forecast only announces it."""
 
-    unlike = ALIKE
+    mismatch = NO_MISMATCH
 
     def __init__(self, bundle: Bundle, spec: MonitorSpec, trigger: Trigger, damages: Callable[[], list[int]]) -> None:
         assert bundle.wear
@@ -48,38 +48,42 @@ class RateForecaster:
         self._announced = self._ended = 0  # ages: of the end of life as last forecast, and as it came
         self.unwatched = [0] * len(bundle.wear.parts)  # ticks of age before each sum began
 
-    def with_the_past(self, age: int) -> list[int]:
+    def damages_with_unwatched(self, age: int) -> list[int]:
         """The damages, with the time that each mechanism was not watched charged at its present rate."""
         rates = self._rates(age) or [0.0] * len(self.unwatched)
         return [damage + round(rate * ticks) for damage, rate, ticks in zip(self._damages(), rates, self.unwatched)]
 
     def charge(self, added: Sequence[int]) -> None:
-        """The past has been added to the sums, which says nothing of the rate."""
+        """Note that the unwatched damage has been added to the sums, so that it does not count as rate."""
         self._marks = [[age, *map(add, damages, added)] for age, *damages in self._marks]
         self.unwatched = [0] * len(added)
 
     def begin(self, age: int) -> None:
-        """With the first sample that counts."""
+        """Start to measure the rate, unless that has begun. Call it from the first sample that counts."""
         if self._marks:
             return
         self._marks = [[age, *self._damages()]]
         self.trigger.due = age + self._spacing
 
-    def answer(self, said: int, age: int, hi: int) -> str:
-        """Act on what the trigger said, and return the cause of a new forecast, if there is one."""
+    def on_trigger(self, triggered: int, age: int, hi: int) -> str:
+        """Act on the trigger's reason. Returns the cause of a new forecast, or "" if there is none."""
         self.begin(age)
         if age - self._marks[-1][0] >= self._spacing:
             self._marks = [*self._marks[-_MARKS:], [age, *self._damages()]]
         self.trigger.due = self._marks[-1][0] + self._spacing
-        if said == END:
+        if triggered == END:
             self._ended = age
-        life, cause = self.verdict(age).life, CAUSES[said]
-        if said == DUE:
+        life, cause = self.estimate(age).life, CAUSES[triggered]
+        if triggered == DUE:
             before = self._announced - age
             cause = RATE if life and not before / _CHANGE <= life.middle <= before * _CHANGE else ""
         if cause and life:
             self._announced = age + life.middle
         return cause
+
+    def lived(self, age: int) -> int:
+        """The whole age: no repair takes damage back."""
+        return age
 
     def _rates(self, age: int) -> list[float]:
         then, *damages = self._marks[0] if self._marks else [age]
@@ -87,7 +91,9 @@ class RateForecaster:
 
     def _parts(self, age: int) -> dict[int, tuple[float, float, float, float]]:
         parts: dict[int, tuple[float, float, float, float]] = {}
-        for part, shape, scale, damage, rate in zip(*self._wear[1:4], self.with_the_past(age), self._rates(age)):
+        for part, shape, scale, damage, rate in zip(
+            *self._wear[1:4], self.damages_with_unwatched(age), self._rates(age)
+        ):
             before = parts.get(part, (0.0, 0.0))
             parts[part] = before[0] + damage / LIFE, before[1] + rate / LIFE, shape / ONE, scale / ONE
         return parts
@@ -112,7 +118,8 @@ class RateForecaster:
         known = [(life, -damages[i] - rates[i] * life, i) for i, life in enumerate(lives) if life is not None]
         return min(known)[2] if known else None
 
-    def verdict(self, age: int) -> RulEstimate:
+    def estimate(self, age: int) -> RulEstimate:
+        """The remaining life of the part that fails first; the prior's until a rate has been measured."""
         if self.trigger.level == ONE:
             return RulEstimate(Rul(0, 0, 0), self._ended, "observed")
         middle = min((life for life in self.lives(age) if life is not None), default=None)
@@ -122,7 +129,7 @@ class RateForecaster:
         if middle is None:
             return RulEstimate(None, None, "none", "no damage of late, and no prior (--mttf)")
         parts = list(self._parts(age).values())
-        low, high = (_until(parts, (1 + side * self._level) / 2) for side in (-1, 1))
+        low, high = (_time_to_share_failed(parts, (1 + side * self._level) / 2) for side in (-1, 1))
         return RulEstimate(Rul(min(low, middle), middle, max(high, middle)), age + middle, RATE)
 
     def save(self) -> State:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from edge.bundle.tables import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Calibration, Library
-from edge.forecast.history import ALIKE, PACE, SHAPE, Forecast, Point, Rul
+from edge.forecast.history import NO_MISMATCH, PACE_MISMATCH, SHAPE_MISMATCH, Forecast, Point, Rul
 from edge.ops.fixed_point import MAX_TICKS, ONE, Ints, divide, interpolate, shift
 
 SAMPLES = 32  # of the unit's own curve
@@ -27,6 +27,8 @@ class Progress(NamedTuple):
 
 
 class Match(NamedTuple):
+    """How a unit's curve compares with the library."""
+
     ratios: list[int]  # of the nearest curves, in order: remaining life over the time lived
     distance: int  # to the nearest: the mean squared difference, where 2²⁴ is the unit's level squared
     odd_pace: bool
@@ -43,7 +45,9 @@ def curves(library: Library) -> Iterator[tuple[int, Ints, Ints]]:
 
 
 def progress(library: Library, points: Sequence[Point], since: int) -> Progress | None:
-    """None where the unit has not yet moved from where it began."""
+    """A history in the library's scale, from the age `since`; None where the unit has not yet moved from where it
+    began.
+    """
     lived = points[-1][0] - since
     seen_new = (points[0][0] - since) * 10 <= min(lived, *library.lives)
     base = points[0][1] if seen_new else 0
@@ -55,7 +59,7 @@ def progress(library: Library, points: Sequence[Point], since: int) -> Progress 
     return Progress(times, levels, lived) if lived and levels[-1] >= _MIN_PROGRESS else None
 
 
-def warp(target: Ints, levels: Ints) -> int:
+def dtw_end_knot(target: Ints, levels: Ints) -> int:
     """Dynamic time warping: the first knot of a library curve that the target's last point maps to.
 
     A diagonal step counts twice (Sakoe and Chiba 1978). Were it cheaper, a target that has stood
@@ -87,7 +91,7 @@ def warp(target: Ints, levels: Ints) -> int:
 
 def _match(target: Ints, times: Ints, levels: Ints) -> tuple[int, int]:
     """Rescale one curve to the target: its squared distance, and its remaining life over the time lived."""
-    knot = warp(target, levels)
+    knot = dtw_end_knot(target, levels)
     # Knots are coarse: take the place beside that knot where the curve has the target's last level.
     near = slice(max(knot - 1, 0), knot + 2)
     level = min(max(target[-1], levels[near][0]), levels[near][-1])
@@ -98,6 +102,7 @@ def _match(target: Ints, times: Ints, levels: Ints) -> tuple[int, int]:
 
 
 def quantile(ordered: Ints, share: int) -> int:
+    """Interpolate between sorted values. `share` is of ONE."""
     index, part = divmod(share * (len(ordered) - 1), ONE)
     return ordered[index] + (divide((ordered[index + 1] - ordered[index]) * part, ONE) if part else 0)
 
@@ -107,6 +112,7 @@ def _times(ticks: int, factor: int, bits: int) -> int:
 
 
 def match(library: Library, own: Progress) -> Match:
+    """Compare a unit's progress with every curve of the library."""
     target, level = interpolate(own.times, own.levels, _evenly(own.times[-1])), own.levels[-1]
     matches = sorted(_match(target, times, levels) for _, times, levels in curves(library))
     took = [_times(life, interpolate(levels, times, [level])[0], 15) for life, times, levels in curves(library)]
@@ -116,24 +122,31 @@ def match(library: Library, own: Progress) -> Match:
     return Match(sorted(ratio for _, ratio in matches[: library.nearest]), distance, odd_pace)
 
 
-def unlikeness(found: Match, calibration: Calibration, band: int) -> int:
-    return SHAPE if found.distance > calibration.usual[band] else PACE if found.odd_pace else ALIKE
+def library_mismatch(found: Match, calibration: Calibration, band: int) -> int:
+    """How a unit differs from the library: in its shape, in its pace, or not at all."""
+    return (
+        SHAPE_MISMATCH if found.distance > calibration.usual[band] else PACE_MISMATCH if found.odd_pace else NO_MISMATCH
+    )
 
 
-def with_interval(median: int, chosen: int, calibration: Calibration, band: int, unlike: int) -> Rul:
-    """For a unit unlike the library, nothing was measured: each end lies twice as far out, and then a fifth more."""
+def with_interval(median: int, chosen: int, calibration: Calibration, band: int, mismatch: int) -> Rul:
+    """Put the calibrated interval around the `median` life, with the `chosen` quantile's as the forecast.
+
+    For a unit unlike the library, nothing was measured: each end lies twice as far out, and then a fifth more.
+    """
     low, high = calibration.low[band], calibration.high[band]
-    if unlike:
+    if mismatch:
         low, high = shift(low * low, FACTOR_BITS) * 5 // 6, min(shift(high * high, FACTOR_BITS), 1 << 24) * 6 // 5
     middle = _times(chosen, calibration.middle[band], FACTOR_BITS)
     return Rul(min(_times(median, low, FACTOR_BITS), middle), middle, max(_times(median, high, FACTOR_BITS), middle))
 
 
 def forecast(library: Library, calibration: Calibration, points: Sequence[Point], since: int) -> Forecast | None:
+    """The remaining life from a history that began at the age `since`; None where the unit has not yet moved."""
     own = progress(library, points, since)
     if own is None:
         return None
     found = match(library, own)
     median, chosen = (_times(own.lived, quantile(found.ratios, q), RATIO_BITS) for q in (ONE // 2, library.quantile))
-    unlike = unlikeness(found, calibration, own.band)
-    return Forecast(with_interval(median, chosen, calibration, own.band, unlike), unlike)
+    mismatch = library_mismatch(found, calibration, own.band)
+    return Forecast(with_interval(median, chosen, calibration, own.band, mismatch), mismatch)

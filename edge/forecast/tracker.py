@@ -12,18 +12,20 @@ from edge.state.layout import Section, padded
 
 _KNOTS = 12
 _THRESHOLD, _SHARE = ONE // 200, 64  # of the error: this, that part of the index, and three times its noise
-_MEMORY, _NOISE_MEMORY = 64, 16  # looks
+_MEMORY, _NOISE_MEMORY = 64, 16  # checks
 
 
 class Tracker:
+    """The predicted path of the index, and the statistics of its error."""
+
     def __init__(self) -> None:
         self._path: list[Point] = []
-        self._variance, self._looks = _THRESHOLD**2, 1
+        self._variance, self._checks = _THRESHOLD**2, 1
         self._first_error = 0  # a new course starts from the smoothed index, and may be off from the outset
-        self._error = self._noise = 0  # at the last look; and a variance, from the error's change between looks
+        self._error = self._noise = 0  # at the last check; and a variance, from its change between checks
 
     def follow(self, path: Sequence[Point], hi: int) -> None:
-        """Keep the nearest knots, and the last."""
+        """Track a new predicted path from the present index. It keeps the nearest knots, and the last."""
         self._path = [*path[:-1][: _KNOTS - 1], *path[-1:]]
         self._error = self._first_error = hi - path[0][1] if path else 0
 
@@ -34,14 +36,14 @@ class Tracker:
         ages, levels = zip(*self._path)
         return interpolate(ages, levels, [min(age, ages[-1])])[0], 3 * isqrt(self._variance)
 
-    def is_off(self, age: int, hi: int) -> bool:
-        """Take one look, and say whether the error passes the threshold."""
+    def exceeds_threshold(self, age: int, hi: int) -> bool:
+        """Add the present error to the statistics. Returns whether it passes the threshold."""
         if not (predicted := self.predicted(age)):
             return False
-        error, self._looks = hi - predicted[0], min(self._looks + 1, _MEMORY)
-        self._variance += divide(error * error - self._variance, self._looks)
+        error, self._checks = hi - predicted[0], min(self._checks + 1, _MEMORY)
+        self._variance += divide(error * error - self._variance, self._checks)
         off = min(abs(error), abs(error - self._first_error)) > _THRESHOLD + hi // _SHARE + 3 * isqrt(self._noise)
-        self._noise += divide((error - self._error) ** 2 // 2 - self._noise, min(self._looks, _NOISE_MEMORY))
+        self._noise += divide((error - self._error) ** 2 // 2 - self._noise, min(self._checks, _NOISE_MEMORY))
         self._error = error
         return off
 
@@ -52,15 +54,15 @@ class Tracker:
             "knots": len(self._path),
             "variance": self._variance,
             "noise": self._noise,
-            "looks": self._looks,
+            "looks": self._checks,
             "ages": padded((age for age, _ in self._path), _KNOTS),
             "levels": padded((hi for _, hi in self._path), _KNOTS),
         }
 
     def restore(self, saved: Section) -> None:
         self._first_error, self._error = saved["first_error"], saved["error"]
-        self._variance, self._noise, self._looks = saved["variance"], saved["noise"], saved["looks"]
+        self._variance, self._noise, self._checks = saved["variance"], saved["noise"], saved["looks"]
         count, ages, levels = saved["knots"], saved["ages"], saved["levels"]
         self._path = list(zip(ages, levels))[:count]
         require(0 <= count <= _KNOTS and count != 1, "the predicted course")
-        require(min(self._variance, self._noise, self._looks, *ages, *levels) >= 0, "the predicted course")
+        require(min(self._variance, self._noise, self._checks, *ages, *levels) >= 0, "the predicted course")

@@ -7,7 +7,8 @@ from edge.forecast.history import History
 from edge.ops.fixed_point import ONE
 from edge.state.layout import State, integers
 
-QUIET, STEP, DUE, REPAIRED, END = range(5)
+# Why to forecast: no reason, a new step of wear, the age in `due`, a fall of the index, or its limit.
+NOT_DUE, STEP, DUE, REPAIRED, END = range(5)
 _MIN_FALL = ONE * 15 // 100
 _REPAIR_SAMPLES = 3  # so that one dropout does not wipe the history
 
@@ -18,6 +19,8 @@ def has_fallen(level: int, hi: int) -> bool:
 
 
 class Trigger:
+    """The step trigger. It also keeps the index's history. `step` is the rise between forecasts, of ONE."""
+
     def __init__(self, step: int) -> None:
         self._step = step
         self.history = History()
@@ -28,12 +31,12 @@ class Trigger:
         self._falling = 0  # after a repair, a windowed index takes a while to come down
 
     def update(self, age: int, hi: int) -> int:
-        """Take a settled index between 0 and ONE, and return the cause of a new forecast, if any."""
+        """Take a settled index between 0 and ONE. Returns the reason to forecast, or NOT_DUE."""
         level = self.level
         if hi < level and has_fallen(level, hi):
             self._low += 1
             if self._low < _REPAIR_SAMPLES:
-                return QUIET
+                return NOT_DUE
             self._begin(age, hi)
             return REPAIRED
         self._low = 0
@@ -45,11 +48,11 @@ class Trigger:
                 self._falling = 0
         self.history.offer(age, hi)
         if level == ONE:
-            return QUIET
+            return NOT_DUE
         if hi >= level + self._step or hi == ONE:
             self.level = ONE if hi == ONE else hi - hi % self._step
             return END if hi == ONE else STEP
-        return DUE if 0 < self.due <= age else QUIET
+        return DUE if 0 < self.due <= age else NOT_DUE
 
     def _begin(self, age: int, hi: int) -> None:
         self.history.clear()
@@ -61,7 +64,10 @@ class Trigger:
         self._falling = 0
 
     def overdue_at(self, age: int, rul: int | None) -> int:
-        """After a forecast: it is overdue at twice the time that the next step should take, or at its end."""
+        """The age at which a forecast made now is overdue, or 0 for never.
+
+        That is after twice the time that the next step should take, or at its end.
+        """
         lived = age - self.since
         if rul is None:  # there was no evidence: look again soon
             wait = lived // 16

@@ -23,6 +23,8 @@ _CLEARED = {
 
 
 class Alarms:
+    """Reads the standing alarms from an indicator, and remembers which of them have been announced."""
+
     def __init__(self, indicator: Indicator, channels: Sequence[Channel]) -> None:
         """`channels` are the indicator's first: those that are sensors."""
         self._indicator, self._channels = indicator, channels
@@ -36,18 +38,18 @@ class Alarms:
         return absent or [self._channels[0].name]
 
     def failed_sensors(self) -> list[str]:
-        """Those that are silent, dead or frozen."""
+        """The names of the channels that are silent, dead or frozen."""
         return list(dict.fromkeys([*self._indicator.raised(FAULT), *self._silent()]))
 
-    def standing(self, zeroing: bool) -> list[str]:
-        """The kinds that stand. While a board is `zeroing` its baseline, an offset is no fault."""
+    def standing(self, learning_baseline: bool) -> list[str]:
+        """The kinds that stand. While a board is learning its baseline, an offset is no cooling fault."""
         raised = self._indicator.raised
-        stand = raised(COOLING_ALARM) and not zeroing, raised(THROTTLING_ALARM), self.failed_sensors()
+        stand = raised(COOLING_ALARM) and not learning_baseline, raised(THROTTLING_ALARM), self.failed_sensors()
         return [kind for kind, stands in zip(KINDS, stand) if stands]
 
-    def changes(self, zeroing: bool) -> Iterator[dict[str, str]]:
+    def changes(self, learning_baseline: bool) -> Iterator[dict[str, str]]:
         """The fields of an `alarm` event for each kind that has been raised or cleared since the last call."""
-        before, self._announced = self._announced, self.standing(zeroing)
+        before, self._announced = self._announced, self.standing(learning_baseline)
         for kind in KINDS:
             if kind in self._announced and kind not in before:
                 yield {"kind": kind, "state": "raised", "message": _RAISED.get(kind) or self._sensor_message()}
@@ -69,10 +71,10 @@ class SilenceTimer:
     """Times a silence by the host's clock. A rig that tells its own time does not age while it says nothing."""
 
     def __init__(self, period_s: float) -> None:
-        self._patience_s, self._heard = SILENT_SAMPLES * max(period_s, SHORTEST_HOLE_S), time.monotonic()
+        self._patience_s, self._last_reading_at = SILENT_SAMPLES * max(period_s, SHORTEST_HOLE_S), time.monotonic()
 
     def has_tripped(self, readings: Sequence[float | None]) -> bool:
-        """After each sample."""
+        """Call it after each sample. Returns whether no reading has come for so long that the alarm is due."""
         if any(reading is not None for reading in readings):
-            self._heard = time.monotonic()
-        return time.monotonic() - self._heard >= self._patience_s
+            self._last_reading_at = time.monotonic()
+        return time.monotonic() - self._last_reading_at >= self._patience_s

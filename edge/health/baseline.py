@@ -1,4 +1,4 @@
-"""A board's own zero: what its first channel reads too high by, measured over its first stretch."""
+"""A board's baseline: the offset of its first channel, measured when the monitor is new and then taken off."""
 
 from __future__ import annotations
 
@@ -14,7 +14,18 @@ from edge.state.layout import Section
 KINDS = (THERMAL, DIRECT)  # the others take their own zero, or have none
 
 
+def rescaled(saved: Section, tick_ratio: float, gain_ratio: float) -> Section:
+    """A saved baseline in a new bundle's ticks and counts. Each ratio is the new units in an old one."""
+    return saved | {
+        "left": round(saved["left"] * tick_ratio),
+        "sum": round(saved["sum"] * gain_ratio),
+        "offset": round(saved["offset"] * gain_ratio),
+    }
+
+
 class Baseline:
+    """Learns the offset while `left` is above 0, and then holds it in `counts`."""
+
     def __init__(self, bundle: Bundle) -> None:
         self._channel = bundle.channels[0]
         self._reference = next((output for output in bundle.outputs if output.name == "reference"), None)
@@ -23,13 +34,15 @@ class Baseline:
 
     @property
     def offset(self) -> float:
+        """In the channel's unit; 0 until it is known."""
         return self.counts and self.counts / self._channel.gain
 
     def corrected(self, readings: Sequence[float | None]) -> Sequence[float | None]:
+        """The readings, with the offset taken off the first."""
         return readings if readings[0] is None else [readings[0] - self.offset, *readings[1:]]
 
     def learn(self, indicator: Indicator) -> bool:
-        """After a sample. Returns whether it was the last."""
+        """Add the sample that the indicator has just taken. Returns whether the baseline is now complete."""
         registers, reference = indicator.registers, self._reference
         if indicator.absences()[1] or not registers[WEIGHT] or (reference and registers[FLAGS]):
             return False

@@ -19,7 +19,7 @@ class Clock:
         self.interrupted = False  # whether the latest time began a run or followed a hole
         self.holes = 0
         self._kind, self._last = _NOTHING, 0
-        self._before_step = 0  # ticks that the latest time stepped back
+        self._step_back = 0  # ticks that the latest time stepped back
         self._intervals = [0] * RECENT
         self._next = 0
 
@@ -28,15 +28,18 @@ class Clock:
         self._kind = _NOTHING
 
     def advance(self, ticks: int, stamped: bool) -> int:
-        """Move to a new time, and return the age gained."""
+        """Move to a new time, which is a clock reading if `stamped` and else an age.
+
+        Returns the ticks of age gained.
+        """
         kind, dt = _STAMP if stamped else _AGE, ticks - self._last
         self._last, self.interrupted = ticks, False
-        back, self._before_step = self._before_step, 0
+        back, self._step_back = self._step_back, 0
         if kind != self._kind:
             self._kind, self.interrupted = kind, True
             dt = 0 if stamped else max(0, ticks - self.age)
         elif dt < 0:
-            self._before_step, dt = -dt, 0
+            self._step_back, dt = -dt, 0
         elif dt:
             if dt > back:  # one stray row: the clock is back on its old course
                 dt -= back
@@ -58,13 +61,13 @@ class Clock:
             "holes": self.holes,
             "kind": self._kind,
             "last": self._last,
-            "step_back": self._before_step,
+            "step_back": self._step_back,
             "next": self._next,
             "intervals": list(self._intervals),
         }
 
     def restore(self, saved: Section) -> None:
         self.age, self.holes, self._kind, self._last = saved["age"], saved["holes"], saved["kind"], saved["last"]
-        self._before_step, self._next, self._intervals = saved["step_back"], saved["next"], list(saved["intervals"])
+        self._step_back, self._next, self._intervals = saved["step_back"], saved["next"], list(saved["intervals"])
         require(0 <= self.age <= MAX_TICKS >= abs(self._last) and 0 <= self._next < RECENT, "the clock")
-        require(within([self.holes, self._before_step, *self._intervals], 0, 2 * MAX_TICKS), "the clock")
+        require(within([self.holes, self._step_back, *self._intervals], 0, 2 * MAX_TICKS), "the clock")

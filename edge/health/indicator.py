@@ -1,4 +1,4 @@
-"""Samples to a health index, and to the trigger's word that a forecast is due."""
+"""The health indicator: samples go in, and out come the health index and the trigger's reason to forecast."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from edge.ops.fixed_point import FINE_BITS, ONE
 from edge.ops.registers import FIRST_CHANNEL
 from edge.state.layout import Section, State
 
-NEWS, NOT_TAKEN = 8, -1  # what `feed` returns: the trigger's cause, with NEWS added if a warning may be due
+# A sample's result is the trigger's reason, with CHECK_WARNINGS added if a warning may be due; or else NOT_TAKEN.
+CHECK_WARNINGS, NOT_TAKEN = 8, -1
 NEVER = -1
 RECOVERY_SAMPLES = 3  # usable ones, that end a silence
 
@@ -30,7 +31,10 @@ class Indicator(ABC):
 
     @abstractmethod
     def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
-        """Take one sample, unless its time is out of range."""
+        """Take one sample.
+
+        Returns the trigger's reason and the flag CHECK_WARNINGS, or NOT_TAKEN for a time out of range.
+        """
 
     @abstractmethod
     def interrupt(self) -> None:
@@ -38,11 +42,13 @@ class Indicator(ABC):
 
     @property
     @abstractmethod
-    def age(self) -> int: ...
+    def age(self) -> int:
+        """The operating time, in ticks."""
 
     @property
     @abstractmethod
-    def has_index(self) -> bool: ...
+    def has_index(self) -> bool:
+        """Whether any sample has been usable yet."""
 
     @property
     @abstractmethod
@@ -71,6 +77,7 @@ class Indicator(ABC):
 
     @property
     def hi(self) -> int:
+        """The health index, from 0 to ONE."""
         return min(max(self.registers[self._spec.hi], 0), ONE)
 
     @property
@@ -81,13 +88,15 @@ class Indicator(ABC):
 
     @property
     def provisional(self) -> bool:
+        """Whether the window is less than half full, so that the index is too young to act on."""
         return 2 * self.coverage < ONE
 
     def raised(self, role: int) -> list[str]:
-        """The failed sensors, or the notices."""
+        """The names of the outputs of this role that are set: failed sensors, alarms or notices."""
         return [output.name for output in self._outputs if output.role == role and self.registers[output.register]]
 
     def damages(self) -> list[int]:
+        """Each wear mechanism's damage, where LIFE is a whole life."""
         return [(self.registers[at] << FINE_BITS) + self.registers[at + 1] for at in self._damages]
 
     def values(self) -> list[float | None]:

@@ -1,4 +1,4 @@
-"""Where readings enter: floats become registers, and gaps and strays are counted."""
+"""Where readings enter: they are quantized into registers, and gaps and readings out of range are counted."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ REPORTED_EVERY = 1000
 
 
 def encode(channel: Channel, reading: float) -> int:
+    """Quantize a reading: its register's value, after the channel's clamp."""
     low, high = channel.clamp
     reading = min(max(reading, low), high)
     if channel.encoding == LINEAR:
@@ -29,31 +30,34 @@ def encode(channel: Channel, reading: float) -> int:
 
 
 def float32_at(order: int) -> float:
+    """The float32 that lies this many floats above zero, or below it. It inverts the ordered encodings."""
     value: float = struct.unpack("<f", struct.pack("<i", abs(order)))[0]
     return -value if order < 0 else value
 
 
 class Intake:
+    """Writes each sample into the channels' registers, and keeps the counts that warnings are made from."""
+
     def __init__(self, channels: Sequence[Channel], registers: list[int]) -> None:
         self._channels, self._registers = channels, registers
         count = len(channels)
-        self._quick = [(i, FIRST_CHANNEL + i, c.offset, c.gain, *c.expected) for i, c in enumerate(channels)]
-        self.news = False  # whether a count may have come to be worth a warning; the caller clears it
+        self._scalings = [(i, FIRST_CHANNEL + i, c.offset, c.gain, *c.expected) for i, c in enumerate(channels)]
+        self.warning_due = False  # whether a count may have come to be worth a warning; the caller clears it
         self.samples = self.gaps = 0
         self._read_at = [_NEVER] * count  # age
         self.missing = [0] * count  # readings in a row, beyond those that the hold covers
-        self._gap_counts, self._outages, self._strays = [0] * count, [0] * count, [0] * count
+        self._gap_counts, self._outages, self._out_of_range = [0] * count, [0] * count, [0] * count
 
     def take(self, readings: Sequence[float | None], age: int) -> int:
-        """Load the channels' registers, and say how much of the sample can be used."""
+        """Load the channels' registers. Returns how much of the sample can be used: WHOLE, PARTIAL, STALE or EMPTY."""
         self.samples += 1
         registers, read_at, missing, quality, gap = self._registers, self._read_at, self.missing, WHOLE, False
-        for i, register, offset, gain, low, high in self._quick:
+        for i, register, offset, gain, low, high in self._scalings:
             reading = readings[i]
             if reading is not None and low <= reading <= high:
                 linear = floor((reading - offset) * gain + 0.5)
                 registers[register] = linear if gain else encode(self._channels[i], reading)
-            elif reading is None or not self._stray(i, reading):
+            elif reading is None or not self._take_out_of_range(i, reading):
                 if self._channels[i].hold == WATCHED:
                     registers[register] = MISSING
                     continue
@@ -64,18 +68,18 @@ class Intake:
         self.gaps += gap
         return quality
 
-    def _stray(self, i: int, reading: float) -> bool:
+    def _take_out_of_range(self, i: int, reading: float) -> bool:
         """Take a reading from outside the trained range, unless it is impossible."""
         channel = self._channels[i]
         if not channel.possible[0] <= reading <= channel.possible[1]:
             return False
         self._registers[FIRST_CHANNEL + i] = encode(channel, reading)
-        self._count(self._strays, i)
+        self._count(self._out_of_range, i)
         return True
 
     def _count(self, counts: list[int], i: int) -> None:
         counts[i] += 1
-        self.news |= counts[i] == 1 or not counts[i] % REPORTED_EVERY
+        self.warning_due |= counts[i] == 1 or not counts[i] % REPORTED_EVERY
 
     def _gap(self, i: int, age: int) -> int:
         channel = self._channels[i]
@@ -85,7 +89,7 @@ class Intake:
         self.missing[i] += 1
         if self.missing[i] == OUTAGE:
             self._outages[i] += 1
-            self.news = True
+            self.warning_due = True
         if channel.hold == OPTIONAL:
             self._registers[FIRST_CHANNEL + i] = MISSING
             return WHOLE
@@ -93,9 +97,9 @@ class Intake:
             return PARTIAL
         return EMPTY if self._read_at[i] == _NEVER else STALE
 
-    def tallies(self) -> list[tuple[int, ...]]:
+    def channel_counts(self) -> list[tuple[int, ...]]:
         """For each channel: its gaps, its outages, and its readings out of range."""
-        return list(zip(self._gap_counts, self._outages, self._strays))
+        return list(zip(self._gap_counts, self._outages, self._out_of_range))
 
     def _per_channel(self) -> dict[str, list[int]]:
         return {
@@ -103,7 +107,7 @@ class Intake:
             "missing": self.missing,
             "channel_gaps": self._gap_counts,
             "outages": self._outages,
-            "strays": self._strays,
+            "strays": self._out_of_range,
         }
 
     def save(self) -> Section:

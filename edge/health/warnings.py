@@ -19,7 +19,7 @@ def _is_power(count: int, base: int) -> bool:
 
 
 def _of_channel(channel: Channel, reading: float | None, before: Sequence[int], now: Sequence[int]) -> Iterator[str]:
-    gaps, outages, strays = (
+    gaps, outages, out_of_range = (
         count != old and _is_power(count, base)
         for old, count, base in zip(before, now, (REPORTED_EVERY, 4, REPORTED_EVERY))
     )
@@ -28,7 +28,7 @@ def _of_channel(channel: Channel, reading: float | None, before: Sequence[int], 
         yield f"{channel.name} gave {cause}: counted as a gap ({now[0]:,} so far)"
     if outages:
         yield f"{channel.name} has failed {OUTAGE} times in a row: check the sensor"
-    if strays and reading is not None:
+    if out_of_range and reading is not None:
         low, high = channel.trained
         cut = "" if channel.clamp[0] <= reading <= channel.clamp[1] else ", and saturates"
         yield (
@@ -42,18 +42,18 @@ class Warnings:
 
     def __init__(self, indicator: Indicator, channels: Sequence[Channel]) -> None:
         self._indicator, self._channels = indicator, channels
-        self._look()
+        self._snapshot()
 
-    def _look(self) -> None:
+    def _snapshot(self) -> None:
         indicator = self._indicator
         self._tallies, (*_, self._holes, self._saturations) = indicator.tallies(), indicator.counts()
         self.failed, self._notices = indicator.raised(FAULT), indicator.raised(NOTICE)
 
     def messages(self, readings: Sequence[float | None], stamped: bool) -> list[str]:
-        """After a sample that brought news."""
+        """The warnings that are due since the last call. Call it after a sample whose result has CHECK_WARNINGS."""
         tallies, holes, saturations = self._tallies, self._holes, self._saturations
         failed, notices = self.failed, self._notices
-        self._look()
+        self._snapshot()
         messages = [text for own in zip(self._channels, readings, tallies, self._tallies) for text in _of_channel(*own)]
         messages += [notice for notice in self._notices if notice not in notices]
         if stamped and self._holes and not holes:

@@ -25,10 +25,13 @@ def _plain(message: str) -> str:
 
 
 def print_error(message: str) -> None:
+    """Print one line on stderr, after the program's name."""
     print(f"boardlife: {_plain(' '.join(message.splitlines()))}", file=sys.stderr, flush=True)
 
 
 class Console:
+    """A command's output, as text or as JSON Lines."""
+
     def __init__(self, as_json: bool = False) -> None:
         self.as_json = as_json
         self.interactive = sys.stderr.isatty() and not as_json
@@ -44,24 +47,27 @@ class Console:
         """A log and each monitor that reads it all see the same jump of the clock: once is enough."""
         if CLOCK_JUMP not in message:
             return False
-        said, self._clock_jumped = self._clock_jumped, True
-        return said
+        seen, self._clock_jumped = self._clock_jumped, True
+        return seen
 
     def warn(self, message: str) -> None:
+        """Print a warning on stderr."""
         if not self._is_repeat(message):
             self._clear()
             print_error(f"warning: {message}")
 
-    def result(self, event: Event, words: str) -> None:
+    def result(self, event: Event, line: str) -> None:
+        """Print a result on stdout: the event as JSON, or else the line."""
         self._clear()
-        print(json.dumps(event, allow_nan=False) if self.as_json else _plain(words), flush=True)
+        print(json.dumps(event, allow_nan=False) if self.as_json else _plain(line), flush=True)
 
-    def say(self, words: str) -> None:
+    def say(self, line: str) -> None:
         """A result that only the text form has."""
         if not self.as_json:
-            self.result({}, words)
+            self.result({}, line)
 
     def event(self, event: Event) -> None:
+        """Print a monitor's event. As text, a warning goes to stderr."""
         if event["event"] != "warning":
             self.result(event, text.describe_event(event))
         elif self.as_json:

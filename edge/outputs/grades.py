@@ -30,6 +30,8 @@ class Thresholds(NamedTuple):
 
 
 class Assessment(NamedTuple):
+    """A grade, and what to do about it."""
+
     level: int
     advice: str  # what a person should do: a sentence without its full stop
     monitor: dict[str, Any]  # that calls for it
@@ -103,7 +105,10 @@ def assess(monitor: dict[str, Any], thresholds: Thresholds) -> Assessment:
 
 
 def worst(summary: dict[str, Any], thresholds: Thresholds, stopped: bool) -> Assessment:
-    """That of the monitor that sets the board's grade. A stopped monitor's word is stale, but bad news stands."""
+    """The assessment of the monitor that sets the board's grade.
+
+    Once it has `stopped`, only a bad grade still holds.
+    """
     found = max(
         (assess(monitor, thresholds) for monitor in summary["monitors"]),
         key=lambda own: (

@@ -14,11 +14,13 @@ from collections.abc import Sequence
 from edge.events import Event
 from firmware_bridge.sources.source import Warn, should_warn
 
-_WAITING, _LIMIT_S, _PARTING_S = 256, 60.0, 3.0
+_MAX_QUEUED, _LIMIT_S, _SHUTDOWN_WAIT_S = 256, 60.0, 3.0
 _NEVER_DROPPED = ("alarm", "end_of_life")
 
 
 class Hook:
+    """Queues events for a thread that runs the shell command once for each. A failure only warns."""
+
     def __init__(self, command: str, warn: Warn) -> None:
         self._command, self._warn = command, warn
         self._events: queue.Queue[Event | None] = queue.Queue()
@@ -57,7 +59,7 @@ class Hook:
 
     def after_sample(self, events: Sequence[Event]) -> None:
         for event in events:
-            if self._events.qsize() < _WAITING or event["event"] in _NEVER_DROPPED:
+            if self._events.qsize() < _MAX_QUEUED or event["event"] in _NEVER_DROPPED:
                 self._events.put(event)
             else:
                 self._fail("the command cannot keep up, so an event was not passed to it")
@@ -68,9 +70,9 @@ class Hook:
         done = -1
         while self._worker.is_alive() and done != self._done:
             done = self._done
-            self._worker.join(_PARTING_S)
+            self._worker.join(_SHUTDOWN_WAIT_S)
         if self._worker.is_alive():
             self._warn(f"--on-event: the command is stopped, with {self._events.qsize()} events unfinished")
             self._closed = True
             self._kill()
-            self._worker.join(_PARTING_S)
+            self._worker.join(_SHUTDOWN_WAIT_S)

@@ -62,7 +62,7 @@ def _quoted(text: str) -> str:
 
 
 def metrics(monitors: Sequence[Event]) -> str:
-    """What is not known has no series."""
+    """Monitors' statuses in the text exposition format. What is not known has no series."""
     rows: dict[str, list[str]] = {name: [] for name in _METRICS}
     for monitor in monitors:
         for name, labels, value in _series(monitor):
@@ -80,6 +80,8 @@ def metrics(monitors: Sequence[Event]) -> str:
 
 
 class Textfile:
+    """Keeps the file of `--prom` up to date. A failure only warns."""
+
     def __init__(self, path: str, pipelines: Sequence[Pipeline], warn: Warn) -> None:
         self._path, self._pipelines, self._warn = path, pipelines, warn
         self._wait_s, self._due, self._failing = _FIRST_WAIT_S, 0.0, False

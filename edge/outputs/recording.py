@@ -14,13 +14,14 @@ RESTART = "boardlife_restart"  # a column that marks where a live run began: the
 
 
 def header_cells(source: Source, columns: Iterable[Column]) -> list[str]:
+    """The time's and the columns' names, with their units."""
     named = [("time", "" if source.stamped else source.time_unit), *((c.name, c.unit) for c in columns)]
     return [f"{name} ({unit})" if unit else name for name, unit in named]
 
 
 def sample_cells(source: Source, time: float, values: Values, gap: str = "") -> list[str]:
-    """Stamps are in UTC."""
-    from datetime import datetime, timedelta
+    """A sample as cells that lose no digit, with `gap` for a missing value. Stamps are in UTC."""
+    from datetime import datetime, timedelta  # 0.4 MB, which a live run needs only to record
 
     when = (
         (datetime(1970, 1, 1) + timedelta(seconds=time)).isoformat(" ", "microseconds")
@@ -31,6 +32,8 @@ def sample_cells(source: Source, time: float, values: Values, gap: str = "") -> 
 
 
 class Recorder:
+    """Writes the file of `--record`."""
+
     def __init__(
         self,
         path: str,
@@ -47,6 +50,7 @@ class Recorder:
         self._file = CsvFile(path, [*header_cells(source, columns), RESTART], "the recording", resumed, warn)
 
     def write(self, time: float, values: Values, restart: bool) -> None:
+        """Append a sample. `restart` marks one whose time does not follow on from the last."""
         cells = sample_cells(self._source, time, [values[i] for i in self._places])
         self._file.write(f"{','.join(cells)},{restart:d}\n", False)
 

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from edge.events import Event
 from edge.outputs.grades import alarms
+from edge.pipeline import Pipeline
 from firmware_bridge.units import SECONDS
-
-if TYPE_CHECKING:
-    from edge.events import Event
-    from edge.pipeline import Pipeline
 
 
 def is_withheld(monitor: Event) -> bool:
@@ -33,10 +30,12 @@ def limiting(monitors: Sequence[Event]) -> str | None:
 
 
 def summarise(pipelines: Sequence[Pipeline]) -> Event:
+    """The `summary` event of running monitors."""
     return summary_of([pipeline.status() for pipeline in pipelines])
 
 
 def summary_of(monitors: Sequence[Event]) -> Event:
+    """The `summary` event of these statuses, of which there is at least one."""
     name = limiting(monitors)
     first = next((monitor for monitor in monitors if monitor["name"] == name), {})
     return {

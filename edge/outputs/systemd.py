@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import _socket
+import _socket  # `socket` and `threading` would add 0.4 MB to every service
 import _thread
 import contextlib
 import os
@@ -19,6 +19,8 @@ _REFRESH_S = 60.0
 
 
 class Notifier:
+    """Reports to the socket that NOTIFY_SOCKET names, which must be set."""
+
     def __init__(self, pipelines: Sequence[Pipeline], patience_s: float) -> None:
         """The watchdog is fed for as long as a sample comes within `patience_s`."""
         address = os.environ.pop("NOTIFY_SOCKET")  # it is not for the programs that we start

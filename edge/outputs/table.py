@@ -11,21 +11,25 @@ from firmware_bridge.sources.source import Warn
 
 
 def text_cell(text: str) -> str:
+    """A user's text as one cell, quoted where need be, that no spreadsheet takes for a formula."""
     if text.startswith(("=", "+", "-", "@", "\t", "\r")):  # a spreadsheet would run it
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if set(text) & set('",;\r\n') else text
 
 
 def header_line(names: Iterable[str]) -> str:
+    """A row of text cells, with its line end."""
     return ",".join(map(text_cell, names)) + "\n"
 
 
 def number_line(values: Iterable[float | None]) -> str:
-    """A gap is an empty cell."""
+    """A row of numbers, with its line end. A gap is an empty cell."""
     return ",".join(["" if value is None else f"{value + 0.0:.12g}" for value in values]) + "\n"
 
 
 class CsvFile:
+    """A CSV file that is written a row at a time. Its failures are BoardlifeErrors."""
+
     def __init__(self, path: str, names: Iterable[str], what: str, append: bool, warn: Warn | None = None) -> None:
         """With `append`, a file that has this header is added to; else it is started anew.
 
@@ -54,6 +58,7 @@ class CsvFile:
         self._file.truncate()
 
     def write(self, line: str, flush: bool) -> None:
+        """Append a row that has its line end."""
         try:
             if self._warn:
                 self._write_live(line.encode())

@@ -13,6 +13,7 @@ def _hundredths(hi: float) -> str:
 
 
 def describe_life(fields: Event) -> str:
+    """The remaining life of a forecast event or a status, with its interval and method; or why it is unknown."""
     if fields["rul"] is None:
         return f"unknown: {fields['reason']}"
     if fields["method"] == "observed":
@@ -26,6 +27,7 @@ def describe_life(fields: Event) -> str:
 
 
 def describe_index(monitor: Event) -> str:
+    """A status's health index, with its drift and whether it is provisional."""
     if monitor["hi"] is None:
         return "unknown: no usable reading yet"
     text = f"{_hundredths(monitor['hi'])}"
@@ -44,6 +46,7 @@ def describe_alarms(monitor: Event) -> str:
 
 
 def describe_event(event: Event) -> str:
+    """The line for a forecast, an alarm or an end of life."""
     start = f"{event['monitor']}  age {format_age(event['time'], event['unit']):<12}"
     if event["event"] == "end_of_life":
         return f"{start}  index 1.00  END OF LIFE"
@@ -68,6 +71,7 @@ def describe_assessment(assessment: Assessment, stopped: str = "") -> str:
 
 
 def describe_summary(summary: Event) -> str:
+    """A block of lines for each monitor, and then the board's."""
     lines = []
     for monitor in summary["monitors"]:
         lines += [

@@ -15,6 +15,8 @@ _SUFFIXES = {FAULT: "_failed", COOLING_ALARM: "_alarm", THROTTLING_ALARM: "_alar
 
 
 class Trace:
+    """Writes the file of `--trace`."""
+
     def __init__(self, path: str, pipelines: Sequence[Pipeline], resumed: bool, warn: Warn | None) -> None:
         """A run that resumes adds to its trace; any other starts it anew."""
         self._pipelines = pipelines

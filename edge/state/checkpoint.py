@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from edge.bundle.fields import Fields, Packer
 from edge.errors import FormatError, require
+from edge.state import format1
 from edge.state.cursor import Cursor
 from edge.state.layout import SECTIONS, NewerStateError, State, upgraded
 from edge.state.slots import Slot, read_latest
@@ -29,6 +30,8 @@ class Entry(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
+    """One save of a board's monitors."""
+
     summary: Json
     life_signs: Json  # of a live run: when it saved, and whether it meant to go on
     cursor: Cursor
@@ -82,8 +85,6 @@ def _inflate(payload: bytes) -> bytes:
 def _entry(fields: Fields, version: int) -> Entry:
     checksum, name, notes = fields.u32(), fields.text(), _json(fields)
     if version == 1:
-        from edge.state import format1
-
         notes, state = format1.migrate(notes, [fields.ints() for _ in range(fields.u32())])
         sections: Json = {key: [1, section] for key, section in state.items()}
     else:
@@ -93,7 +94,10 @@ def _entry(fields: Fields, version: int) -> Entry:
 
 
 def unpack(slot: Slot, folder: str, whole: bool = True) -> Checkpoint:
-    """From a slot of any format. Unless `whole`, only the summary and the life signs."""
+    """Read a slot of any format; unless `whole`, only its summary and heartbeat.
+
+    Raises BoardlifeError, naming `folder`.
+    """
     cursor, entries = Cursor(), []
     try:
         fields = Fields(slot.payload if slot.version == 1 else _inflate(slot.payload))
@@ -109,7 +113,7 @@ def unpack(slot: Slot, folder: str, whole: bool = True) -> Checkpoint:
 
 
 def read_checkpoint(folder: str, warn: Warn, whole: bool = True) -> Checkpoint:
-    """It takes no lock, so it works beside a running monitor."""
+    """The latest save in a folder. It takes no lock, so it works beside a running monitor. Raises BoardlifeError."""
     slot = read_latest(folder, warn)
     if slot is None:
         raise BoardlifeError(f"{folder}: no saved state: start a monitor with `run --state {folder}`")

@@ -36,6 +36,7 @@ class Cursor:
 
     @property
     def counts_dates(self) -> bool:
+        """Whether the log's times were clock readings."""
         return self._kind == _STAMPS
 
     def unread(self, source: Source, samples: Iterator[Sample], period: float, warn: Warn) -> Iterator[Sample]:
@@ -77,6 +78,7 @@ class Cursor:
         return sample[0] < self._last_time
 
     def consume(self, sample: Sample) -> None:
+        """Move past a sample that has taken effect."""
         if self._rows < _HEAD:
             self._head = _fingerprint([sample], self._head)
         self._rows += 1
@@ -85,11 +87,13 @@ class Cursor:
             self._latest_time = sample[0]
 
     def pack(self, packer: Packer) -> None:
+        """Append the position to a slot's payload."""
         packer.u32(self._kind, self._head, _fingerprint([self._last]) if self._last else self._last_mark)
         packer.i64(self._rows)
         packer.f64(self._last_time, self._latest_time, self.shift)
 
     def unpack(self, fields: Fields) -> None:
+        """Read back what `pack` wrote. Raises FormatError."""
         self._kind, self._head, self._last_mark = fields.u32(), fields.u32(), fields.u32()
         self._rows = max(0, fields.i64())
         self._last_time, self._latest_time, self.shift = fields.f64(), fields.f64(), fields.f64()

@@ -1,11 +1,11 @@
-"""What a monitor has said, in bounded room, for its report."""
+"""A monitor's past forecasts and warnings, in bounded room, for its report."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import Any
 
-_FORECASTS, _WARNINGS, _LETTERS = 32, 8, 160
+_FORECASTS, _WARNINGS, _MAX_CHARACTERS = 32, 8, 160
 
 
 def _short(value: float | None) -> float | None:
@@ -13,11 +13,14 @@ def _short(value: float | None) -> float | None:
 
 
 class Journal:
+    """It starts empty, or from what `save` gave."""
+
     def __init__(self, saved: dict[str, Any] | None = None) -> None:
         self.forecasts: list[list[float | None]] = list((saved or {}).get("forecasts", ()))
         self.warnings: list[list[Any]] = list((saved or {}).get("warnings", ()))
 
     def note(self, events: Iterable[dict[str, Any]]) -> None:
+        """Record the warnings, alarms and forecasts among these events. When it is full, older forecasts thin out."""
         for event in events:
             if event["event"] in ("warning", "alarm"):
                 self.warn(event["time"], event["message"])
@@ -27,7 +30,8 @@ class Journal:
                 self.forecasts.append([_short(event[name]) for name in ("time", "hi", "rul_low", "rul", "rul_high")])
 
     def warn(self, age: float, message: str) -> None:
-        self.warnings = [*self.warnings[1 - _WARNINGS :], [_short(age), message[:_LETTERS]]]
+        """Record a message at this age, in place of the oldest if it is full."""
+        self.warnings = [*self.warnings[1 - _WARNINGS :], [_short(age), message[:_MAX_CHARACTERS]]]
 
     def save(self) -> dict[str, Any]:
         return {"forecasts": self.forecasts, "warnings": self.warnings}

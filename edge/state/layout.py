@@ -19,7 +19,7 @@ class NewerStateError(FormatError):
     """The state holds something that only a later release knows."""
 
 
-class Rules(NamedTuple):
+class SectionRules(NamedTuple):
     """How one section is carried on."""
 
     survives_repair: bool  # else a repair, or the end of a baseline, makes it fresh
@@ -33,19 +33,19 @@ class Rules(NamedTuple):
 
 
 SECTIONS = {
-    "clock": Rules(survives_repair=True, follows_program=True),
-    "intake": Rules(survives_repair=True, follows_program=True),
-    "indicator": Rules(survives_repair=False, follows_program=True),
-    "silence": Rules(survives_repair=True, follows_program=True),
-    "alarms": Rules(survives_repair=True, follows_program=True),
-    "drift": Rules(survives_repair=False, follows_program=False),
-    "engine": Rules(survives_repair=True, follows_program=True),
-    "trigger": Rules(survives_repair=False, follows_program=False),
-    "history": Rules(survives_repair=False, follows_program=False),
-    "forecast": Rules(survives_repair=False, follows_program=False),
-    "tracker": Rules(survives_repair=False, follows_program=False),
-    "rate": Rules(survives_repair=False, follows_program=True),
-    "baseline": Rules(survives_repair=True, follows_program=False),
+    "clock": SectionRules(survives_repair=True, follows_program=True),
+    "intake": SectionRules(survives_repair=True, follows_program=True),
+    "indicator": SectionRules(survives_repair=False, follows_program=True),
+    "silence": SectionRules(survives_repair=True, follows_program=True),
+    "alarms": SectionRules(survives_repair=True, follows_program=True),
+    "drift": SectionRules(survives_repair=False, follows_program=False),
+    "engine": SectionRules(survives_repair=True, follows_program=True),
+    "trigger": SectionRules(survives_repair=False, follows_program=False),
+    "history": SectionRules(survives_repair=False, follows_program=False),
+    "forecast": SectionRules(survives_repair=False, follows_program=False),
+    "tracker": SectionRules(survives_repair=False, follows_program=False),
+    "rate": SectionRules(survives_repair=False, follows_program=True),
+    "baseline": SectionRules(survives_repair=True, follows_program=False),
 }
 
 

@@ -20,7 +20,8 @@ def _boot() -> str:
         return ""
 
 
-def life_signs(running: bool, wait_s: float) -> dict[str, Any]:
+def heartbeat(running: bool, wait_s: float) -> dict[str, Any]:
+    """What a live run saves for `stopped` to judge by. `wait_s` is its longest time between saves."""
     return {
         "running": running,
         "wait": wait_s,
@@ -30,17 +31,17 @@ def life_signs(running: bool, wait_s: float) -> dict[str, Any]:
     }
 
 
-def stopped(folder: str, signs: dict[str, Any], stale_s: float | None) -> str:
+def stopped(folder: str, beat: dict[str, Any], stale_s: float | None) -> str:
     """Why the monitor seems to have stopped, if it does. One that reads logs is only judged by `stale_s`."""
-    if not signs and not stale_s:
+    if not beat and not stale_s:
         return ""
-    same_boot = bool(signs.get("boot")) and signs["boot"] == _boot()
+    same_boot = bool(beat.get("boot")) and beat["boot"] == _boot()
     if same_boot and is_locked(folder):
-        silent = time.monotonic() - signs["uptime"]
-    elif same_boot and signs["running"]:
+        silent = time.monotonic() - beat["uptime"]
+    elif same_boot and beat["running"]:
         return "it was killed, or crashed"
     else:
         paths = (os.path.join(folder, name) for name in NAMES)
         written = max(os.path.getmtime(path) for path in paths if os.path.exists(path))
-        silent = time.time() - min(written, signs.get("date", written))
-    return f"its last save was {format_age(silent)} ago" if silent > (stale_s or _MISSED_SAVES * signs["wait"]) else ""
+        silent = time.time() - min(written, beat.get("date", written))
+    return f"its last save was {format_age(silent)} ago" if silent > (stale_s or _MISSED_SAVES * beat["wait"]) else ""

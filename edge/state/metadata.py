@@ -5,6 +5,7 @@ from __future__ import annotations
 import zlib
 
 from edge.bundle.reader import DAMAGE, Bundle, MonitorSpec
+from edge.state import format1
 from edge.state.checkpoint import Json
 
 
@@ -23,8 +24,6 @@ def same_program(metadata: Json, bundle: Bundle) -> bool:
     """Whether the state with this metadata was made by the bundle's program."""
     if "program" in metadata:
         return bool(metadata["program"] == fingerprint(bundle))
-    from edge.state import format1
-
     return bool(metadata["format1_program"] == format1.fingerprint(bundle))
 
 

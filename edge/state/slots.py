@@ -17,7 +17,7 @@ MAGIC, VERSION = b"BLST", 2
 NAMES = ("slot-a", "slot-b")
 _HEADER = struct.Struct("<4sIQ")
 _MAX_BYTES = 16 << 20
-_MAY_PASS = (errno.EROFS, errno.ENOSPC, errno.EDQUOT)
+_TRANSIENT_ERRORS = (errno.EROFS, errno.ENOSPC, errno.EDQUOT)
 _TRIES = 10
 
 
@@ -26,6 +26,8 @@ class UnwritableError(BoardlifeError):
 
 
 class Slot(NamedTuple):
+    """One save, as it lies in a file."""
+
     sequence: int
     payload: bytes
     version: int = VERSION
@@ -51,7 +53,7 @@ def _read_slot(path: str) -> Slot | None:
 
 
 def read_latest(folder: str, warn: Warn) -> Slot | None:
-    """The newest whole slot, or None where nothing was ever saved."""
+    """The newest whole slot, or None where nothing was ever saved. Raises BoardlifeError if no slot is whole."""
     paths = [os.path.join(folder, name) for name in NAMES]
     slots = {path: _read_slot(path) for path in paths if os.path.lexists(path)}
     whole = [slot for slot in slots.values() if slot]
@@ -68,7 +70,7 @@ def read_latest(folder: str, warn: Warn) -> Slot | None:
 
 
 def replace_file(path: str, data: bytes, durable: bool = True) -> None:
-    """Put new contents in place whole, or not at all."""
+    """Put new contents in place whole, or not at all. If `durable`, they are synced first. Raises OSError."""
     fresh = f"{path}.new"
     try:
         with open(fresh, "wb") as file:
@@ -84,7 +86,8 @@ def replace_file(path: str, data: bytes, durable: bool = True) -> None:
 
 
 def is_locked(path: str) -> bool:
-    import fcntl
+    """Whether a writer holds this state folder now."""
+    import fcntl  # Windows lacks it, and reads saved states all the same
 
     fd = os.open(path, os.O_RDONLY)
     try:
@@ -114,14 +117,14 @@ class Folder:
             self.latest = read_latest(path, warn)
         except OSError as error:
             self.close()
-            if error.errno not in _MAY_PASS:  # else it is made when the disk allows
+            if error.errno not in _TRANSIENT_ERRORS:  # else it is made when the disk allows
                 raise file_error(path, "use it as a state folder", error) from None
         except BaseException:
             self.close()
             raise
 
     def _lock(self) -> None:
-        import fcntl
+        import fcntl  # Windows lacks it, and reads saved states all the same
 
         os.makedirs(self.path, exist_ok=True)
         self._fd = os.open(self.path, os.O_RDONLY)
@@ -165,6 +168,7 @@ class Folder:
         return folder
 
     def close(self) -> None:
+        """Release the lock. A second call does nothing."""
         if self._fd >= 0:
             os.close(self._fd)
             self._fd = -1

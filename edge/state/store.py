@@ -9,11 +9,12 @@ from edge.errors import FormatError
 from edge.events import Event
 from edge.outputs.summary import summarise
 from edge.pipeline import Pipeline
+from edge.resume import migration
 from edge.state import checkpoint
 from edge.state.checkpoint import Checkpoint, Entry
 from edge.state.cursor import Cursor
 from edge.state.journal import Journal
-from edge.state.liveness import life_signs
+from edge.state.liveness import heartbeat
 from edge.state.metadata import describe
 from edge.state.slots import Folder, UnwritableError
 from firmware_bridge.errors import BoardlifeError
@@ -29,6 +30,10 @@ class SavedState:
     """Restores the monitors from a folder, and keeps it up to date."""
 
     def __init__(self, folder: Folder, pipelines: Sequence[Pipeline], warn: Warn, live: bool = False) -> None:
+        """`live` says that the source is not a log.
+
+        Raises BoardlifeError, and closes the folder, if its state is unusable.
+        """
         self._folder, self._pipelines, self._warn, self._live = folder, pipelines, warn, live
         self.cursor, self.resumed = Cursor(), folder.latest is not None
         self.news: list[Event] = []  # of the restoring, for the caller to report
@@ -59,8 +64,6 @@ class SavedState:
             pipeline.journal = Journal(entry.notes["journal"])
 
     def _migrate(self, entries: Sequence[Entry]) -> None:
-        from edge.state import migration
-
         path, partners = self._folder.path, migration.pair(self._pipelines, entries)
         self._dormant = [e for e in entries if e not in partners and e.notes.get("reset") != migration.REPLACEMENT]
         if self._dormant and not any(partners):
@@ -71,12 +74,12 @@ class SavedState:
             )
         for pipeline, entry in zip(self._pipelines, partners):
             if entry:
-                said = migration.take_over(entry, pipeline, path)
-                self._migrated |= bool(said)
+                message = migration.restore_entry(entry, pipeline, path)
+                self._migrated |= bool(message)
             else:
                 pipeline.start(migration.board_age(entries, pipeline))
-                said = "it is new to this state, and starts at the board's age"
-            self.news += [pipeline.warning(said)] if said else []
+                message = "it is new to this state, and starts at the board's age"
+            self.news += [pipeline.warning(message)] if message else []
         if self._dormant:
             self._warn(
                 f"{path}: not running, and kept as they were: {', '.join(entry.name for entry in self._dormant)}"
@@ -90,8 +93,8 @@ class SavedState:
             Entry(p.bundle.checksum, p.name, {"metadata": own, "journal": p.journal.save()}, p.save())
             for p, own in zip(self._pipelines, self._metadata)
         ]
-        signs = life_signs(running, self._longest_wait_s()) if self._live else {}
-        payload = checkpoint.pack(Checkpoint(summarise(self._pipelines), signs, self.cursor, entries + self._dormant))
+        beat = heartbeat(running, self._longest_wait_s()) if self._live else {}
+        payload = checkpoint.pack(Checkpoint(summarise(self._pipelines), beat, self.cursor, entries + self._dormant))
         if not self._folder.latest or self._folder.latest.payload != payload:
             self._folder.write(payload)
 
@@ -127,6 +130,7 @@ class SavedState:
         self._try_to_write()
 
     def close(self) -> None:
+        """Make the last save, and release the folder. Raises UnwritableError if that save fails."""
         try:
             if self._begun:
                 self._write(running=False)

@@ -17,15 +17,15 @@ from edge.outputs.grades import Thresholds
 from edge.state.checkpoint import read_checkpoint
 from edge.state.liveness import stopped
 from edge.state.slots import replace_file
-from export.report import stories
+from export.report import monitors
 from export.report.page import render
 from firmware_bridge.errors import UsageError, file_error
 from firmware_bridge.sources.source import Warn
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    words = "a state folder; or a trace, best with its bundles; or bundles"
-    parser.add_argument("sources", nargs="*", metavar="SOURCE", help=words)
+    help_text = "a state folder; or a trace, best with its bundles; or bundles"
+    parser.add_argument("sources", nargs="*", metavar="SOURCE", help=help_text)
     parser.add_argument("--state", action="append", default=[], metavar="DIR", help="as a SOURCE")
     parser.add_argument("-o", "--output", default="report.html", metavar="FILE", help="default: report.html")
     status.add_thresholds(parser)
@@ -42,19 +42,20 @@ def _is_bundle(path: str) -> bool:
 def write_report(
     sources: Sequence[str], output: str, thresholds: Thresholds, stale_s: float | None, warn: Warn
 ) -> None:
+    """Write the page for one state folder, or one trace with its bundles, or bundles alone. Raises BoardlifeError."""
     bundles, cause = list(filter(_is_bundle, sources)), ""
     others = [path for path in sources if path not in bundles]
     if len(others) > 1 or not sources:
         raise UsageError("give one state folder, or one trace, or bundles; for many boards, use `fleet`")
     if not others:
-        told = list(map(stories.from_bundle, bundles))
+        reports = list(map(monitors.from_bundle, bundles))
     elif os.path.isdir(others[0]):
         saved = read_checkpoint(others[0], warn)
-        told, cause = stories.from_state(saved, others[0]), stopped(others[0], saved.life_signs, stale_s)
+        reports, cause = monitors.from_state(saved, others[0]), stopped(others[0], saved.life_signs, stale_s)
     else:
-        told = stories.from_trace(others[0], bundles, warn)
+        reports = monitors.from_trace(others[0], bundles, warn)
     try:
-        replace_file(output, render(told, ", ".join(sources), thresholds, cause).encode(errors="replace"))
+        replace_file(output, render(reports, ", ".join(sources), thresholds, cause).encode(errors="replace"))
     except OSError as error:
         raise file_error(output, "write it", error) from None
 

@@ -92,7 +92,10 @@ def _fold(
 
 
 def leave_out(table: CurveTable, threshold: float, start: float | None, settings: Forecasting) -> dict[str, list[Step]]:
-    """Every failed unit's forecasts, by method."""
+    """Every failed unit's forecasts by method, each from a bundle trained without it.
+
+    Raises BoardlifeError where there is nothing to score.
+    """
     failed = [i for i, c in enumerate(as_indices(table, threshold, start)[2]) if end_of_life(c.ages, c.values)]
     if len(failed) < 2:
         raise BoardlifeError(
@@ -131,6 +134,7 @@ def _within_cone(own: Sequence[Step], alpha: float, share: float) -> bool:
 
 
 def score(steps: Sequence[Step], step_size: float, alpha: float) -> Score:
+    """The metrics of one method's forecasts. `alpha` is the relative error that still counts as accurate."""
     units: dict[str, list[Step]] = {}
     for step in steps:
         units.setdefault(step.unit, []).append(step)

@@ -19,16 +19,18 @@ _NARROWEST = 0.015
 _SAME_SHAPE = 0.05  # root mean square difference, as a share of the unit's level
 
 
-class Miss(NamedTuple):
+class ForecastError(NamedTuple):
+    """The error of one forecast on a unit that was left out."""
+
     unit: int
     band: int
     error: float  # the log of true remaining life over the forecast
     distance: int = 0  # from the nearest curve
 
 
-def _columns(misses: Sequence[Miss]) -> tuple[int, Array, Array]:
+def _columns(residuals: Sequence[ForecastError]) -> tuple[int, Array, Array]:
     """The number of units, the errors, and each band's weights on them: mostly its own errors, and its neighbours'."""
-    units, bands, errors, _ = np.array(misses).reshape(-1, 4).T
+    units, bands, errors, _ = np.array(residuals).reshape(-1, 4).T
     apart = (bands - np.arange(BANDS)[:, None]) ** 2 / 2
     weights = np.exp(apart.min(axis=1, keepdims=True, initial=BANDS**2) - apart)
     return len(set(units)), errors.clip(-_WIDEST, _WIDEST), weights / weights.sum(axis=1, keepdims=True)
@@ -38,36 +40,41 @@ def _factors(logs: Array) -> list[int]:
     return list((np.exp(logs).clip(0.01, 100) * FACTOR_ONE).round().astype(int).tolist())
 
 
-def _usual(misses: Sequence[Miss]) -> list[int]:
+def _usual_distances(residuals: Sequence[ForecastError]) -> list[int]:
     """Twice as far as any left-out unit lay, in a band or the two beside it."""
-    furthest = [max((m.distance for m in misses if abs(m.band - band) <= 1), default=1 << 24) for band in range(BANDS)]
+    furthest = [
+        max((m.distance for m in residuals if abs(m.band - band) <= 1), default=1 << 24) for band in range(BANDS)
+    ]
     return [min(max(4 * distance, round(_SAME_SHAPE**2 * 2**24)), 1 << 24) for distance in furthest]
 
 
-def calibrate(misses: Sequence[Miss], level: float, quantile: float = 0.5) -> Calibration:
-    """A `quantile` other than the median moves the forecast within its interval."""
-    units, errors, weights = _columns(misses)
+def calibrate(residuals: Sequence[ForecastError], level: float, quantile: float = 0.5) -> Calibration:
+    """The factors that give intervals of this level, by band.
+
+    A `quantile` other than the median moves the forecast within its interval.
+    """
+    units, errors, weights = _columns(residuals)
     if units < MIN_UNITS:  # too few to measure: allow for a change of shape
         reach = np.log(0.75 * (1 + np.sqrt(10 / np.maximum(np.arange(BANDS), 0.5))))
         moved = reach * stats.norm.ppf(quantile) / stats.norm.ppf(0.95)
         return Calibration(units, _factors(-reach), _factors(moved), _factors(reach), [(1 << 24) // 16] * BANDS)
     sizes = np.maximum(weights @ np.abs(errors), _NARROWEST)
     # Errors have long tails, so their own quantile serves where there are units enough to have one.
-    scaled, tail = np.abs(errors) / sizes[[miss.band for miss in misses]], (1 + level) / 2
+    scaled, tail = np.abs(errors) / sizes[[residual.band for residual in residuals]], (1 + level) / 2
     spread = max(np.quantile(scaled, level) / stats.norm.ppf(tail), 1.0)
     if units < units_needed(level):
         spread = max(spread, np.sqrt(np.mean(scaled**2)))
     reach, moved = (stats.t.ppf(share, units - 1) * spread * sizes for share in (tail, quantile))
-    return Calibration(units, _factors(-reach), _factors(moved), _factors(reach), _usual(misses))
+    return Calibration(units, _factors(-reach), _factors(moved), _factors(reach), _usual_distances(residuals))
 
 
-def guards(misses: Sequence[Miss], quantile: float) -> list[int]:
+def tolerance_factors(residuals: Sequence[ForecastError], quantile: float) -> list[int]:
     """For each band, the factor that makes the forecast a tolerance bound on the remaining life.
 
     The quartile of five neighbours is late a third of the time. With this it is late at most `quantile` of the
     time, with a confidence that allows for how few units there were to measure on.
     """
-    units, errors, weights = _columns(misses)
+    units, errors, weights = _columns(residuals)
     if units < MIN_UNITS:
         return [FACTOR_ONE] * BANDS
     reach = stats.nct.ppf(_CONFIDENCE, units - 1, stats.norm.isf(quantile) * np.sqrt(units)) / np.sqrt(units)

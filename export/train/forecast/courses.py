@@ -37,8 +37,8 @@ def end_of_life(ages: Array, index: Array) -> float | None:
     return float(ages[-1]) if index[-1] >= 1 and rising[-1] > 0.9 else None
 
 
-class Question(NamedTuple):
-    """What a forecaster knows at a step, and the answer."""
+class Example(NamedTuple):
+    """What a forecaster knows at a step, and the true remaining life then."""
 
     points: list[Point]
     since: int
@@ -53,15 +53,17 @@ def histories(course: Course, step: int) -> Iterator[tuple[list[Point], int]]:
             yield trigger.history.up_to(age, hi), trigger.since
 
 
-def questions(course: Course) -> list[Question]:
+def step_examples(course: Course) -> list[Example]:
+    """An example at each tenth of a failed unit's index."""
     assert course.life
-    asked = (Question(points, since, course.life - points[-1][0]) for points, since in histories(course, ONE // 10))
-    return [question for question in asked if question.left > 0]
+    steps = (Example(points, since, course.life - points[-1][0]) for points, since in histories(course, ONE // 10))
+    return [example for example in steps if example.left > 0]
 
 
 def warn_of_unfailed(courses: Sequence[Course], where: str, use: str, warn: Warn) -> None:
+    """Warn of the units that never failed, with the `use` that is made of them, and of those that failed at age 0."""
     if unfailed := [course.name for course in courses if course.life is None]:
         count = f"{len(unfailed)} of {len(courses)}"
         warn(f"{where}: {count} units never reached the limit, and {use}: {name_list(unfailed)}")
-    if stillborn := [course.name for course in courses if course.life == 0]:
-        warn(f"{where}: left out, as already past the limit at age 0: {name_list(stillborn)}")
+    if failed_at_start := [course.name for course in courses if course.life == 0]:
+        warn(f"{where}: left out, as already past the limit at age 0: {name_list(failed_at_start)}")

@@ -14,8 +14,8 @@ from edge.forecast.forecaster import units_needed
 from edge.ops.fixed_point import ONE
 from export.lower.bundle_writer import seal
 from export.train.forecast import network, priors, weights
-from export.train.forecast.calibration import MIN_UNITS, Miss, calibrate, guards
-from export.train.forecast.courses import Course, Question, questions, warn_of_unfailed
+from export.train.forecast.calibration import MIN_UNITS, ForecastError, calibrate, tolerance_factors
+from export.train.forecast.courses import Course, Example, step_examples, warn_of_unfailed
 from export.train.forecast.library import CURVE_BYTES, Shape, completed, make_library, representatives, shape_of
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError
@@ -27,10 +27,10 @@ _BLEND_BYTES = 2 * BANDS * len(EXPERTS) + 160
 _UNFAILED = {"dtw": "are not in the library", "auto": "serve as far as they went", "trend": "serve as far as they went"}
 
 
-def _left_out(courses: Sequence[Course]) -> Iterator[tuple[int, list[Question]]]:
+def _left_out(courses: Sequence[Course]) -> Iterator[tuple[int, list[Example]]]:
     failed = [i for i, course in enumerate(courses) if course.life]
     for place in np.unique(np.linspace(0, len(failed) - 1, _UNITS_LEFT_OUT * bool(failed)).round().astype(int)):
-        yield failed[place], questions(courses[failed[place]])
+        yield failed[place], step_examples(courses[failed[place]])
 
 
 def _with_network(trained: Trained, courses: Sequence[Course]) -> tuple[Trained, list[Network | None]]:
@@ -48,7 +48,7 @@ def _with_network(trained: Trained, courses: Sequence[Course]) -> tuple[Trained,
     return trained, [unseen[i % _NETWORK_FOLDS] for i in range(len(courses))]
 
 
-def _room(bundle: Bundle, shape: Shape, settings: Forecasting) -> int:
+def _curves_that_fit(bundle: Bundle, shape: Shape, settings: Forecasting) -> int:
     """How many curves the byte budget leaves room for."""
     smallest = bundle._replace(library=make_library([shape], 0.5), calibration=calibrate([], settings.level))
     needed = seal(smallest).size + _SPARE_BYTES + _BLEND_BYTES * (settings.method == "auto")
@@ -57,33 +57,33 @@ def _room(bundle: Bundle, shape: Shape, settings: Forecasting) -> int:
     return 1 + (settings.max_bytes - needed) // CURVE_BYTES
 
 
-def _similarity_misses(others: Library, unit: int, asked: Sequence[Question]) -> Iterator[Miss]:
-    for points, since, left in asked:
+def _similarity_errors(others: Library, unit: int, steps: Sequence[Example]) -> Iterator[ForecastError]:
+    for points, since, left in steps:
         if own := similarity.progress(others, points, since):
             found = similarity.match(others, own)
             life = own.lived * similarity.quantile(found.ratios, others.quantile) >> similarity.RATIO_BITS
-            yield Miss(unit, own.band, np.log(left / max(life, 1)), found.distance)
+            yield ForecastError(unit, own.band, np.log(left / max(life, 1)), found.distance)
 
 
 def _with_similarity(bundle: Bundle, courses: Sequence[Course], settings: Forecasting) -> Bundle:
     courses = [course for course in courses if course.life]
     shapes = list(map(shape_of, courses))
-    kept = representatives(shapes, _room(bundle, shapes[0], settings), by_life=False)
+    kept = representatives(shapes, _curves_that_fit(bundle, shapes[0], settings), by_life=False)
 
-    def misses(quantile: float) -> list[Miss]:
-        libraries = ((u, asked, [shapes[i] for i in kept if i != u]) for u, asked in _left_out(courses))
+    def residuals(quantile: float) -> list[ForecastError]:
+        libraries = ((u, steps, [shapes[i] for i in kept if i != u]) for u, steps in _left_out(courses))
         return [
-            miss
-            for unit, asked, others in libraries
+            residual
+            for unit, steps, others in libraries
             if others
-            for miss in _similarity_misses(make_library(others, quantile), unit, asked)
+            for residual in _similarity_errors(make_library(others, quantile), unit, steps)
         ]
 
     guarded = settings.guarded and settings.quantile < 0.5
-    middle = guards(misses(settings.quantile), settings.quantile) if guarded else [FACTOR_ONE] * BANDS
+    middle = tolerance_factors(residuals(settings.quantile), settings.quantile) if guarded else [FACTOR_ONE] * BANDS
     return bundle._replace(
         library=make_library([shapes[i] for i in kept], settings.quantile),
-        calibration=calibrate(misses(0.5), settings.level)._replace(middle=middle),
+        calibration=calibrate(residuals(0.5), settings.level)._replace(middle=middle),
         info=bundle.info | {"library": f"{len(kept):,} of {len(courses):,} failed units' curves"},
     )
 
@@ -92,13 +92,13 @@ def _with_trend(
     bundle: Bundle, courses: Sequence[Course], unseen: Sequence[Network | None], settings: Forecasting
 ) -> Bundle:
     assert bundle.spec
-    misses = [
-        Miss(unit, round(points[-1][1] * (BANDS - 1) / ONE), np.log(left / max(made.life.middle, 1)))
-        for unit, asked in _left_out(courses)
-        for points, _, left in asked
+    residuals = [
+        ForecastError(unit, round(points[-1][1] * (BANDS - 1) / ONE), np.log(left / max(made.life.middle, 1)))
+        for unit, steps in _left_out(courses)
+        for points, _, left in steps
         if (made := trend.forecast(unseen[unit], points, bundle.spec.z))
     ]
-    calibration = calibrate(misses, settings.level, settings.quantile)
+    calibration = calibrate(residuals, settings.level, settings.quantile)
     return bundle._replace(calibration=calibration if calibration.units >= MIN_UNITS else None)
 
 
@@ -109,21 +109,21 @@ def _with_blend(
     z, begun = bundle.spec.z, list(map(shape_of, courses))
     whole = {i: shape for i, shape in enumerate(completed(begun)) if shape}
     shapes = list(whole.values())
-    chosen = representatives(shapes, _room(bundle, shapes[0], settings), by_life=True)
+    chosen = representatives(shapes, _curves_that_fit(bundle, shapes[0], settings), by_life=True)
     kept, rows, distances = [list(whole)[i] for i in chosen], [], []
-    for unit, asked in _left_out(courses):
+    for unit, steps in _left_out(courses):
         others = [i for i in kept if i != unit]
         if not any(courses[i].life for i in others):
             continue
         library = make_library(list(filter(None, completed([begun[i] for i in others]))), 0.5)
-        for points, since, left in asked:
-            if heard := blend.opinions(library, unseen[unit], points, since, z):
-                rows.append([unit, heard.band, left / (left + points[-1][0]), *(np.log(left) - heard.logs)])
-                distances.append(heard.match.distance)
+        for points, since, left in steps:
+            if forecasts := blend.expert_forecasts(library, unseen[unit], points, since, z):
+                rows.append([unit, forecasts.band, left / (left + points[-1][0]), *(np.log(left) - forecasts.logs)])
+                distances.append(forecasts.match.distance)
     table = np.array(rows).reshape(-1, 3 + len(EXPERTS))
-    hearings = weights.Hearings(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 3:], table[:, 2])
-    misses = list(map(Miss, hearings.units, hearings.bands, weights.left_out_errors(hearings), distances))
-    fitted = weights.fit_weights(hearings)
+    experts = weights.ExpertErrors(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 3:], table[:, 2])
+    residuals = list(map(ForecastError, experts.units, experts.bands, weights.left_out_errors(experts), distances))
+    fitted = weights.fit_weights(experts)
     shares = sorted(zip(fitted[1:-1].mean(axis=0), EXPERTS), reverse=True)
     notes = {
         "library": f"{len(kept):,} of {len(courses):,} units' curves",
@@ -131,13 +131,13 @@ def _with_blend(
     }
     return bundle._replace(
         library=make_library([whole[i] for i in kept], 0.5),
-        calibration=calibrate(misses, settings.level, settings.quantile),
+        calibration=calibrate(residuals, settings.level, settings.quantile),
         blend=weights.as_blend(fitted),
         info=bundle.info | notes,
     )
 
 
-def _with_word_on_intervals(bundle: Bundle, level: float, warn: Warn) -> Bundle:
+def _with_interval_note(bundle: Bundle, level: float, warn: Warn) -> Bundle:
     units, needed = bundle.calibration.units if bundle.calibration else 0, units_needed(level)
     note = f"calibrated on {units} units, each left out"
     if units < needed:
@@ -153,7 +153,10 @@ def _with_word_on_intervals(bundle: Bundle, level: float, warn: Warn) -> Bundle:
 def with_forecaster(
     trained: Trained, courses: Sequence[Course], where: str, settings: Forecasting, warn: Warn
 ) -> Trained:
-    """Sealed. With no courses, the board learns the trend alone."""
+    """Add a prior and a calibrated forecaster, and seal the bundle. With no courses, the board learns the trend alone.
+
+    `where` names the courses in warnings. Raises BoardlifeError for settings that cannot be met.
+    """
     trained = replace(trained, bundle=priors.with_prior(trained.bundle, courses, settings))
     warn_of_unfailed(courses, where, _UNFAILED[settings.method], warn)
     bundle, courses = trained.bundle, [course for course in courses if course.life != 0]
@@ -164,5 +167,5 @@ def with_forecaster(
             trained, unseen = _with_network(trained, courses)
             blended = settings.method == "auto" and any(course.life for course in courses)
             bundle = (_with_blend if blended else _with_trend)(trained.bundle, courses, unseen, settings)
-        bundle = _with_word_on_intervals(bundle, settings.level, warn)
+        bundle = _with_interval_note(bundle, settings.level, warn)
     return replace(trained, bundle=seal(bundle))

@@ -1,4 +1,4 @@
-"""Fits the blend's weights to the experts' opinions of units that were left out."""
+"""Fits the blend's weights to the experts' errors on units that were left out."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _START = np.array([_FAVOURED.get(name, 0.0) for name in EXPERTS])
 _TILTS = np.linspace(-1, 1, BANDS)
 
 
-class Hearings(NamedTuple):
+class ExpertErrors(NamedTuple):
     """A row for each step of each unit."""
 
     units: Array
@@ -25,19 +25,19 @@ class Hearings(NamedTuple):
     errors: Array  # a column an expert: the log of true remaining life over its forecast
     shares: Array  # of the unit's life that remained
 
-    def where(self, rows: Array) -> Hearings:
-        return Hearings(*(column[rows] for column in self))
+    def where(self, rows: Array) -> ExpertErrors:
+        return ExpertErrors(*(column[rows] for column in self))
 
 
-def fit_weights(heard: Hearings) -> Array:
+def fit_weights(experts: ExpertErrors) -> Array:
     """A row a band. They sum to 1, and move smoothly with progress.
 
     The loss is the logarithm of the end of life's error, which like a median minds small errors more than large.
     """
-    count, tilts = len(EXPERTS), _TILTS[heard.bands][:, None]
-    if not len(heard.units):
+    count, tilts = len(EXPERTS), _TILTS[experts.bands][:, None]
+    if not len(experts.units):
         return np.tile(special.softmax(_START), (BANDS, 1))
-    errors = heard.errors * heard.shares[:, None]
+    errors = experts.errors * experts.shares[:, None]
     scale = max(float(np.median(np.abs(errors.mean(axis=1)))), 1e-3)
     shrink = np.repeat([_SHRINK, _SHRINK_TILT], count)
 
@@ -53,14 +53,15 @@ def fit_weights(heard: Hearings) -> Array:
     return np.asarray(special.softmax(_START + logits[:count] + _TILTS[:, None] * logits[count:], axis=1))
 
 
-def left_out_errors(heard: Hearings) -> Array:
+def left_out_errors(experts: ExpertErrors) -> Array:
     """The blend's errors, each unit's under weights that were fitted without it."""
-    errors = np.empty(len(heard.units))
-    for unit in np.unique(heard.units):
-        own = heard.units == unit
-        errors[own] = (fit_weights(heard.where(~own))[heard.bands[own]] * heard.errors[own]).sum(axis=1)
+    errors = np.empty(len(experts.units))
+    for unit in np.unique(experts.units):
+        own = experts.units == unit
+        errors[own] = (fit_weights(experts.where(~own))[experts.bands[own]] * experts.errors[own]).sum(axis=1)
     return errors
 
 
 def as_blend(weights: Array) -> Blend:
+    """Quantize the weights for a bundle. None falls to zero."""
     return Blend(np.maximum((weights.ravel() * WEIGHT_ONE).round(), 1).astype(int).tolist())

@@ -12,7 +12,7 @@ from scipy import integrate
 from support import cli, write_csv
 
 from edge import BoardlifeError, Monitor
-from edge.forecast.similarity import warp
+from edge.forecast.similarity import dtw_end_knot
 
 
 def feed(monitor, points):
@@ -71,7 +71,7 @@ def test_warping_enters_the_last_row_where_the_first_cheapest_path_does(target, 
         return arrival + sum(cost(last, k) for k in range(j, len(levels)))
 
     last = len(target) - 1
-    assert warp(target, levels) == min(range(len(levels)), key=entering_at)
+    assert dtw_end_knot(target, levels) == min(range(len(levels)), key=entering_at)
 
 
 def test_life_counts_down_between_steps(parabolas):

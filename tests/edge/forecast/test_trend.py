@@ -10,7 +10,7 @@ from edge import Monitor
 from edge.bundle.tables import Network
 from edge.forecast import trend
 from edge.forecast.history import POINTS, History
-from edge.forecast.network import RUNG, bends
+from edge.forecast.network import LEVEL_RATIO, curvatures
 
 HOURS = np.arange(0, 3000.0, 2)
 
@@ -35,7 +35,7 @@ def watch(bundle, values, noise=0.0):
 @pytest.mark.parametrize("power", [0.5, 1, 2, 3])
 def test_a_power_law_bends_evenly(power):
     points = [(t, round(1e6 * (t / 1000) ** power)) for t in range(0, 1001, 25)]
-    assert bends(points, 0, 1e6, 2e5) == pytest.approx([(1 / power - 1) * np.log(RUNG)] * 8, abs=1e-3)
+    assert curvatures(points, 0, 1e6, 2e5) == pytest.approx([(1 / power - 1) * np.log(LEVEL_RATIO)] * 8, abs=1e-3)
 
 
 @pytest.mark.parametrize("power", [0.5, 2, 3])
