@@ -60,8 +60,7 @@ def _overview(commands: Mapping[str, Command], prefix: str) -> str:
     return "\n".join(["usage: boardlife COMMAND [options]", "", *rows, "", "Each command has --help."])
 
 
-def _call(name: str, commands: Mapping[str, Command], arguments: Sequence[str]) -> int:
-    command = commands[name]
+def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
     try:
         module = importlib.import_module(command.module)
     except ModuleNotFoundError as error:
@@ -80,7 +79,7 @@ def _call(name: str, commands: Mapping[str, Command], arguments: Sequence[str]) 
         from edge.commands.config import config_arguments  # with the text reader, 0.1 MB
 
         args = parser.parse_intermixed_args([*config_arguments(args.config, parser), *arguments])
-    args.argv, args.commands = list(arguments), commands  # for a command that prints or runs command lines
+    args.argv = list(arguments)  # `service` writes them into its unit
     status: int = module.main(args)
     sys.stdout.flush()
     return status
@@ -115,7 +114,7 @@ def main(arguments: Sequence[str] | None = None, commands: Mapping[str, Command]
         return _without_command(argv, commands)
     command = commands[name]
     try:
-        return _call(name, commands, argv[name.count(" ") + 1 :])
+        return _call(name, command, argv[name.count(" ") + 1 :])
     except UsageError as error:
         print_error(f"{error} (see `boardlife {name} --help`)")
         return command.usage_status

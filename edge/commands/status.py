@@ -73,8 +73,8 @@ def _performance(monitor: Json, limits: Thresholds) -> str:
 
 def main(args: argparse.Namespace) -> int:
     console, limits = Console(args.json), thresholds(args)
-    summary, signs, *_ = read_checkpoint(args.state, console.warn, whole=False)
-    cause = stopped(args.state, signs, args.stale)
+    summary, heartbeat, *_ = read_checkpoint(args.state, console.warn, whole=False)
+    cause = stopped(args.state, heartbeat, args.stale)
     assessment = worst(summary, limits, bool(cause))
     first, details = (
         own.replace("|", "/") for own in (text.describe_assessment(assessment, cause), text.describe_summary(summary))

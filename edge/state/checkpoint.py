@@ -33,7 +33,7 @@ class Checkpoint(NamedTuple):
     """One save of a board's monitors."""
 
     summary: Json
-    life_signs: Json  # of a live run: when it saved, and whether it meant to go on
+    heartbeat: Json  # of a live run: when it saved, and whether it meant to go on
     cursor: Cursor
     entries: list[Entry]
 
@@ -61,7 +61,7 @@ def pack(checkpoint: Checkpoint) -> bytes:
         return json.dumps(value, separators=(",", ":"))
 
     packer = Packer()
-    packer.text(text(checkpoint.summary), text(checkpoint.life_signs))
+    packer.text(text(checkpoint.summary), text(checkpoint.heartbeat))
     checkpoint.cursor.pack(packer)
     packer.u32(len(checkpoint.entries))
     for entry in checkpoint.entries:
@@ -101,7 +101,7 @@ def unpack(slot: Slot, folder: str, whole: bool = True) -> Checkpoint:
     cursor, entries = Cursor(), []
     try:
         fields = Fields(slot.payload if slot.version == 1 else _inflate(slot.payload))
-        summary, life_signs = _json(fields), _json(fields)
+        summary, heartbeat = _json(fields), _json(fields)
         require(summary.get("monitors"), "no monitor")
         if whole:
             cursor.unpack(fields)
@@ -109,7 +109,7 @@ def unpack(slot: Slot, folder: str, whole: bool = True) -> Checkpoint:
             fields.end()
     except FormatError as error:
         raise invalid(folder, error) from None
-    return Checkpoint(summary, life_signs, cursor, entries)
+    return Checkpoint(summary, heartbeat, cursor, entries)
 
 
 def read_checkpoint(folder: str, warn: Warn, whole: bool = True) -> Checkpoint:

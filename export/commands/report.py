@@ -51,7 +51,7 @@ def write_report(
         reports = list(map(monitors.from_bundle, bundles))
     elif os.path.isdir(others[0]):
         saved = read_checkpoint(others[0], warn)
-        reports, cause = monitors.from_state(saved, others[0]), stopped(others[0], saved.life_signs, stale_s)
+        reports, cause = monitors.from_state(saved, others[0]), stopped(others[0], saved.heartbeat, stale_s)
     else:
         reports = monitors.from_trace(others[0], bundles, warn)
     try:

@@ -98,7 +98,7 @@ def test_a_fleet_of_ten_thousand_is_ranked_and_its_failures_add_up(thermal, agei
     assert "boards/7/torn" in result.err
 
 
-@pytest.mark.parametrize(("fault", "grade"), [(30, "CRITICAL"), (np.nan, "WARNING")], ids=["cooling", "sensor"])
+@pytest.mark.parametrize(("fault", "grade"), [(30, "Critical"), (np.nan, "Warning")], ids=["cooling", "sensor"])
 def test_a_trace_shows_the_alarm_that_stands(thermal, fault, grade):
     log = board_log(np.arange(0, 6000.0, 2))
     log["temp"][-400:] += fault

@@ -117,7 +117,7 @@ def test_status_reports_a_monitor_that_has_stopped(thermal):
     run(thermal, write("a.csv", "time,temp,cpu_load\n0,40,0\n1,40,0\n"), *STATE)
     with spawn("run", thermal, *sysfs, *STATE) as process:
         try:
-            wait_for(lambda: read_checkpoint("state", print).life_signs.get("running"))
+            wait_for(lambda: read_checkpoint("state", print).heartbeat.get("running"))
             cli("status", *STATE).ok()
             process.send_signal(signal.SIGSTOP)
             time.sleep(0.1)

@@ -164,7 +164,7 @@ def test_the_terminal_shows_an_alarm_come_and_go(capsys):
 
 
 def test_a_hook_that_cannot_keep_up_still_gets_an_alarm(monkeypatch):
-    monkeypatch.setattr("edge.outputs.hook._WAITING", 0)
+    monkeypatch.setattr("edge.outputs.hook._MAX_QUEUED", 0)
     warnings = []
     hook = Hook("cat >> seen", warnings.append)
     hook.after_sample([{"event": "forecast"}, ALARM])

@@ -113,7 +113,7 @@ def test_a_half_written_file_is_passed_over_and_replaced(thermal, ageing):
 
 
 def test_a_thousand_kills(thermal):
-    assert call(sys.executable, ROOT / "tests/board/kills.py", thermal, 1000).ok().out == "1000 kills\n"
+    assert call(sys.executable, ROOT / "tests/edge/state/kills.py", thermal, 1000).ok().out == "1000 kills\n"
 
 
 @pytest.fixture
