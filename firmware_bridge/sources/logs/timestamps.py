@@ -1,9 +1,11 @@
-"""Dates and clock times, as seconds."""
+"""Dates and clock times, as seconds.
+
+`datetime` is imported only once a date is met: it takes half a megabyte of the six that `run` may use.
+"""
 
 from __future__ import annotations
 
 import re
-from datetime import datetime
 from typing import NamedTuple
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -20,7 +22,6 @@ _DATE = re.compile(
     re.A,
 )
 _DAY_S = 86400
-_EPOCH = datetime(1970, 1, 1)
 
 
 class Timestamp(NamedTuple):
@@ -42,10 +43,12 @@ class AmbiguousDateError(ValueError):
 
 
 def _days(year: str, month: str, day: str) -> int | None:
+    from datetime import date
+
     try:
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
         full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
-        return (datetime(full, number, int(day)) - _EPOCH).days if len(year) % 2 == 0 else None
+        return (date(full, number, int(day)) - date(1970, 1, 1)).days if len(year) % 2 == 0 else None
     except ValueError:
         return None
 
@@ -97,6 +100,9 @@ class TimestampReader:
     """Turns one column's timestamps into seconds, settling day and month order from what it sees."""
 
     def __init__(self, order: str = "") -> None:
+        from datetime import datetime
+
+        self._from_iso, self._epoch = datetime.fromisoformat, datetime(1970, 1, 1)
         self.order = order  # "dmy", "mdy", or empty until the file shows it
         self._last: Timestamp | None = None
         self._shift = 0.0
@@ -121,7 +127,7 @@ class TimestampReader:
         """
         if cell[4:5] == "-" and len(cell) in (19, 23, 26) and cell[19:20] in ("", "."):
             try:  # the common case, ten times faster; only forms that every Python reads alike
-                return (datetime.fromisoformat(cell) - _EPOCH).total_seconds()
+                return (self._from_iso(cell) - self._epoch).total_seconds()
             except (ValueError, TypeError):
                 pass
         timestamp, last, unsettled = parse_timestamp(cell), self._last, not self.order

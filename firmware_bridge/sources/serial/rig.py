@@ -91,9 +91,8 @@ class Rig(Suspendable):
     def _diagnose(self, last_text: str) -> BoardlifeError:
         feed = self._feed
         if self._is_noise():
-            cause = (
-                f"only noise at {feed.port.baud} baud: the baud rate is probably wrong, so set --baud as the rig has it"
-            )
+            baud = feed.port.baud
+            cause = f"only noise at {baud} baud: the baud rate is probably wrong, so set --baud as the rig has it"
         elif feed.lines.received:
             seen = f"the last line was {last_text[:60]!r}" if last_text else "no whole line came"
             cause = f"no readings in what it sends ({seen}): send numbers, CSV, name:value pairs or JSON, one line each"
