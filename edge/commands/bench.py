@@ -19,9 +19,15 @@ from firmware_bridge.units import SECONDS, format_age
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", metavar="BUNDLE")
-    add("--engine", choices=ENGINES[1:], help="default: all")
-    add("--samples", type=options.count, default=10_000, metavar="N", help="default: 10,000, or as many as take 3 s")
+    add("bundle", metavar="BUNDLE", help="a .blm file")
+    add("--engine", choices=ENGINES[1:], help="the engine to measure (default: all)")
+    add(
+        "--samples",
+        type=options.count,
+        default=10_000,
+        metavar="N",
+        help="samples to time (default: 10,000, or as many as take 3 s)",
+    )
     add("--period", type=options.duration, metavar="D", help="for the share of a core (default: as trained)")
     options.add_json(parser)
 

@@ -15,7 +15,7 @@ from edge.outputs.console import Console
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", metavar="BUNDLE")
+    parser.add_argument("bundle", metavar="BUNDLE", help="a .blm file")
     options.add_json(parser)
 
 

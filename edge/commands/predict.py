@@ -23,9 +23,9 @@ from firmware_bridge.sources.source import Pick
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", metavar="BUNDLE")
+    parser.add_argument("bundle", metavar="BUNDLE", help="a .blm file")
     parser.add_argument("table", metavar="TABLE", help="- is standard input")
-    parser.add_argument("--engine", choices=ENGINES, default="auto")
+    parser.add_argument("--engine", choices=ENGINES, default="auto", help="what runs the model (default: auto)")
     channels.add_map_option(parser)
     options.add_table_options(parser, timed=False)
 

@@ -27,9 +27,15 @@ _IDENTITY, _COUNTS = ("name", "unit", "interval", "engine"), ("time", "samples",
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--state", required=True, metavar="DIR")
+    add("--state", required=True, metavar="DIR", help="the folder of `run --state`")
     add("--repair", action="store_true", help="keep the age and the baseline, and start only the index anew")
-    add("--monitor", action="append", default=[], metavar="NAME", help="default: all; for a repair, all but wear")
+    add(
+        "--monitor",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a monitor to reset (default: all; for a repair, all but wear)",
+    )
     add("--note", default="", metavar="TEXT", help="for the report")
     options.add_json(parser)
 

@@ -23,7 +23,7 @@ from firmware_bridge.sources.source import Pick
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG")
+    parser.add_argument("log", metavar="LOG", help="the table to play")
     parser.add_argument("-o", "--output", metavar="PATH", help="a link to the port, for as long as it lasts")
     parser.add_argument(
         "--rate", type=options.number(0.001, 1e6), default=100.0, metavar="N", help="rows a second (default: 100)"

@@ -21,7 +21,7 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add("--log", metavar="FILE", help="a recorded table; - is standard input")
     add("--sysfs", nargs="?", const="/", metavar="ROOT", help="this board's sensors (ROOT holds sys/ and proc/)")
     add("--serial", metavar="PORT", help="a serial port, or a pyserial URL")
-    add("--baud", type=options.count, metavar="N", help=f"default: {BAUD}")
+    add("--baud", type=options.count, metavar="N", help=f"the port's speed (default: {BAUD})")
     add("--poll", action="append", default=[], metavar="QUERY", help="ask a SCPI instrument this each period")
     channels.add_map_option(parser)
     add("--period", type=options.duration, metavar="D", help="between live samples, or rows with no time column")

@@ -48,7 +48,7 @@ def thresholds(args: argparse.Namespace) -> Thresholds:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--state", required=True, metavar="DIR")
+    parser.add_argument("--state", required=True, metavar="DIR", help="the folder of `run --state`")
     add_thresholds(parser)
     options.add_json(parser)
 

@@ -40,10 +40,16 @@ Expected = tuple[int, int, int, "tuple[int, ...] | None"]  # the age, the regist
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", metavar="BUNDLE")
-    add("--log", required=True, metavar="FILE")
-    add("--serial", required=True, metavar="PORT")
-    add("--baud", type=options.count, default=sources.BAUD, metavar="N", help=f"default: {sources.BAUD}")
+    add("bundle", metavar="BUNDLE", help="a .blm file")
+    add("--log", required=True, metavar="FILE", help="the readings to send")
+    add("--serial", required=True, metavar="PORT", help="the firmware's port")
+    add(
+        "--baud",
+        type=options.count,
+        default=sources.BAUD,
+        metavar="N",
+        help=f"the port's speed (default: {sources.BAUD})",
+    )
     add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
     add("--samples", type=options.count, metavar="N", help="stop after this many")
     channels.add_map_option(parser)

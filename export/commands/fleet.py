@@ -27,7 +27,13 @@ _TEXTS, _NUMBERS = (
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folders", nargs="+", metavar="DIR", help="state folders, or folders of them")
-    add("--period", type=status.life, default="1y", metavar="D", help="of operating time (default: 1y)")
+    add(
+        "--period",
+        type=status.life,
+        default="1y",
+        metavar="D",
+        help="expect failures within this operating time (default: 1y)",
+    )
     add("--top", type=options.count, metavar="N", help="list only the worst")
     add("--csv", action="store_true", help="print the list as CSV")
     status.add_thresholds(parser)

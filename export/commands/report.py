@@ -27,7 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     help_text = "a state folder; or a trace, best with its bundles; or bundles"
     parser.add_argument("sources", nargs="*", metavar="SOURCE", help=help_text)
     parser.add_argument("--state", action="append", default=[], metavar="DIR", help="as a SOURCE")
-    parser.add_argument("-o", "--output", default="report.html", metavar="FILE", help="default: report.html")
+    parser.add_argument(
+        "-o", "--output", default="report.html", metavar="FILE", help="the page to write (default: report.html)"
+    )
     status.add_thresholds(parser)
     options.add_json(parser)
 
