@@ -1,12 +1,17 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+NATIVE := $(wildcard $(addprefix firmware_bridge/,core/*.[ch] core/ops/*.c binding/*.[ch]))
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint fuzz bench clean
+.PHONY: demo check test lint fuzz bench clean
 
 demo: $(VENV)/.export
 	$(BIN)/boardlife demo
+
+# Lint, types and the quick tests, in about a minute.
+check: lint
+	$(BIN)/pytest -n auto -m quick
 
 test: lint
 	$(BIN)/pytest -n auto
@@ -18,7 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 	! command -v $(CC) >/dev/null || $(CC) -std=c99 -fsyntax-only -Wall -Wextra -Wshadow -Wconversion -Werror \
 	    -isystem "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
-	    firmware_bridge/core/*.c firmware_bridge/core/python/*.c
+	    -Ifirmware_bridge/core -DBL_BATCHES -DBL_UNPACK $(filter %.c,$(NATIVE))
 
 fuzz:
 	tests/firmware_bridge/core/fuzz build/fuzz -max_total_time=$(or $(SECONDS),1800)
@@ -32,6 +37,6 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.export $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml setup.py $(wildcard firmware_bridge/core/*.[ch] firmware_bridge/core/python/*) | $(BIN)/pip
+$(VENV)/.export $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml setup.py $(NATIVE) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

@@ -4,7 +4,7 @@ from glob import glob
 
 from setuptools import Extension, setup
 
-CORE = "firmware_bridge/core"
+CORE, BINDING = "firmware_bridge/core", "firmware_bridge/binding"
 # No fused multiply-add: a reading must round to the same register as in Python.
 FLAGS = [
     "-std=c99",
@@ -20,9 +20,11 @@ FLAGS = [
 setup(
     ext_modules=[
         Extension(
-            "firmware_bridge.core._native",
-            sorted(glob(f"{CORE}/**/*.c", recursive=True)),
-            depends=sorted(glob(f"{CORE}/**/*.h", recursive=True)),
+            "firmware_bridge.binding._native",
+            sorted(glob(f"{CORE}/**/*.c", recursive=True) + glob(f"{BINDING}/*.c")),
+            depends=sorted(glob(f"{CORE}/*.h") + glob(f"{BINDING}/*.h")),
+            include_dirs=[CORE],
+            define_macros=[("BL_BATCHES", None), ("BL_UNPACK", None)],
             extra_compile_args=FLAGS,
             optional=True,
         )

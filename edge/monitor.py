@@ -23,7 +23,7 @@ from firmware_bridge.units import SECONDS, conversion
 if TYPE_CHECKING:
     from datetime import datetime
 
-    from firmware_bridge.core._native import Core
+    from firmware_bridge.binding._native import Core
 
 
 def _as_reading(value: object) -> float | None:

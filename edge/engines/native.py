@@ -13,7 +13,7 @@ from edge.health.indicator import NEVER, Indicator
 from edge.ops.fixed_point import ONE
 from edge.ops.registers import FIRST_CHANNEL
 from edge.state.layout import Section, State
-from firmware_bridge.core._native import Core
+from firmware_bridge.binding._native import Core
 from firmware_bridge.errors import BoardlifeError
 
 # The core's state; then each channel's age when read, the operators' words, and the trigger's.

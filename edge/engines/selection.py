@@ -39,7 +39,7 @@ def is_native(name: str, bundle: Bundle) -> bool:
     if name not in ("auto", "native") or not bundle.data:
         return False
     try:
-        import firmware_bridge.core._native  # noqa: F401
+        import firmware_bridge.binding._native  # noqa: F401
     except ImportError:
         if name == "native":
             raise BoardlifeError(

@@ -29,10 +29,12 @@ _OPERATOR_BYTES = {
 _SMALL_OPERATOR_BYTES = 350
 _PLAIN_STACK, _DEEP_STACK = 608, 1344
 _OP_BYTES, _ARRAY_BYTES, _TRIGGER_BYTES = 36, 8, 8 * (11 + 2 * POINTS)
+_RETIRED = ("core/checks.c",)  # an earlier release wrote these, and they no longer compile
 _MARK = "/* Written by `boardlife firmware`. */"
 
 
 def forecasts_itself(bundle: Bundle) -> bool:
+    """Whether the target forecasts. Every method but similarity needs floats, and so the host."""
     return bool(bundle.spec) and forecast_method(bundle) == "similarity"
 
 
@@ -131,15 +133,6 @@ def _array(declaration: str, items: list[str], each: int) -> str:
     return f"const {declaration} = {{\n{rows}}};\n"
 
 
-def _fitting(bundle: Bundle) -> list[str]:
-    """The core leaves out the other operators, and has a quick walk for the largest forest."""
-    lines = [f"#define BL_OPERATORS {sum({1 << op.code for op in bundle.program}):#x}"]
-    if forests := [op.arrays for op in bundle.program if op.code == program.TREES]:
-        widths = (width_of(values) if values else 0 for values in max(forests, key=lambda arrays: len(arrays[2])))
-        lines.append(f"#define BL_TREE_WIDTHS 0x{''.join(map(str, widths))}u")
-    return lines
-
-
 def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str]:
     spec, count, ops = bundle.spec, len(bundle.channels), bundle.program
     per_s = 1000.0 if not spec else spec.ticks_per_unit / SECONDS[spec.unit] if spec.unit in SECONDS else 0.0
@@ -186,8 +179,10 @@ def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str
         "#ifndef BUNDLE_H\n#define BUNDLE_H\n",
     ]
     header += ["#include <stdint.h>\n", *(f"#define BUNDLE_{key} {value}" for key, value in defines.items()), ""]
-    header += [*_fitting(bundle), ""]
-    header += [*(f"extern const {declaration};" for declaration in arrays), "\n#endif\n"]
+    opcodes = sum({1 << op.code for op in ops})
+    header += [f"#define BL_OPERATORS {opcodes:#x}ULL /* a bit for each opcode: the core leaves out the others */", ""]
+    header += ['#ifdef __cplusplus\nextern "C" {\n#endif', *(f"extern const {declaration};" for declaration in arrays)]
+    header += ["#ifdef __cplusplus\n}\n#endif", "\n#endif\n"]
     scalings = _array(
         "firmware_scaling bundle_scalings[BUNDLE_CHANNELS]", [_scaling(c, name) for c in bundle.channels], 1
     )
@@ -202,9 +197,12 @@ def write_firmware(bundle: Bundle, name: str, folder: str, period_s: float | Non
     if target.exists() and not ours and os.listdir(target):
         raise BoardlifeError(f"{folder}: it holds other files: name a new or empty folder")
     files = {key: text.encode() for key, text in _sources(bundle, name, period_s).items()}
-    files |= {f"core/{path.name}": path.read_bytes() for path in (package / "core").glob("*.[ch]")}
+    # In one folder, so that a user's Makefile finds every source as core/*.c.
+    files |= {f"core/{path.name}": path.read_bytes() for path in (package / "core").rglob("*.[ch]")}
     files |= {path.name: path.read_bytes() for path in (package / "firmware").iterdir() if path.is_file()}
     (target / "core").mkdir(parents=True, exist_ok=True)
+    for key in _RETIRED:
+        (target / key).unlink(missing_ok=True)
     for key, data in files.items():
         if key not in ("main.c", "port_mps2.c", "mps2.ld", "Makefile") or not (target / key).exists():
             (target / key).write_bytes(data)

@@ -4,7 +4,7 @@
 #define REQUIRE(condition) do { if (!(condition)) return BL_INVALID; } while (0)
 #define TAG(a, b, c, d) ((uint32_t)(a) | (uint32_t)(b) << 8 | (uint32_t)(c) << 16 | (uint32_t)(d) << 24)
 
-enum { VERSION = 2, HEADER = 16, ENTRY = 12, MAX_CHANNELS = 1024, MAX_REGISTERS = 1 << 15, MAX_ARRAYS = 8 };
+enum { HEADER = 16, ENTRY = 12, MAX_CHANNELS = 1024, MAX_REGISTERS = 1 << 15 };
 enum { CHAN, PROG, TEST, TIME, LIBR, CALI, OUTS, USED };
 
 /* The core reads the first few. The others are for people, or for the forecasters that need floats. */
@@ -15,16 +15,16 @@ static const uint32_t tags[] = {
     TAG('P', 'R', 'I', 'O'), TAG('W', 'N', 'D', 'R'),
 };
 
-/* How much there is of each thing. A filter bank keeps its gains in `spare` registers, beyond those of the program. */
-typedef struct { int32_t channels, words, registers, spare, ops, arrays; } sizes;
+/* How much there is of each thing. The `scratch` registers follow those of the program. */
+typedef struct { int32_t channels, words, registers, scratch, ops, arrays; } sizes;
 
-APART bl_status find_sections(const uint8_t *data, size_t size, bl_fields sections[USED])
+static NOINLINE bl_status find_sections(const uint8_t *data, size_t size, bl_fields sections[USED])
 {
     const uint32_t *words = (const uint32_t *)(const void *)data;
     if ((uintptr_t)data % 8 || size % 4 || size < HEADER + 4 || size > 64u << 20 || words[0] != TAG('B', 'L', 'I', 'F') ||
         words[2] != size || words[size / 4 - 1] != bl_crc32(0, data, size - 4))
         return BL_DAMAGED;
-    if (!(words[1] & 0xFFFF) || (words[1] & 0xFFFF) > VERSION)
+    if (!(words[1] & 0xFFFF) || (words[1] & 0xFFFF) > BL_FORMAT_VERSION)
         return BL_NEWER;
     uint32_t count = words[1] >> 16, end = HEADER + count * ENTRY, seen = 0;
     REQUIRE(end <= size - 4);
@@ -44,43 +44,43 @@ APART bl_status find_sections(const uint8_t *data, size_t size, bl_fields sectio
     return BL_OK;
 }
 
-/* With a monitor, it also fills in that one's operators, which `found` has been used to make room for. */
+/* Checks the program and measures it. Given a monitor with room for it, it also fills in `ops` and `arrays`. */
 static bl_status read_program(const bl_fields *section, sizes *found, bl_monitor *m, bl_op *ops, bl_ints *arrays)
 {
     bl_fields fields = *section;
-    *found = (sizes){found->channels, 0, BL_FIRST_CHANNEL + found->channels, 0, 0, 0};
+    *found = (sizes){.channels = found->channels, .registers = BL_FIRST_CHANNEL + found->channels};
     for (uint32_t left = bl_u32(&fields); left; left--) {
-        bl_ints own[MAX_ARRAYS], *kept = m ? arrays + found->arrays : own;
-        uint32_t code = bl_u32(&fields), results = bl_u32(&fields);
+        bl_ints temporary[MAX_OPERANDS], *operands = m ? arrays + found->arrays : temporary;
+        uint32_t opcode = bl_u32(&fields), results = bl_u32(&fields);
         bl_ints sources = bl_array(&fields);
         REQUIRE(!fields.failed);
-        if (code < AFFINE || code > LAST_OPCODE)
+        const bl_operator *kind = bl_find_operator(opcode);
+        if (!kind)
             return BL_NEWER;
-        for (int i = 0; i < bl_array_counts[code]; i++)
-            kept[i] = bl_array(&fields);
+        for (int i = 0; i < kind->operands; i++)
+            operands[i] = bl_array(&fields);
         REQUIRE(!fields.failed && results && results <= (uint32_t)(MAX_REGISTERS - found->registers));
         REQUIRE(width(&sources) == 2 && bl_within(&sources, 0, found->registers - 1));
-        bl_op op = {NULL, sources.data, kept, NULL, NULL, length(&sources), (int32_t)results, 0, 0};
-        int32_t words = bl_check(&op, code);
-        REQUIRE(words >= 0);
+        bl_op op = {.run = kind->step, .kind = kind, .sources = sources.data, .count = length(&sources),
+                    .operands = operands, .results = (int32_t)results};
+        REQUIRE(kind->is_valid(&op));
         if (m) {
             op.out = m->registers + found->registers;
             op.state = m->state->read_at + found->channels + found->words;
-            if (code == LAGS)
-                op.first = m->register_count + found->spare;
+            op.scratch = kind->scratch_registers ? m->registers + m->register_count + found->scratch : NULL;
             ops[found->ops] = op;
         }
-        found->words += words;
+        found->words += kind->state_words ? kind->state_words(&op) : 0;
+        found->scratch += kind->scratch_registers ? kind->scratch_registers(&op) : 0;
         found->registers += op.results;
-        found->spare += code == LAGS ? 1 + op.results : 0;
-        found->arrays += bl_array_counts[code];
+        found->arrays += kind->operands;
         found->ops++;
     }
     REQUIRE(!fields.failed && !fields.left);
     return BL_OK;
 }
 
-APART bl_status read_timing(const bl_fields *section, bl_monitor *m)
+static NOINLINE bl_status read_timing(const bl_fields *section, bl_monitor *m)
 {
     bl_fields fields = *section;
     for (int text = 0; text < 2; text++)
@@ -99,7 +99,7 @@ APART bl_status read_timing(const bl_fields *section, bl_monitor *m)
     return BL_OK;
 }
 
-APART bl_status read_outputs(const bl_fields *section, bl_monitor *m)
+static NOINLINE bl_status read_outputs(const bl_fields *section, bl_monitor *m)
 {
     bl_fields fields = *section;
     bl_i64(&fields);
@@ -116,20 +116,20 @@ APART bl_status read_outputs(const bl_fields *section, bl_monitor *m)
 static int rises_to(const bl_ints *values, int32_t knots, int32_t last)
 {
     for (int32_t i = 0; i < length(values); i++) {
-        int32_t value = small(values, i);
-        if ((i % knots ? value < small(values, i - 1) : value != 0) || (i % knots == knots - 1 && value != last))
+        int32_t value = int32_at(values, i);
+        if ((i % knots ? value < int32_at(values, i - 1) : value != 0) || (i % knots == knots - 1 && value != last))
             return 0;
     }
     return 1;
 }
 
-APART bl_status check_library(const bl_fields *sections)
+static NOINLINE bl_status check_library(const bl_fields *sections)
 {
     bl_fields fields = sections[LIBR], factors = sections[CALI];
     bl_library l = bl_read_library(&fields);
     bl_calibration c = bl_read_calibration(&factors);
     REQUIRE(!fields.failed && l.knots >= 2 && l.knots <= MAX_KNOTS && l.nearest && l.nearest <= MAX_NEAREST);
-    REQUIRE(l.quantile <= BL_ONE && length(&l.lives) && bl_within_wide(&l.lives, 1, MAX_TICKS));
+    REQUIRE(l.quantile <= BL_ONE && length(&l.lives) && bl_within(&l.lives, 1, MAX_TICKS));
     REQUIRE(length(&l.times) == (int64_t)length(&l.lives) * l.knots && length(&l.levels) == length(&l.times));
     REQUIRE(width(&l.times) == 2 && width(&l.levels) == 2);
     REQUIRE(rises_to(&l.times, (int32_t)l.knots, TIME_ONE) && rises_to(&l.levels, (int32_t)l.knots, LEVEL_ONE));
@@ -138,27 +138,27 @@ APART bl_status check_library(const bl_fields *sections)
     return BL_OK;
 }
 
-bl_status bl_answer_questions(bl_monitor *m)
+bl_status bl_self_test(bl_monitor *m)
 {
     bl_fields fields = {m->questions, m->question_bytes, !m->questions};
-    bl_ints questions = bl_array(&fields), answers = bl_array(&fields);
+    bl_ints inputs = bl_array(&fields), outputs = bl_array(&fields);
     int32_t row = BL_FIRST_CHANNEL + m->channels;
-    REQUIRE(length(&answers) && length(&answers) <= 256 && length(&questions) == length(&answers) * row);
-    REQUIRE(bl_within(&questions, INT32_MIN, INT32_MAX));
+    REQUIRE(length(&outputs) && length(&outputs) <= 256 && length(&inputs) == length(&outputs) * row);
+    REQUIRE(bl_within(&inputs, INT32_MIN, INT32_MAX));
     bl_reset(m);
-    for (int32_t i = 0; i < length(&answers); i++) {
+    for (int32_t i = 0; i < length(&outputs); i++) {
         for (int32_t j = 0; j < row; j++)
-            m->registers[j] = (int32_t)at(&questions, i * row + j);
+            m->registers[j] = (int32_t)int_at(&inputs, i * row + j);
         REQUIRE((m->registers[DT] | m->registers[WEIGHT] | m->registers[FLAGS]) >= 0);
         bl_step(m);
-        if (bl_crc32(0, m->registers, 4 * (size_t)m->register_count) != at(&answers, i))
+        if (bl_crc32(0, m->registers, 4 * (size_t)m->register_count) != int_at(&outputs, i))
             return BL_WRONG_ANSWERS;
     }
     bl_reset(m);
     return BL_OK;
 }
 
-APART bl_status begin(const void *bundle, size_t size, bl_fields sections[USED], sizes *found)
+static NOINLINE bl_status read_head(const void *bundle, size_t size, bl_fields sections[USED], sizes *found)
 {
     bl_status status = find_sections(bundle, size, sections);
     if (status)
@@ -175,14 +175,14 @@ APART bl_status begin(const void *bundle, size_t size, bl_fields sections[USED],
 
 static size_t bytes_for(const sizes *s, int triggered)
 {
-    return BL_MEMORY(s->channels, s->words, s->registers + s->spare, (size_t)s->ops, (size_t)s->arrays, triggered ? 1u : 0u);
+    return BL_MEMORY(s->channels, s->words, s->registers + s->scratch, (size_t)s->ops, (size_t)s->arrays, triggered ? 1u : 0u);
 }
 
 bl_status bl_needs(const void *bundle, size_t size, int triggered, size_t *bytes)
 {
     bl_fields sections[USED];
     sizes found;
-    bl_status status = begin(bundle, size, sections, &found);
+    bl_status status = read_head(bundle, size, sections, &found);
     status = status ? status : read_program(&sections[PROG], &found, NULL, NULL, NULL);
     *bytes = status ? 0 : bytes_for(&found, triggered);
     return status;
@@ -192,7 +192,7 @@ bl_status bl_open(bl_monitor *m, const void *bundle, size_t size, int triggered,
 {
     bl_fields sections[USED];
     sizes found;
-    bl_status status = begin(bundle, size, sections, &found);
+    bl_status status = read_head(bundle, size, sections, &found);
     status = status ? status : read_program(&sections[PROG], &found, NULL, NULL, NULL);
     if (status)
         return status;
@@ -206,7 +206,7 @@ bl_status bl_open(bl_monitor *m, const void *bundle, size_t size, int triggered,
         next += sizeof(bl_trigger) / 8;
     }
     m->registers = (int32_t *)next;
-    m->silence = (bl_silence *)(next + (found.registers + found.spare + 1) / 2);
+    m->silence = (bl_silence *)(next + (found.registers + found.scratch + 1) / 2);
     bl_op *ops = (bl_op *)(m->silence + 1);
     m->kept = (size_t)((uint8_t *)ops - (uint8_t *)memory);
     m->ops = ops;
@@ -226,5 +226,5 @@ bl_status bl_open(bl_monitor *m, const void *bundle, size_t size, int triggered,
     m->calibration = sections[CALI].next;
     m->questions = sections[TEST].next;
     m->question_bytes = sections[TEST].left;
-    return bl_answer_questions(m);
+    return bl_self_test(m);
 }

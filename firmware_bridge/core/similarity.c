@@ -1,11 +1,11 @@
 /* Remaining life by similarity (Murgia et al. 2024, section 4.2). The twin of edge/forecast/similarity.py. */
 #include "internal.h"
 
-enum { SAMPLES = 32, RATIO_BITS = 16, LEAST_PROGRESS = LEVEL_ONE / 50 };
+enum { SAMPLES = 32, RATIO_BITS = 16, MIN_PROGRESS = LEVEL_ONE / 50 };
 
 typedef struct { uint32_t distance; int32_t ratio; } match;
 
-APART int64_t between(int64_t x0, int32_t y0, int64_t x1, int32_t y1, int64_t x)
+static NOINLINE int64_t interpolate_line(int64_t x0, int32_t y0, int64_t x1, int32_t y1, int64_t x)
 {
     return x1 > x0 ? y0 + divide((y1 - y0) * (x - x0), x1 - x0) : y0;
 }
@@ -20,21 +20,21 @@ static int32_t interpolate(const int16_t *xs, const int16_t *ys, int *i, int32_t
 }
 
 /* ticks × factor / 2^bits, rounded, and no more than MAX_TICKS. The factor is not negative. */
-APART int64_t times(int64_t ticks, int32_t factor, int bits)
+static NOINLINE int64_t scale_ticks(int64_t ticks, int32_t factor, int bits)
 {
     int64_t high = (ticks >> 30) * factor, low = shift((ticks & (BIT(30) - 1)) * factor, bits);
-    return high >= BIT(30 + bits) ? MAX_TICKS : least((high << (30 - bits)) + low, MAX_TICKS);
+    return high >= BIT(30 + bits) ? MAX_TICKS : min64((high << (30 - bits)) + low, MAX_TICKS);
 }
 
 /* The unit's progress from where it began, monotone and evenly spaced in time. Returns its last level. */
-APART int32_t own_curve(const bl_monitor *m, int64_t shortest, int16_t target[SAMPLES])
+static NOINLINE int32_t own_curve(const bl_monitor *m, int64_t shortest, int16_t target[SAMPLES])
 {
     const bl_trigger *t = m->trigger;
     int64_t lived = m->state->age - t->since, point[2] = {m->state->age, m->index};
-    int count = bl_points_before(t, m->state->age), coarse = greater(0, bl_bit_length((uint64_t)lived) - 40);
+    int count = bl_points_before(t, m->state->age), coarse = max32(0, bl_bit_length((uint64_t)lived) - 40);
     if (count)
         bl_point(t, 0, point);
-    int seen_new = point[0] - t->since <= bl_quotient(least(lived, shortest), 10), filled = 0;
+    int seen_new = point[0] - t->since <= bl_quotient(min64(lived, shortest), 10), filled = 0;
     int32_t base = seen_new ? (int32_t)point[1] : 0, level = 0;
     int64_t time = 0;
     for (int i = seen_new; i <= count && base < BL_ONE; i++) {
@@ -42,19 +42,19 @@ APART int32_t own_curve(const bl_monitor *m, int64_t shortest, int16_t target[SA
         if (i < count)
             bl_point(t, i, point);
         int64_t then = (point[0] - t->since) >> coarse, x;
-        int32_t reached = (int32_t)most(level, divide((int64_t)((int32_t)point[1] - base) * LEVEL_ONE, BL_ONE - base));
+        int32_t reached = (int32_t)max64(level, divide((int64_t)((int32_t)point[1] - base) * LEVEL_ONE, BL_ONE - base));
         while (filled < SAMPLES && (x = divide((lived >> coarse) * filled, SAMPLES - 1)) <= then)
-            target[filled++] = (int16_t)between(time, level, then, reached, x);
+            target[filled++] = (int16_t)interpolate_line(time, level, then, reached, x);
         time = then, level = reached;
     }
     return lived ? level : 0;
 }
 
-INLINE int32_t square(int32_t difference) { return difference * difference; }
+static inline int32_t square(int32_t difference) { return difference * difference; }
 
 /* Dynamic time warping: the first knot of a curve that the target's last point maps to. A diagonal counts twice.
  * Both rise, so a row needs only the knots from `start` to `end`. */
-APART int warp(const int16_t *target, const int16_t *levels, int knots)
+static NOINLINE int warp(const int16_t *target, const int16_t *levels, int knots)
 {
     int64_t costs[MAX_KNOTS];
     int entry = 0, start = 0, passed = 0, end = 0;
@@ -80,14 +80,14 @@ APART int warp(const int16_t *target, const int16_t *levels, int knots)
 /* Rescales one curve to the target: its squared distance, and its remaining life over the time lived. */
 static match rescale(const int16_t *target, const int16_t *ages, const int16_t *levels, int knots)
 {
-    int knot = warp(target, levels, knots), i = greater(knot, 1);
-    int32_t level = lesser(greater(target[SAMPLES - 1], levels[i - 1]), levels[lesser(knot + 1, knots - 1)]);
-    int32_t matched = greater(1, interpolate(levels, ages, &i, level));
+    int knot = warp(target, levels, knots), i = max32(knot, 1);
+    int32_t level = min32(max32(target[SAMPLES - 1], levels[i - 1]), levels[min32(knot + 1, knots - 1)]);
+    int32_t matched = max32(1, interpolate(levels, ages, &i, level));
     match found = {0, (((TIME_ONE - matched) << RATIO_BITS) + matched / 2) / matched};
     i = 1;
     for (int k = 0; k < SAMPLES; k++) {
-        int32_t apart = target[k] - interpolate(ages, levels, &i, (matched * k + (SAMPLES - 1) / 2) / (SAMPLES - 1));
-        found.distance += (uint32_t)(apart * apart);
+        int32_t difference = target[k] - interpolate(ages, levels, &i, (matched * k + (SAMPLES - 1) / 2) / (SAMPLES - 1));
+        found.distance += (uint32_t)(difference * difference);
     }
     return found;
 }
@@ -114,49 +114,49 @@ static int32_t quantile(const match *ordered, int count, uint32_t share)
 
 static void add_interval(const bl_monitor *m, int64_t median, int32_t level, uint32_t nearest, bl_life *life)
 {
-    bl_fields fields = checked(m->calibration);
+    bl_fields fields = trusted_fields(m->calibration);
     bl_calibration c = bl_read_calibration(&fields);
     int32_t band = (level * (BANDS - 1) + LEVEL_ONE / 2) / LEVEL_ONE;
-    int32_t low = small(&c.low, band), high = small(&c.high, band);
-    if (least(divide(nearest * BIT(2 * FACTOR_BITS), (int64_t)SAMPLES * level * level), BIT(24)) > at(&c.usual, band))
+    int32_t low = int32_at(&c.low, band), high = int32_at(&c.high, band);
+    if (min64(divide(nearest * BIT(2 * FACTOR_BITS), (int64_t)SAMPLES * level * level), BIT(24)) > int_at(&c.usual, band))
         life->unlike = BL_ODD_SHAPE;
     if (life->unlike) {
-        low = (int32_t)times(low, low, FACTOR_BITS) * 5 / 6;
-        high = (int32_t)least(times(high, high, FACTOR_BITS), BIT(24)) * 6 / 5;
+        low = (int32_t)scale_ticks(low, low, FACTOR_BITS) * 5 / 6;
+        high = (int32_t)min64(scale_ticks(high, high, FACTOR_BITS), BIT(24)) * 6 / 5;
     }
-    life->middle = times(life->middle, small(&c.middle, band), FACTOR_BITS);
-    life->low = least(times(median, low, FACTOR_BITS), life->middle);
-    life->high = most(times(median, high, FACTOR_BITS), life->middle);
+    life->middle = scale_ticks(life->middle, int32_at(&c.middle, band), FACTOR_BITS);
+    life->low = min64(scale_ticks(median, low, FACTOR_BITS), life->middle);
+    life->high = max64(scale_ticks(median, high, FACTOR_BITS), life->middle);
 }
 
 int bl_forecast(const bl_monitor *m, bl_life *life)
 {
     if (!m->library || !m->trigger)
         return 0;
-    bl_fields fields = checked(m->library);
+    bl_fields fields = trusted_fields(m->library);
     bl_library library = bl_read_library(&fields);
     int16_t target[SAMPLES];
     match nearest[MAX_NEAREST] = {{0, 0}};
     int64_t lived = m->state->age - m->trigger->since, shortest = MAX_TICKS, slowest = 0, fastest = MAX_TICKS;
     int count = 0, knots = (int)library.knots;
     for (int32_t i = 0; i < length(&library.lives); i++)
-        shortest = least(shortest, at(&library.lives, i));
+        shortest = min64(shortest, int_at(&library.lives, i));
     int32_t level = own_curve(m, shortest, target);
-    if (level < LEAST_PROGRESS)
+    if (level < MIN_PROGRESS)
         return 0;
     for (int32_t i = 0; i < length(&library.lives); i++) {
-        const int16_t *ages = (const int16_t *)library.times.data + i * knots;
+        const int16_t *ages = (const int16_t *)library.scale_ticks.data + i * knots;
         const int16_t *levels = (const int16_t *)library.levels.data + i * knots;
         int knot = 1;
-        int64_t took = times(at(&library.lives, i), interpolate(levels, ages, &knot, level), 15);
-        slowest = most(slowest, took), fastest = least(fastest, took);
+        int64_t took = scale_ticks(int_at(&library.lives, i), interpolate(levels, ages, &knot, level), 15);
+        slowest = max64(slowest, took), fastest = min64(fastest, took);
         count = insert(nearest, count, (int)library.nearest, rescale(target, ages, levels, knots));
     }
     uint32_t distance = nearest[0].distance;
     for (int i = 0; i < count; i++) /* now by their ratios alone */
         insert(nearest, i, count, (match){0, nearest[i].ratio});
     life->unlike = 2 * lived > 3 * slowest || 3 * lived < 2 * fastest ? BL_ODD_PACE : BL_ALIKE;
-    life->middle = times(lived, quantile(nearest, count, library.quantile), RATIO_BITS);
-    add_interval(m, times(lived, quantile(nearest, count, BL_ONE / 2), RATIO_BITS), level, distance, life);
+    life->middle = scale_ticks(lived, quantile(nearest, count, library.quantile), RATIO_BITS);
+    add_interval(m, scale_ticks(lived, quantile(nearest, count, BL_ONE / 2), RATIO_BITS), level, distance, life);
     return 1;
 }

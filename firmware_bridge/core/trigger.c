@@ -35,7 +35,7 @@ void bl_add_point(bl_trigger *t, int64_t age, int32_t hi)
     t->history[count][AGE] = age;
     t->history[count][INDEX] = hi;
     t->points = count + 1;
-    t->peak = greater((int32_t)t->peak, hi);
+    t->peak = max32((int32_t)t->peak, hi);
     t->sum = t->count = 0;
 }
 
@@ -44,7 +44,7 @@ static void begin(bl_trigger *t, int32_t step, int64_t age, int32_t hi)
     int64_t *words = (int64_t *)t;
     for (size_t i = 0; i < sizeof *t / 8; i++)
         words[i] = 0;
-    offer(t, age, hi);
+    add_to_history(t, age, hi);
     t->level = hi - hi % step;
     t->since = age;
     t->falling = 1;
@@ -53,23 +53,23 @@ static void begin(bl_trigger *t, int32_t step, int64_t age, int32_t hi)
 bl_cause bl_trigger_update(bl_trigger *t, int32_t step, int64_t age, int32_t hi)
 {
     int32_t level = (int32_t)t->level;
-    if (RARELY(looks_repaired(level, hi))) {
+    if (UNLIKELY(looks_repaired(level, hi))) {
         if (++t->low < REPAIR_SAMPLES)
             return BL_QUIET;
         begin(t, step, age, hi);
         return BL_REPAIRED;
     }
     t->low = 0;
-    if (RARELY(t->falling)) {
+    if (UNLIKELY(t->falling)) {
         if (hi < (int32_t)t->history[0][INDEX])
             begin(t, step, age, hi);
         else if (hi > (int32_t)t->history[0][INDEX] + step / 2)
             t->falling = 0;
     }
-    offer(t, age, hi);
+    add_to_history(t, age, hi);
     if (level == BL_ONE)
         return BL_QUIET;
-    if (RARELY(hi >= level + step || hi == BL_ONE)) {
+    if (UNLIKELY(hi >= level + step || hi == BL_ONE)) {
         t->level = hi == BL_ONE ? BL_ONE : hi - hi % step;
         return hi == BL_ONE ? BL_END : BL_STEP;
     }
@@ -86,7 +86,7 @@ void bl_expect(bl_monitor *m, const bl_life *life)
     int64_t wait = lived >> 4;
     if (life) {
         int64_t ahead = bl_quotient(life->middle, (BL_ONE - level) / m->step + 1);
-        wait = least(life->middle, 2 * most(ahead, bl_quotient(lived, greater(level / m->step, 1))));
+        wait = min64(life->middle, 2 * max64(ahead, bl_quotient(lived, max32(level / m->step, 1))));
     }
-    t->due = level ? m->state->age + most(most(wait, lived >> 7), 1) : 0;
+    t->due = level ? m->state->age + max64(max64(wait, lived >> 7), 1) : 0;
 }

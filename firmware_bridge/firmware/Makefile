@@ -7,7 +7,7 @@ CROSS ?= arm-none-eabi-
 FIT ?= -include bundle.h
 STACK ?= $(shell sed -n 's/^.define BUNDLE_STACK_BYTES \([0-9]*\).*/\1/p' bundle.h)
 
-FLAGS := $(CPU) -std=c99 -Os -fno-move-loop-invariants -fno-tree-loop-im -fno-schedule-insns2 -fno-strict-aliasing -ffunction-sections -fdata-sections -Icore \
+FLAGS := $(CPU) -std=c99 -Os -fno-strict-aliasing -ffunction-sections -fdata-sections -Icore \
          -Wall -Wextra -Wshadow -Wconversion $(FIT) $(CFLAGS)
 CORE := $(patsubst %.c,%.o,$(wildcard core/*.c))
 OBJECTS := $(CORE) $(patsubst %.c,%.o,main.c firmware.c frames.c readings.c storage.c bundle.c $(PORT))

@@ -5,13 +5,17 @@
 #include "boardlife.h"
 #include "bundle.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* The latest forecast, and the age at which it was made. With none, `life.middle` is -1. */
 typedef struct { bl_life life; int64_t made; } firmware_outlook;
 
 extern bl_monitor firmware_monitor;
 extern firmware_outlook firmware_forecast;
 
-/* Checks the bundle and its known answers, and resumes from storage. */
+/* Checks the bundle with its self-test, and resumes from storage. */
 bl_status firmware_start(void);
 
 /* Does whatever is due. Call it often. Returns the cause, if it took a sample that called for a forecast. */
@@ -29,5 +33,9 @@ int32_t firmware_encode(const firmware_scaling *scaling, int32_t reading);
 
 void firmware_save(void);
 void firmware_restore(void);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -48,7 +48,8 @@ static PyObject *update(Core *self, PyObject *const *args, Py_ssize_t count)
     return PyLong_FromLong(plain ? take_at(self, time) : NOT_TAKEN);
 }
 
-/* Takes rows from `start` until one brings news. Returns that row and its news, or the number of rows and 0. */
+/* Takes rows from `start` until one has an outcome. Returns that row, which is taken, and its outcome;
+ * or the number of rows and 0. */
 static PyObject *update_block(Core *self, PyObject *args)
 {
     PyObject *columns, *result = NULL;
@@ -56,25 +57,25 @@ static PyObject *update_block(Core *self, PyObject *args)
     if (!PyArg_ParseTuple(args, "O!n", &PyTuple_Type, &columns, &row))
         return NULL;
     Py_buffer *views = PyMem_Calloc((size_t)count, sizeof *views);
-    int sound = views && self->names && row >= 0 && PyTuple_GET_SIZE(columns) == count, news = 0;
-    while (sound && held < count && (sound = !PyObject_GetBuffer(PyTuple_GET_ITEM(columns, held), &views[held], PyBUF_SIMPLE))) {
-        sound = views[held].len == views[0].len && (uintptr_t)views[held].buf % sizeof(double) * (size_t)views[held].len == 0;
+    int valid = views && self->names && row >= 0 && PyTuple_GET_SIZE(columns) == count, outcome = 0;
+    while (valid && held < count && (valid = !PyObject_GetBuffer(PyTuple_GET_ITEM(columns, held), &views[held], PyBUF_SIMPLE))) {
+        valid = views[held].len == views[0].len && (uintptr_t)views[held].buf % sizeof(double) * (size_t)views[held].len == 0;
         held++;
     }
-    if (!self->stretch && suits_stretches(&self->monitor))
-        self->stretch = PyMem_Calloc(1, sizeof(stretch) + self->monitor.kept);
-    for (Py_ssize_t rows = sound ? views[0].len / 8 : 0, retry = row; row < rows; row++) {
-        if (self->stretch && row >= retry) { /* after a failure, wait: trying costs as much as succeeding */
-            int taken = take_plain_rows(self, views, row, rows);
-            retry = (row += taken) + (taken ? 0 : STRETCH / 4);
+    if (!self->batch && suits_batches(&self->monitor))
+        self->batch = PyMem_Calloc(1, sizeof(bl_batch) + self->monitor.kept);
+    for (Py_ssize_t rows = valid ? views[0].len / 8 : 0, retry = row; row < rows; row++) {
+        if (self->batch && row >= retry) { /* after a failure, wait: trying costs as much as succeeding */
+            int taken = take_batch_of_rows(self, views, row, rows);
+            retry = (row += taken) + (taken ? 0 : BATCH_SIZE / 4);
         }
         for (Py_ssize_t i = 0; i < count - 1; i++)
             self->readings[i] = ((double *)views[i + 1].buf)[row] * self->scalings[2 * i] + self->scalings[2 * i + 1];
-        if ((news = take_at(self, ((double *)views[0].buf)[row])))
+        if ((outcome = take_at(self, ((double *)views[0].buf)[row])))
             break;
     }
-    if (sound)
-        result = Py_BuildValue("ni", row, news);
+    if (valid)
+        result = Py_BuildValue("ni", row, outcome);
     else if (!PyErr_Occurred())
         PyErr_SetString(PyExc_ValueError, "give aligned doubles of one length: the times, and each channel");
     while (held--)
@@ -118,6 +119,33 @@ static PyObject *step(Core *self, PyObject *Py_UNUSED(none))
     Py_RETURN_NONE;
 }
 
+static size_t clock_bytes(const Core *self) { return sizeof(clock_words) + (size_t)self->monitor.channels * sizeof(channel_words); }
+
+/* Copies all that taking a sample changes, for `rollback`. */
+static PyObject *checkpoint(Core *self, PyObject *Py_UNUSED(none))
+{
+    const bl_monitor *m = &self->monitor;
+    if (!self->checkpoint && !(self->checkpoint = PyMem_Malloc(sizeof *m + m->kept + clock_bytes(self))))
+        return PyErr_NoMemory();
+    char *copy = self->checkpoint;
+    memcpy(copy, m, sizeof *m);
+    memcpy(copy + sizeof *m, m->state, m->kept);
+    memcpy(copy + sizeof *m + m->kept, self->clock, clock_bytes(self));
+    Py_RETURN_NONE;
+}
+
+static PyObject *rollback(Core *self, PyObject *Py_UNUSED(none))
+{
+    bl_monitor *m = &self->monitor;
+    const char *copy = self->checkpoint;
+    if (!copy)
+        return PyErr_Format(PyExc_ValueError, "there is no checkpoint");
+    memcpy(m, copy, sizeof *m);
+    memcpy(m->state, copy + sizeof *m, m->kept);
+    memcpy(self->clock, copy + sizeof *m + m->kept, clock_bytes(self));
+    Py_RETURN_NONE;
+}
+
 static PyObject *ran(Core *self, PyObject *Py_UNUSED(none)) { return PyBool_FromLong(self->monitor.ran); }
 
 static PyObject *forecast(Core *self, PyObject *Py_UNUSED(none))
@@ -144,8 +172,10 @@ static PyObject *views(Core *self, PyObject *Py_UNUSED(none))
 static void release(Core *self)
 {
     for (const bl_op *op = self->monitor.ops; op != self->monitor.end; op++)
-        free_unpacked(op);
-    void *blocks[] = {self->bundle, self->memory, self->channels, self->clock, self->readings, self->encoded, self->stretch};
+        if (op->kind->unpack)
+            free(op->scratch);
+    void *blocks[] = {self->bundle, self->memory, self->channels, self->clock, self->readings, self->encoded, self->batch,
+                      self->checkpoint};
     for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++)
         PyMem_Free(blocks[i]);
     Py_XDECREF(self->names);
@@ -177,9 +207,10 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
         status = (self->memory = PyMem_Malloc(bytes)) ? bl_open(&self->monitor, self->bundle, (size_t)size, 1, self->memory, bytes)
                                                       : BL_NO_ROOM;
     for (const bl_op *op = self->monitor.ops; !status && op != self->monitor.end; op++)
-        unpack((bl_op *)op);
+        if (op->kind->unpack)
+            op->kind->unpack((bl_op *)op);
     if (!status) /* again, by the code that will run */
-        status = bl_answer_questions(&self->monitor);
+        status = bl_self_test(&self->monitor);
     if (status || count != (size_t)self->monitor.channels || patience <= 0 || step_size <= 0 || step_size > BL_ONE) {
         Py_DECREF(self);
         return PyErr_Format(PyExc_ValueError, "%d", status ? status : BL_INVALID);
@@ -200,12 +231,13 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
 static PyMethodDef methods[] = {
     METHOD(feed, METH_FASTCALL), METHOD(update, METH_FASTCALL), METHOD(update_block, METH_VARARGS),
     METHOD(bind, METH_VARARGS), METHOD(predict, METH_O), METHOD(step, METH_NOARGS), METHOD(ran, METH_NOARGS),
-    METHOD(forecast, METH_NOARGS), METHOD(views, METH_NOARGS), {NULL, NULL, 0, NULL},
+    METHOD(forecast, METH_NOARGS), METHOD(views, METH_NOARGS), METHOD(checkpoint, METH_NOARGS),
+    METHOD(rollback, METH_NOARGS), {NULL, NULL, 0, NULL},
 };
 
 static PyTypeObject core_type = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "firmware_bridge.core._native.Core",
+    .tp_name = "firmware_bridge.binding._native.Core",
     .tp_basicsize = sizeof(Core),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = create,

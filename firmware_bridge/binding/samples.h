@@ -2,9 +2,9 @@
 #ifndef BOARDLIFE_SAMPLES_H
 #define BOARDLIFE_SAMPLES_H
 
-#include "stretch.h"
+#include "batch.h"
 
-enum { NEWS = 8, NOT_TAKEN = -1 };
+enum { NOTABLE = 8, NOT_TAKEN = -1 };
 
 typedef struct {
     PyObject_HEAD
@@ -14,36 +14,37 @@ typedef struct {
     clock_words *clock;     /* with each channel's words after it */
     channel_words *counts;
     double *readings, *scalings; /* the latest sample; and a gain and an offset for each name */
-    int32_t *encoded, *watched;  /* registers whose change from or to zero is news, and what each was */
+    int32_t *encoded, *watched;  /* registers whose change from or to zero is notable, and what each was */
     Py_ssize_t watched_count;
     int64_t shortest_hole;
-    stretch *stretch; /* made by the first block, if the program suits it */
+    bl_batch *batch; /* made by the first block, if the program suits it */
+    void *checkpoint; /* the monitor, its state and the clock's words, as `checkpoint` copied them */
     PyObject *names;
     double ticks_per_age, ticks_per_stamp, epoch[2];
 } Core;
 
-INLINE void note_watched(Core *self)
+static inline void note_watched(Core *self)
 {
     for (Py_ssize_t i = 0; i < self->watched_count; i++)
         self->watched[2 * i + 1] = !self->monitor.registers[self->watched[2 * i]];
 }
 
-/* Returns the trigger's cause, with NEWS added if anything else may be worth a warning. */
-INLINE int take(Core *self, double ticks, int stamped)
+/* Returns the trigger's cause, with NOTABLE added if anything else may be worth a warning. */
+static inline int take(Core *self, double ticks, int stamped)
 {
     bl_monitor *m = &self->monitor;
     bl_state *s = m->state;
-    int interrupted = 0, gap = 0, news = s->used_at == NEVER, unsaturated = !s->saturations;
+    int interrupted = 0, gap = 0, outcome = s->used_at == NEVER, unsaturated = !s->saturations;
     int64_t dt = advance(self->clock, self->shortest_hole, s->age, nearest(ticks), stamped, &interrupted);
     for (int32_t i = 0, count = m->channels; i < count; i++) {
         const channel *c = &self->channels[i];
         double reading = self->readings[i];
-        if (RARELY(!(reading >= c->expected[0] && reading <= c->expected[1]))) {
-            int64_t since = s->read_at[i] == NEVER ? NEVER : least(s->age + dt, MAX_TICKS) - s->read_at[i];
-            news |= take_unusual(c, &self->counts[i], reading, since, &self->encoded[i]);
+        if (UNLIKELY(!(reading >= c->expected[0] && reading <= c->expected[1]))) {
+            int64_t since = s->read_at[i] == NEVER ? NEVER : min64(s->age + dt, MAX_TICKS) - s->read_at[i];
+            outcome |= take_out_of_range(c, &self->counts[i], reading, since, &self->encoded[i]);
             gap |= self->encoded[i] == BL_MISSING && c->hold != WATCHED;
         } else {
-            self->encoded[i] = RARELY(c->gain == 0) ? encode(c, reading) : (int32_t)nearest((reading - c->offset) * c->gain);
+            self->encoded[i] = UNLIKELY(c->gain == 0) ? encode(c, reading) : (int32_t)nearest((reading - c->offset) * c->gain);
             self->counts[i].missing = 0;
         }
     }
@@ -51,36 +52,36 @@ INLINE int take(Core *self, double ticks, int stamped)
     self->clock->gaps += gap;
     note_watched(self);
     int heard = !m->silence->owed, cause = (int)bl_feed(m, dt, interrupted, self->encoded);
-    news |= heard != !m->silence->owed;
+    outcome |= heard != !m->silence->owed;
     for (Py_ssize_t i = 0; i < self->watched_count; i++)
-        news |= self->watched[2 * i + 1] != !m->registers[self->watched[2 * i]];
-    return cause | (news || interrupted == 2 || (unsaturated && s->saturations) ? NEWS : 0);
+        outcome |= self->watched[2 * i + 1] != !m->registers[self->watched[2 * i]];
+    return cause | (outcome || interrupted == 2 || (unsaturated && s->saturations) ? NOTABLE : 0);
 }
 
-INLINE int is_in_range(double ticks) { return ticks > -(double)MAX_TICKS && ticks < (double)MAX_TICKS; }
+static inline int is_in_range(double ticks) { return ticks > -(double)MAX_TICKS && ticks < (double)MAX_TICKS; }
 
-INLINE int is_stamp(const Core *self, double time) { return time > self->epoch[0] && time < self->epoch[1]; }
+static inline int is_stamp(const Core *self, double time) { return time > self->epoch[0] && time < self->epoch[1]; }
 
 /* As `Monitor.update` reads a time. */
-INLINE int take_at(Core *self, double time)
+static inline int take_at(Core *self, double time)
 {
     int stamped = is_stamp(self, time);
     double ticks = time * (stamped ? self->ticks_per_stamp : self->ticks_per_age);
     return is_in_range(ticks) ? take(self, ticks, stamped) : NOT_TAKEN;
 }
 
-/* Takes as many rows as it can in one stretch, and returns their number. The row after them is an ordinary one. */
-static int take_plain_rows(Core *self, const Py_buffer *views, Py_ssize_t row, Py_ssize_t rows)
+/* Takes as many rows as it can in one batch, and returns their number. The row after them is an ordinary one. */
+static int take_batch_of_rows(Core *self, const Py_buffer *views, Py_ssize_t row, Py_ssize_t rows)
 {
     bl_monitor *m = &self->monitor;
     clock_words *clock = self->clock;
     const double *times = (const double *)views[0].buf + row;
     int32_t dt = m->registers[DT];
-    int count = (int)least(room_for_stretch(m), rows - row), stamped = clock->kind == STAMPS;
+    int count = (int)min64(room_for_batch(m), rows - row), stamped = clock->kind == STAMPS;
     if (dt > self->shortest_hole || clock->before_step || clock->kind == NO_TIME)
         return 0;
     double scale = stamped ? self->ticks_per_stamp : self->ticks_per_age, expected = (double)clock->last;
-    if (magnitude(clock->last) >> 50 || !count || is_stamp(self, times[0]) != stamped)
+    if (abs64(clock->last) >> 50 || !count || is_stamp(self, times[0]) != stamped)
         return 0;
     for (int i = 0; i < count; i++) /* a time near half a tick is left to be rounded alone */
         if (!(fabs(times[i] * scale - (expected += dt)) < 0.375))
@@ -90,7 +91,7 @@ static int take_plain_rows(Core *self, const Py_buffer *views, Py_ssize_t row, P
     for (int32_t j = 0; j < m->channels; j++) {
         const channel c = self->channels[j];
         const double *readings = (const double *)views[j + 1].buf + row, gain = self->scalings[2 * j], offset = self->scalings[2 * j + 1];
-        int32_t *column = self->stretch->columns[BL_FIRST_CHANNEL + j];
+        int32_t *column = self->batch->columns[BL_FIRST_CHANNEL + j];
         int usual = 0;
         for (double x; usual < count && c.gain && (x = readings[usual] * gain + offset) >= c.expected[0] && x <= c.expected[1];)
             usual++;
@@ -101,7 +102,7 @@ static int take_plain_rows(Core *self, const Py_buffer *views, Py_ssize_t row, P
         }
     }
     note_watched(self);
-    if (--count < RECENT || !take_stretch(m, self->stretch, count, self->watched, self->watched_count))
+    if (--count < RECENT || !take_batch(m, self->batch, count, self->watched, self->watched_count))
         return 0;
     for (int i = 0; i < RECENT; i++)
         clock->intervals[i] = dt;

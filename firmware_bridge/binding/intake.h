@@ -5,7 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "../internal.h"
+#include "internal.h"
 
 enum { RECENT = 7, HOLE_FACTOR = 10, OUTAGE = 10, REPORTED_EVERY = 1000 };
 enum { NO_TIME, AGES, STAMPS };
@@ -16,7 +16,7 @@ typedef struct { int64_t missing, gaps, outages, strays; } channel_words;
 typedef struct { double offset, gain, expected[2], clamp[2], possible[2], hold, encoding; } channel;
 
 /* floor(value + 0.5), for a value within int64. */
-INLINE int64_t nearest(double value)
+static inline int64_t nearest(double value)
 {
     double half_up = value + 0.5;
     int64_t whole = (int64_t)half_up;
@@ -44,23 +44,23 @@ static int is_hole(int64_t interval, const int64_t *recent)
 }
 
 /* Returns the age gained. `interrupted` becomes 1 at the start of a run, and 2 after a hole. */
-INLINE int64_t advance(clock_words *c, int64_t shortest_hole, int64_t age, int64_t ticks, int stamped, int *interrupted)
+static inline int64_t advance(clock_words *c, int64_t shortest_hole, int64_t age, int64_t ticks, int stamped, int *interrupted)
 {
     int64_t kind = stamped ? STAMPS : AGES, dt = ticks - c->last, back = c->before_step;
     c->last = ticks;
     c->before_step = 0;
-    if (RARELY(kind != c->kind)) {
+    if (UNLIKELY(kind != c->kind)) {
         c->kind = kind;
         *interrupted = 1;
-        return stamped ? 0 : most(0, ticks - age);
+        return stamped ? 0 : max64(0, ticks - age);
     }
-    if (RARELY(dt <= 0)) {
+    if (UNLIKELY(dt <= 0)) {
         c->before_step = -dt;
         return 0;
     }
     if (dt > back) /* one stray row: the clock is back on its old course */
         dt -= back;
-    if (RARELY(dt > shortest_hole) && is_hole(dt, c->intervals)) {
+    if (UNLIKELY(dt > shortest_hole) && is_hole(dt, c->intervals)) {
         *interrupted = 2;
         c->holes++;
     }
@@ -83,7 +83,7 @@ static int32_t encode(const channel *c, double reading)
 static int is_reported(int64_t count) { return count == 1 || count % REPORTED_EVERY == 0; }
 
 /* A reading outside the expected range. Returns whether there may be something to say of it. */
-static int take_unusual(const channel *c, channel_words *counts, double reading, int64_t since_read, int32_t *encoded)
+static int take_out_of_range(const channel *c, channel_words *counts, double reading, int64_t since_read, int32_t *encoded)
 {
     if (reading >= c->possible[0] && reading <= c->possible[1]) {
         *encoded = encode(c, reading);

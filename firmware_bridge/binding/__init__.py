@@ -1,0 +1,1 @@
+"""The CPython extension around the C core, which edge/engines/native.py uses."""

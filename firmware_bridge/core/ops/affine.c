@@ -1,0 +1,130 @@
+/* Affine: weighted sums, each with a bias and a shift, and perhaps rectified (ReLU).
+ * The sources come in groups of TERMS, which share out the results evenly. The rows of weights are used in turn. */
+#include "operators.h"
+
+typedef struct { bl_ints weights, biases, shifts, settings; } affine_operands;
+enum { TERMS, RECTIFY, AFFINE_SETTINGS };
+
+static int is_valid_affine(const bl_op *op)
+{
+    const affine_operands *o = op->operands;
+    CHECK(length(&o->settings) == AFFINE_SETTINGS && bl_within(&o->settings, 0, INT32_MAX));
+    int32_t terms = int32_at(&o->settings, TERMS), rows = length(&o->biases);
+    CHECK(terms && rows && int32_at(&o->settings, RECTIFY) <= 1);
+    int32_t groups = op->count / terms;
+    CHECK(groups && op->count % terms == 0 && op->results % groups == 0 && op->results % rows == 0);
+    CHECK(length(&o->weights) == (int64_t)rows * terms && length(&o->shifts) == rows && op->results <= MAX_WORK / terms);
+    CHECK(width(&o->weights) <= 4 && width(&o->biases) == 8 && width(&o->shifts) == 1);
+    CHECK(bl_rows_within(&o->weights, terms, INT32_MAX));
+    return bl_within(&o->biases, -BIT(61), BIT(61)) && bl_within(&o->shifts, 0, MAX_SHIFT);
+}
+
+/* One row of weights times the registers that `sources` names. */
+static int64_t dot(const bl_ints *weights, int32_t row, int32_t terms, const int32_t *x, const int16_t *sources)
+{
+    int64_t sum = 0;
+#define ADD_TERMS(type) \
+    for (const type *weight = (const type *)weights->data + row * terms, *end = weight + terms; weight != end; weight++) \
+        sum += (int64_t)*weight * x[*sources++]
+    switch (width(weights)) {
+    case 4: ADD_TERMS(int32_t); break;
+    case 2: ADD_TERMS(int16_t); break;
+    default: ADD_TERMS(int8_t);
+    }
+    return sum;
+}
+
+/* A row's sum as its result. */
+static inline int32_t activate(bl_monitor *m, const affine_operands *o, int32_t row, int rectify, int64_t sum)
+{
+    sum = shift(sum + ((const int64_t *)o->biases.data)[row], ((const int8_t *)o->shifts.data)[row]);
+    return rectify && sum < 0 ? 0 : saturate(m, sum);
+}
+
+static void affine(bl_monitor *m, const bl_op *op)
+{
+    const affine_operands *o = op->operands;
+    int32_t terms = int32_at(&o->settings, TERMS), rectify = int32_at(&o->settings, RECTIFY);
+    int32_t per_group = op->results / (op->count / terms), row = 0, *out = op->out;
+    for (const int16_t *group = op->sources; group != op->sources + op->count; group += terms)
+        for (int32_t i = 0; i < per_group; i++) {
+            *out++ = activate(m, o, row, rectify, dot(&o->weights, row, terms, m->registers, group));
+            row = row + 1 == length(&o->biases) ? 0 : row + 1;
+        }
+}
+
+#ifdef BL_BATCHES
+static void affine_batch(bl_monitor *m, const bl_op *op, bl_batch *batch)
+{
+    const affine_operands *o = op->operands;
+    int32_t terms = int32_at(&o->settings, TERMS), per_group = op->results / (op->count / terms), count = batch->count;
+    int64_t floor = int32_at(&o->settings, RECTIFY) ? 0 : INT64_MIN, sums[BATCH_SIZE];
+    for (int32_t result = 0; result < op->results; result++) {
+        int32_t row = result % length(&o->biases), bits = int32_at(&o->shifts, row), *out = result_columns(m, op, batch)[result];
+        int64_t rounded_bias = int_at(&o->biases, row) + (BIT(bits) >> 1);
+        for (int i = 0; i < count; i++)
+            sums[i] = rounded_bias;
+        for (int32_t term = 0; term < terms; term++) {
+            const int32_t *x = batch->columns[op->sources[result / per_group * terms + term]];
+            int64_t weight = int_at(&o->weights, row * terms + term);
+            for (int i = 0; i < count; i++)
+                sums[i] += weight * x[i];
+        }
+        for (int i = 0; i < count; i++)
+            out[i] = saturate(m, max64(sums[i] >> bits, floor));
+    }
+}
+#endif
+
+#ifdef BL_UNPACK
+/* A network's dense layer on a 64-bit host: LANES results at a time, which the compiler turns into vector code. */
+enum { LANES = 16, MAX_DENSE_TERMS = 4096, MAX_DENSE_WEIGHTS = 1 << 19 };
+#if defined(__x86_64__) && defined(__GNUC__)
+#define TARGET_AVX2 __attribute__((target("avx2")))
+#define HAS_VECTORS __builtin_cpu_supports("avx2")
+#else
+#define TARGET_AVX2
+#define HAS_VECTORS (SIZE_MAX > UINT32_MAX)
+#endif
+
+TARGET_AVX2 static void dense_layer(bl_monitor *m, const bl_op *op)
+{
+    const affine_operands *o = op->operands;
+    int32_t values[op->count], places[op->count], used = 0, rectify = int32_at(&o->settings, RECTIFY);
+    for (int32_t term = 0; term < op->count; term++) { /* zeros, as half of a rectified layer is, are left out */
+        values[used] = m->registers[op->sources[term]];
+        places[used] = term * LANES;
+        used += values[used] != 0;
+    }
+    for (int32_t first = 0; first < op->results; first += LANES) {
+        const int32_t *weights = (const int32_t *)op->scratch + first * op->count;
+        int64_t sums[LANES] = {0};
+        for (int32_t j = 0; j < used; j++)
+#pragma GCC unroll 1
+            for (int i = 0; i < LANES; i++)
+                sums[i] += (int64_t)weights[places[j] + i] * values[j];
+        for (int32_t row = first; row < min32(first + LANES, op->results); row++)
+            op->out[row] = activate(m, o, row, rectify, sums[row - first]);
+    }
+}
+
+/* Transposes each LANES rows, so that the weights of one source lie together. */
+static void unpack_affine(bl_op *op)
+{
+    const affine_operands *o = op->operands;
+    int32_t terms = int32_at(&o->settings, TERMS), rows = op->results, size = (rows + LANES - 1) / LANES * LANES * terms;
+    int is_dense = op->count == terms && length(&o->biases) == rows && 2 * rows >= LANES;
+    if (!HAS_VECTORS || !is_dense || terms > MAX_DENSE_TERMS || size > MAX_DENSE_WEIGHTS)
+        return;
+    int32_t *weights = op->scratch = calloc((size_t)size, sizeof *weights);
+    if (!weights)
+        return;
+    for (int32_t row = 0; row < rows; row++)
+        for (int32_t term = 0; term < terms; term++)
+            weights[(row / LANES * terms + term) * LANES + row % LANES] = int32_at(&o->weights, row * terms + term);
+    op->run = dense_layer;
+}
+#endif
+
+OPERATOR(bl_affine, 1, .operands = OPERANDS(affine_operands), .is_valid = is_valid_affine, .step = affine,
+         .step_batch = IF_BATCHES(affine_batch), .unpack = IF_UNPACK(unpack_affine));
