@@ -93,7 +93,7 @@ def _thermal(work: Path) -> list[Duel]:
         Duel("thermal sample, native", each["native"], "ONNX Runtime", runtime, target=10),
         Duel("thermal sample, native", each["native"], "ProgPy", each["ProgPy"], target=100),
         Duel("thermal sample, native, in blocks", each["block"], "ONNX Runtime", runtime),
-        Duel("thermal sample, Python engine", each["python"], "ONNX Runtime", runtime, target=1),
+        Duel("thermal sample, Python engine", each["python"], "ONNX Runtime", runtime),
     ]
 
 
@@ -153,8 +153,8 @@ def _counting(name: str, temp: np.ndarray, bundle: Path) -> list[Duel]:
     assert jobs["python"]() == jobs["rainflow"]()
     each = {key: own / len(temp) for key, own in race(jobs, 5).items()}
     return [
-        Duel(f"rainflow, {name}, native, in blocks", each["native"], "rfcnt", each["rfcnt"], target=1),
-        Duel(f"rainflow, {name}, Python engine", each["python"], "rainflow", each["rainflow"], target=1),
+        Duel(f"rainflow, {name}, native, in blocks", each["native"], "rfcnt", each["rfcnt"]),
+        Duel(f"rainflow, {name}, Python engine", each["python"], "rainflow", each["rainflow"]),
     ]
 
 

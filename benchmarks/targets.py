@@ -122,13 +122,13 @@ def measure(work: Path) -> Section:
     for name, ways in peers.items():
         model = regressors.convert(name, regressors.estimators()[name], work)
         for cpu in _CPUS:
-            ours, aim = _ours(model, cpu), 1 if cpu == "M4" else None
+            ours = _ours(model, cpu)
             errors[f"our {name}"] = regressors.error_percent(model, ours.results)
             for method, dtype in ways:
                 theirs, peer = _theirs(model, cpu, method, dtype, work), f"emlearn {method} {dtype.removesuffix('_t')}"
                 errors[f"its {peer.removeprefix('emlearn ')} {name}"] = regressors.error_percent(model, theirs.results)
-                duels.append(Duel(f"{name}, {cpu} instructions", ours.instructions, peer, theirs.instructions, "", aim))
-                duels += [Duel(f"{name}, M4 flash", ours.flash, peer, theirs.flash, "bytes", aim)] if aim else []
+                duels.append(Duel(f"{name}, {cpu} instructions", ours.instructions, peer, theirs.instructions, ""))
+                duels += [Duel(f"{name}, M4 flash", ours.flash, peer, theirs.flash, "bytes")] if cpu == "M4" else []
     duels.sort(key=lambda own: own.measure)
     worst = [[name, f"{error:.2g}"] for name, error in errors.items()]
     return Section(

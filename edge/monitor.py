@@ -41,7 +41,7 @@ def _as_doubles(values: Any) -> Sequence[float]:
     return array("d", [math.nan if (number := _as_reading(value)) is None else number for value in values])
 
 
-def _leave(time: object, readings: object) -> int:
+def _not_taken(time: object, readings: object) -> int:
     return NOT_TAKEN
 
 
@@ -57,8 +57,8 @@ class Monitor:
         self._epoch, self._per_stamp = (EPOCH_S, pipeline.ticks_per("s", "update")) if timed else ((0.0, 0.0), 0.0)
         self._core: Core | None = getattr(pipeline.indicator, "core", None)
         # The core takes a sample of plain numbers whole, and leaves any other.
-        self._quick: Callable[[object, object], int] = self._core.update if self._core else _leave
-        self._tended = folder is not None
+        self._native_update: Callable[[object, object], int] = self._core.update if self._core else _not_taken
+        self._has_state = folder is not None
         self._state = (
             None
             if folder is None
@@ -72,7 +72,7 @@ class Monitor:
             self.close()
             raise
         if pipeline.baseline.left or pipeline.baseline.counts:  # a zero that `run --baseline` took is applied in Python
-            self._core, self._quick = None, _leave
+            self._core, self._native_update = None, _not_taken
 
     @classmethod
     def load(
@@ -87,15 +87,15 @@ class Monitor:
         `time` is age in the bundle's unit, or a clock reading: a datetime, or `time.time()`.
         `readings` maps each channel's name to its value, or to None or NaN for a gap.
         """
-        news = self._quick(time, readings)
-        if not news and not self._tended:
+        outcome = self._native_update(time, readings)
+        if not outcome and not self._has_state:
             return []
-        return self._finish(news, time, readings)
+        return self._finish(outcome, time, readings)
 
-    def _finish(self, news: int, time: float | datetime, readings: Mapping[str, float | None]) -> list[Event]:
+    def _finish(self, outcome: int, time: float | datetime, readings: Mapping[str, float | None]) -> list[Event]:
         """Report on a sample that the core has taken, or take one that it has left."""
         pipeline, events = self._pipeline, []
-        if news:
+        if outcome:
             self._bind(readings)
             values = []
             for name, gain, offset in self._picks:
@@ -104,9 +104,10 @@ class Monitor:
                     value = _as_reading(value)
                 values.append(None if value is None else value * gain + offset)
             ticks, stamped = self._ticks(time)
-            events = (
-                pipeline.feed(ticks, values, stamped) if news == NOT_TAKEN else pipeline.react(news, values, stamped)
-            )
+            if outcome == NOT_TAKEN:
+                events = pipeline.feed(ticks, values, stamped)
+            else:
+                events = pipeline.react(outcome, values, stamped)
         if self._state:
             self._state.after_sample(events)
         while self._warnings:
@@ -140,9 +141,11 @@ class Monitor:
             raise BoardlifeError(f"{self._pipeline.name}: the times and the readings differ in length")
         events, row = [], 0
         while row < len(times):
-            row, news = self._core.update_block(columns, row) if self._core else (row, NOT_TAKEN)
+            row, outcome = self._core.update_block(columns, row) if self._core else (row, NOT_TAKEN)
             if row < len(times):
-                events += self._finish(news, columns[0][row], {n: column[row] for n, column in zip(names, columns[1:])})
+                events += self._finish(
+                    outcome, columns[0][row], {n: column[row] for n, column in zip(names, columns[1:])}
+                )
             row += 1
         return events + self._finish(0, 0, {})
 

@@ -25,7 +25,7 @@ _TRIGGER_WORDS = len(_TRIGGER) + len(_HISTORY) + 2 * POINTS
 _HOLES, _KIND, _SAMPLES, _GAPS, _CHANNELS = 0, 1, 12, 13, 14
 _CLOCK = ("holes", "kind", "last", "step_back", "next")  # and then the intervals
 _PER_CHANNEL = ("missing", "channel_gaps", "outages", "strays")
-_WRONG_ANSWERS = "5"
+_SELF_TEST_FAILED = "5"
 
 
 class _Places(NamedTuple):
@@ -66,7 +66,7 @@ def _open(
     try:
         return Core(bundle.data, array("d", fields).tobytes(), pairs.tobytes(), hole, patience, step)
     except ValueError as error:
-        cause = "fails the bundle's known answers" if str(error) == _WRONG_ANSWERS else "cannot open the bundle"
+        cause = "fails the bundle's known answers" if str(error) == _SELF_TEST_FAILED else "cannot open the bundle"
         raise BoardlifeError(f"{path}: the engine {cause}: train it again, or use --engine python") from None
 
 
@@ -107,6 +107,8 @@ class _NativeTrigger(Trigger):
 
 
 class NativeIndicator(Indicator):
+    """An indicator whose whole state lies in the C core."""
+
     name = "native"
 
     def __init__(self, bundle: Bundle, spec: MonitorSpec, path: str, step: int) -> None:
@@ -123,6 +125,7 @@ class NativeIndicator(Indicator):
         return self.core.feed(ticks, readings, stamped)
 
     def similar(self) -> Forecast | None:
+        """The core's forecast by similarity, if it has one."""
         made = self.core.forecast()
         return made and Forecast(Rul(*made[:3]), made[3])
 

@@ -1,4 +1,4 @@
-"""How an engine is chosen, and the known answers that it must give first."""
+"""How an engine is chosen, and the self-test that it must pass first."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def _python_engine(bundle: Bundle) -> PythonEngine:
 
 
 def answers(bundle: Bundle) -> Iterator[int]:
-    """From a new state, the CRC-32 of all registers after each of the bundle's questions."""
+    """From a new state, the CRC-32 of all registers after each of the bundle's self-test inputs."""
     engine, width = _python_engine(bundle), FIRST_CHANNEL + len(bundle.channels)
     for start in range(0, len(bundle.questions), width):
         engine.registers[:width] = bundle.questions[start : start + width]
@@ -50,7 +50,7 @@ def is_native(name: str, bundle: Bundle) -> bool:
 
 
 def open_engine(bundle: Bundle, path: str, name: str) -> PythonEngine:
-    """Any but the native one."""
+    """Any engine but the native one. Raises BoardlifeError if the bundle fails its self-test."""
     if list(answers(bundle)) != list(bundle.answers):
         raise BoardlifeError(f"{path}: the engine fails the bundle's known answers: train it again")
     if name == "onnx":

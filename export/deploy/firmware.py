@@ -27,7 +27,7 @@ _OPERATOR_BYTES = {
     program.FROZEN: 500, program.THROTTLING: 500,
 }  # fmt: skip
 _SMALL_OPERATOR_BYTES = 350
-_PLAIN_STACK, _DEEP_STACK = 608, 1344
+_PLAIN_STACK, _DEEP_STACK = 672, 1376
 _OP_BYTES, _ARRAY_BYTES, _TRIGGER_BYTES = 36, 8, 8 * (11 + 2 * POINTS)
 _RETIRED = ("core/checks.c",)  # an earlier release wrote these, and they no longer compile
 _MARK = "/* Written by `boardlife firmware`. */"

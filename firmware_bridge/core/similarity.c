@@ -145,7 +145,7 @@ int bl_forecast(const bl_monitor *m, bl_life *life)
     if (level < MIN_PROGRESS)
         return 0;
     for (int32_t i = 0; i < length(&library.lives); i++) {
-        const int16_t *ages = (const int16_t *)library.scale_ticks.data + i * knots;
+        const int16_t *ages = (const int16_t *)library.times.data + i * knots;
         const int16_t *levels = (const int16_t *)library.levels.data + i * knots;
         int knot = 1;
         int64_t took = scale_ticks(int_at(&library.lives, i), interpolate(levels, ages, &knot, level), 15);

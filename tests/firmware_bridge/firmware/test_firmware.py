@@ -162,5 +162,7 @@ def test_what_does_not_fit_is_named_and_nothing_of_the_users_is_lost():
     cli("firmware", bundle, "-o", write("mine/notes.txt", "").parent).refused("holds other files")
     cli("firmware", bundle, "-o", "f").ok()
     write("f/main.c", "mine")
+    write("f/core/checks.c", "#error an earlier release wrote this")
     cli("firmware", FORMAT / "wear/monitor.blm", "-o", "f").ok()
     assert Path("f/main.c").read_text() == "mine"
+    assert not Path("f/core/checks.c").exists()

@@ -1,0 +1,102 @@
+"""What `run` does before its first sample: it opens the source, binds the channels, and starts new monitors."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from edge.bundle.reader import WATCHED, Channel
+from edge.commands import channels, options, sources
+from edge.health.baseline import KINDS
+from edge.outputs.console import Console
+from edge.pipeline import Pipeline
+from firmware_bridge.columns import Column, key
+from firmware_bridge.sources.source import Pick, Source, Warn
+from firmware_bridge.units import SECONDS
+
+
+def period_s(pipelines: Sequence[Pipeline]) -> float:
+    """The shortest sampling period of any monitor, or 0 where none counts age in time."""
+    timings = [pipeline.spec for pipeline in pipelines if pipeline.spec.unit in SECONDS]
+    return min((t.period / t.ticks_per_unit * SECONDS[t.unit] for t in timings), default=0.0)
+
+
+def warn_of_unit(source: Source, pipelines: Sequence[Pipeline], console: Console) -> None:
+    """Warn where a log's times are taken to be in a monitor's unit, and that is not seconds."""
+    for pipeline in pipelines if source.timed and not source.time_unit else ():
+        if pipeline.spec.unit not in ("", "s"):
+            console.warn(f"{source.name}: time names no unit: taken as {pipeline.spec.unit} for {pipeline.name}")
+
+
+def warn_of_blind_spots(
+    args: argparse.Namespace,
+    source: Source,
+    pipelines: Sequence[Pipeline],
+    bound: dict[Channel, Pick],
+    console: Console,
+) -> None:
+    """Warn of channels that the alarms lack, and of a limit that a throttling board cannot reach."""
+    if absent := dict.fromkeys(channel.name for channel, pick in bound.items() if pick.is_absent):
+        console.warn(f"{source.name}: it has no {', '.join(absent)}: the alarms go without")
+    if args.sysfs is None:
+        return
+    from firmware_bridge.sources.sysfs.channels import trip_points
+
+    trip = trip_points(args.sysfs).throttle
+    for pipeline in pipelines:
+        if trip and (wander := pipeline.bundle.wander) and wander.max_temp > round(1000 * trip):
+            console.warn(
+                f"{pipeline.name}: its life ends at {wander.max_temp / 1000:.4g} °C, but this board throttles at "
+                f"{trip:g} °C, so the index may never reach 1"
+            )
+
+
+def bind_channels(source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace) -> dict[Channel, Pick]:
+    """Each channel's column, in an order that does not depend on that of the command line."""
+    ordered = sorted(pipelines, key=lambda pipeline: pipeline.bundle.checksum)
+    wanted = [channel for pipeline in ordered for channel in pipeline.bundle.channels]
+    mappings = args.map or channels.obvious_mapping(source, wanted)
+    return {channel: channels.pick_channel(source, channel, mappings) for channel in wanted}
+
+
+def recorded_columns(source: Source, bound: dict[Channel, Pick]) -> dict[Column, Pick]:
+    """Each channel as the monitor saw it; and where it was mapped, its origin, so that a replay may map it again."""
+    bound = {channel: pick for channel, pick in bound.items() if not pick.is_absent}
+    columns = {Column(c.name, c.unit, c.name): pick for c, pick in bound.items()}
+    names = {key(column.name) for column in columns}
+    origins = {source.columns[pick.column]: Pick(pick.column) for pick in bound.values()}
+    return columns | {column: pick for column, pick in origins.items() if key(column.name) not in names}
+
+
+def open_source(args: argparse.Namespace, pipelines: list[Pipeline], warn: Warn, stack: ExitStack) -> Source:
+    """The source, which `stack` will close. A monitor whose bundle a firmware is running becomes its follower."""
+    needed = (c for pipeline in pipelines for c in pipeline.bundle.channels if c.hold != WATCHED)
+    names = [channels.origin(channel.name, args.map) for channel in needed]
+    source = sources.open_source(args, period_s(pipelines), warn, names, pipelines[0].spec.column)
+    stack.callback(source.close)
+    if args.serial:
+        from edge.commands.follower import follow
+        from firmware_bridge.sources.serial.firmware import Firmware
+
+        for i, pipeline in enumerate(pipelines):
+            if isinstance(source, Firmware) and source.checksum == pipeline.bundle.checksum and args.engine == "auto":
+                pipelines[i] = follow(pipeline, source, args.step)
+    return source
+
+
+def start_new_monitors(args: argparse.Namespace, pipelines: Sequence[Pipeline], console: Console) -> None:
+    """Apply --age and --baseline. They touch only a monitor with no sample, so a service's file may keep them."""
+    for pipeline in pipelines if args.age or args.baseline else ():
+        age, baseline = (
+            max(round(options.age_in(text, pipeline.spec.unit, name) * pipeline.spec.ticks_per_unit), 1) if text else 0
+            for text, name in ((args.age, "--age"), (args.baseline, "--baseline"))
+        )
+        if not pipeline.indicator.counts()[0]:
+            pipeline.start(age or pipeline.indicator.age, baseline)
+        elif baseline and pipeline.spec.kind in KINDS and not pipeline.baseline.begun:
+            console.warn(
+                f"{pipeline.name}: --baseline is passed over, since it would hide the wear so far: `reset` first"
+            )
+    if args.baseline and not any(pipeline.spec.kind in KINDS for pipeline in pipelines):
+        console.warn("--baseline is passed over: only thermal and curve monitors take one")

@@ -1,0 +1,104 @@
+"""`run --log` in blocks, against the same run one row at a time."""
+
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import SAMPLES, board_log, cli, need, run, write, write_csv
+
+from edge.bundle.reader import load_bundle
+from edge.commands import replay
+from edge.commands import run as command
+from edge.engines.selection import is_native
+from edge.outputs.console import Console
+
+CASES = sorted(path.parent for path in SAMPLES.glob("format*/*/monitor.blm"))
+CASES = [case for case in CASES if load_bundle(str(case / "monitor.blm")).spec]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def built():
+    need(is_native("auto", load_bundle(str(CASES[0] / "monitor.blm"))), "the native engine (install with a C compiler)")
+
+
+@pytest.fixture
+def twice(monkeypatch):
+    """Runs commands in blocks and by rows, and compares all that they print and save, in order."""
+
+    def transcript(commands):
+        shutil.rmtree("state", ignore_errors=True)
+        results = [cli("run", *own, "--state", "state") for own in commands]
+        return results, {path.name: path.read_bytes() for path in Path("state").iterdir()}
+
+    def compare(*commands):
+        quiet, take = [], replay.take_quiet_rows
+
+        def count(monitors, start, stop):
+            quiet.append(take(monitors, start, stop) - start)
+            return start + quiet[-1]
+
+        monkeypatch.setattr(replay, "take_quiet_rows", count)
+        monkeypatch.setattr("edge.outputs.console.print_error", print)
+        in_blocks = transcript(commands)
+        monkeypatch.setattr(command, "bind_cores", lambda *_: [])
+        assert in_blocks == transcript(commands)
+        return in_blocks[0], sum(quiet)
+
+    return compare
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.parent.name}-{case.name}")
+def test_every_kind_of_bundle_stopped_and_resumed(twice, case):
+    whole = case / "monitor.blm", "--log", case / "log.csv"
+    results, quiet = twice((*whole, "--samples", 23), (*whole, "--json"))
+    results[-1].ok()
+    assert quiet > 0
+
+
+def rough_log(start=0.0):
+    """With wear, a repair, gaps, strays, a hole and a step back of the clock."""
+    time = np.r_[np.arange(0, 9000.0), np.arange(9400, 12_000.0), np.arange(11_000, 14_000.0)]
+    log = board_log(np.arange(float(len(time))))
+    log["temp"] *= 1 + 0.3 * (time % 8000) / 8000
+    log["temp"][7000:7020] = log["cpu_load"][::4001] = np.nan
+    log["cpu_load"][2000:2200] = 150
+    return write_csv("rough.csv", {"time": time + start, "temp": log["temp"], "cpu_load": log["cpu_load"]})
+
+
+@pytest.mark.parametrize("start", [0, 1.7e9])
+def test_two_monitors_on_a_rough_log(twice, thermal, start):
+    log = Path(rough_log(start))
+    lines = log.read_text().splitlines()
+    lines[5000] = "noon,warm,busy"
+    log.write_text("\n".join(lines) + "\n")
+    model = write("m.toml", '[solder_fatigue]\nlife = "90 cycles of 0 to 100 °C"\n')
+    cli("train", "wear", "--model", model, "--window", "1h", "-o", "wear.blm").ok()
+    whole = thermal, "wear.blm", "--log", log
+    results, quiet = twice((*whole, "--duration", "50min"), whole)
+    assert "warning" in results[-1].ok().out
+    assert quiet > 0.95 * len(lines)
+
+
+def test_rows_before_an_error_are_taken_and_saved(twice, thermal):
+    log = write_csv("log.csv", {"time": np.r_[np.arange(300.0), 1e17], "temp": [50] * 301, "cpu_load": [0] * 301})
+    (result,), quiet = twice((thermal, "--log", log))
+    assert "out of range" in result.out + result.err
+    assert quiet > 290
+
+
+def test_a_signal_within_a_block_loses_no_row_and_counts_none_twice(thermal, monkeypatch):
+    log, show = rough_log(), Console.events
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)}
+    whole = run(thermal, log).summary
+    with monkeypatch.context() as patch:
+        patch.setattr(Console, "events", lambda *args: (os.kill(os.getpid(), signal.SIGTERM), show(*args)))
+        try:
+            stopped = run(thermal, log, "--state", "state").summary
+        finally:
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+    assert 0 < stopped["samples"] < whole["samples"]
+    assert run(thermal, log, "--state", "state").summary == whole
