@@ -20,13 +20,15 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.frames import MAX_PAYLOAD, PROTOCOL
 from firmware_bridge.units import SECONDS
 
-_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 9_000, 2_800, 340  # with the firmware, at the most
+# Flash on a Cortex-M4, at the most. An operator that is not listed is taken to be large, and to need the deep stack.
+_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 9_000, 2_800, 340
 _OPERATOR_BYTES = {
-    program.AFFINE: 1100, program.TABLE: 1200, program.KERNEL: 1400, program.TREES: 950, program.SAMPLER: 1400,
-    program.RAINFLOW: 2200, program.EXPOSURE: 900, program.WINDOW: 800, program.COOLING: 1100,
-    program.FROZEN: 500, program.THROTTLING: 500,
+    program.AFFINE: 900, program.FILTER_BANK: 560, program.RATIO: 350, program.WINDOW: 900, program.MEDIAN: 430,
+    program.PRODUCT: 290, program.TABLE: 1380, program.KERNEL: 1450, program.TREES: 770, program.SAMPLER: 1560,
+    program.TOTAL: 360, program.RAINFLOW: 2300, program.EXPOSURE: 900, program.MAXIMUM: 110, program.COOLING: 1270,
+    program.FROZEN: 550, program.THROTTLING: 550,
 }  # fmt: skip
-_SMALL_OPERATOR_BYTES = 350
+_UNLISTED_OPERATOR_BYTES = 2500
 _PLAIN_STACK, _DEEP_STACK = 672, 1376
 _OP_BYTES, _ARRAY_BYTES, _TRIGGER_BYTES = 36, 8, 8 * (11 + 2 * POINTS)
 _RETIRED = ("core/checks.c",)  # an earlier release wrote these, and they no longer compile
@@ -113,7 +115,7 @@ def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
     ram = {"stack": _stack(bundle), "firmware": _OWN_RAM, "channels": 16 * count}
     ram["history"] = _TRIGGER_BYTES * forecasts_itself(bundle)
     code = _CODE_BYTES + _FORECASTER_BYTES * forecasts_itself(bundle)
-    code += sum(_OPERATOR_BYTES.get(own, _SMALL_OPERATOR_BYTES) for own in {op.code for op in bundle.program})
+    code += sum(_OPERATOR_BYTES.get(own, _UNLISTED_OPERATOR_BYTES) for own in {op.code for op in bundle.program})
     flash = {"code": code, "library": 4 * len(bundle.library.times) if bundle.library else 0}
     for op in bundle.program:
         name = KINDS[op.code].name
