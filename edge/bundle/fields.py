@@ -19,6 +19,8 @@ def width_of(values: Ints) -> int:
 
 
 class Fields:
+    """Reads one field after another. Each method raises FormatError where the data does not hold its field."""
+
     def __init__(self, data: bytes) -> None:
         self._data, self._at = data, 0
 
@@ -40,6 +42,7 @@ class Fields:
         return value
 
     def blob(self) -> bytes:
+        """Bytes, after their count."""
         return self._take(self.u32(), 1)
 
     def text(self) -> str:
@@ -49,6 +52,7 @@ class Fields:
             raise FormatError("a text is not UTF-8") from None
 
     def ints(self) -> Ints:
+        """An array of integers, with items of the size that it was stored in."""
         word = self.u32()
         values = array(INT_CODES[word >> 30])
         values.frombytes(self._take((word & 0x3FFFFFFF) * values.itemsize, values.itemsize))
@@ -57,6 +61,7 @@ class Fields:
         return values
 
     def end(self) -> None:
+        """Raise FormatError unless all the data has been read."""
         require(self._at == len(self._data), "a section is longer than its fields")
 
 
@@ -79,6 +84,7 @@ class Packer:
         self._put(struct.pack(f"<{len(values)}d", *values), 8)
 
     def blob(self, data: bytes) -> None:
+        """Bytes, after their count."""
         self.u32(len(data))
         self.data += data
 

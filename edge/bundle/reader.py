@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 from edge import packed
 from edge.bundle import tables
 from edge.bundle.fields import Fields
+from edge.bundle.program import read_program
 from edge.errors import FormatError, require
+from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, MAX_TICKS, ONE, Ints, within
-from edge.ops.program import Op, read_program, state_size
 from edge.ops.registers import FIRST_CHANNEL
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.units import SECONDS
@@ -45,6 +46,8 @@ FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
 
 
 class Channel(NamedTuple):
+    """One input: its scale, and the ranges that its readings are held against."""
+
     name: str
     unit: str
     offset: float  # register = (reading − offset) × gain
@@ -58,6 +61,8 @@ class Channel(NamedTuple):
 
 
 class Output(NamedTuple):
+    """A register that is shown, by its role."""
+
     name: str
     unit: str
     register: int
@@ -107,10 +112,12 @@ class OnnxMapping(NamedTuple):
     length: int
     inputs: tuple[ScaledRegister, ...]
     result: ScaledRegister
-    states: tuple[ScaledRegister, ...]  # the sections of its filter bank
+    states: tuple[ScaledRegister, ...]  # the stages of its filter bank
 
 
 class Bundle(NamedTuple):
+    """A model or a monitor, as a .blm file holds it."""
+
     info: dict[str, str]
     channels: tuple[Channel, ...]
     program: tuple[Op, ...]
@@ -119,7 +126,7 @@ class Bundle(NamedTuple):
     max_error: float
     spec: MonitorSpec | None = None
     origin: OnnxMapping | None = None
-    questions: Ints = ()  # known answers: rows of the first registers,
+    questions: Ints = ()  # the self-test: rows of the first registers,
     answers: Ints = ()  # and the CRC-32 of all registers after each row
     library: tables.Library | None = None
     calibration: tables.Calibration | None = None
@@ -175,9 +182,9 @@ def _origin(fields: Fields, program: tuple[Op, ...], registers: int) -> OnnxMapp
     checksum, first, count = fields.u32(), fields.u32(), fields.u32()
     inputs, results, states = scaled_registers(), scaled_registers(), scaled_registers()
     require(len(results) == 1 and first + count <= len(program), "the ONNX model's place")
-    require(all(wire.register < registers for wire in inputs + results + states), "the ONNX model's registers")
-    require(all(wire.scale for wire in results + states), "the ONNX model's scales")
-    require(len(states) == sum(map(state_size, program[first : first + count])), "the ONNX model's state")
+    require(all(scaled.register < registers for scaled in inputs + results + states), "the ONNX model's registers")
+    require(all(scaled.scale for scaled in results + states), "the ONNX model's scales")
+    require(len(states) == sum(op.state_size for op in program[first : first + count]), "the ONNX model's state")
     return OnnxMapping(checksum, first, count, inputs, results[0], states)
 
 
@@ -223,6 +230,7 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
 
 
 def parse_bundle(data: bytes, name: str) -> Bundle:
+    """The checked bundle in these bytes. Raises BoardlifeError, which calls the file `name`."""
     cure = "copy or train it again"
     if not data.startswith(MAGIC[: len(data)]):
         raise BoardlifeError(f"{name}: not a bundle: give a .blm file, as `boardlife train` writes")
@@ -246,6 +254,7 @@ def parse_bundle(data: bytes, name: str) -> Bundle:
 
 
 def load_bundle(path: str) -> Bundle:
+    """The checked bundle in this file. Raises BoardlifeError."""
     try:
         with open(path, "rb") as file:
             data = file.read(HEADER.size)

@@ -72,6 +72,7 @@ class Wander(NamedTuple):
 
 
 def read_library(fields: Fields) -> Library:
+    """The checked LIBR section. Raises FormatError."""
     library = Library(fields.u32(), fields.u32(), fields.u32(), fields.ints(), fields.ints(), fields.ints())
     knots, count = library.knots, len(library.times)
     require(2 <= knots <= 64 and 0 < count == len(library.levels) == knots * len(library.lives), "library sizes")
@@ -86,6 +87,7 @@ def read_library(fields: Fields) -> Library:
 
 
 def read_calibration(fields: Fields) -> Calibration:
+    """The checked CALI section. Raises FormatError."""
     table = Calibration(fields.u32(), *(fields.ints() for _ in range(4)))
     require(all(len(row) == BANDS and within(row, 0, 1 << 24) for row in table[1:]), "the calibration's bands")
     require(max(table.low) <= FACTOR_ONE <= min(table.high), "the calibration's intervals")
@@ -93,6 +95,7 @@ def read_calibration(fields: Fields) -> Calibration:
 
 
 def read_network(fields: Fields) -> Network:
+    """The checked NARN section. Raises FormatError."""
     network = Network(fields.ints(), fields.ints())
     require(tuple(map(len, network)) == (SIGMOIDS * (DELAYS + 1), SIGMOIDS + 1), "the network's sizes")
     require(all(within(row, -(1 << 20), 1 << 20) for row in network), "the network's weights")
@@ -100,12 +103,14 @@ def read_network(fields: Fields) -> Network:
 
 
 def read_blend(fields: Fields) -> Blend:
+    """The checked BLND section. Raises FormatError."""
     weights = fields.ints()
     require(len(weights) == BANDS * len(EXPERTS) and within(weights, 1, WEIGHT_ONE), "the blend's weights")
     return Blend(weights)
 
 
 def read_wear(fields: Fields) -> Wear:
+    """The checked WEAR section. Raises FormatError."""
     wear = Wear(fields.u32(), *(fields.ints() for _ in range(5)))
     require(wear.window and 0 < len(wear.parts) <= 16 and len(set(map(len, wear[1:]))) == 1, "the mechanisms")
     require(within(wear.shapes, ONE // 10, 50 * ONE) and within(wear.scales, 1, MAX_TICKS), "the scatter of wear")
@@ -113,6 +118,7 @@ def read_wear(fields: Fields) -> Wear:
 
 
 def read_prior(fields: Fields) -> Prior:
+    """The checked PRIO section. Raises FormatError."""
     prior = Prior(*(fields.ints() for _ in range(4)))
     ages = prior.ages
     require(all(len(row) == len(ages) > 1 and within(row, 0, MAX_TICKS) for row in prior), "prior sizes")
@@ -122,6 +128,7 @@ def read_prior(fields: Fields) -> Prior:
 
 
 def read_wander(fields: Fields) -> Wander:
+    """The checked WNDR section. Raises FormatError."""
     wander = Wander(fields.u32(), fields.u32(), fields.u32(), fields.ints(), fields.ints())
     require(len(wander.sizes) == 5 and within(wander.sizes, 1, 1000 * ONE) and wander.reach, "the healthy wander")
     require(len(wander.ticks) == 2 and within(wander.ticks, 1, MAX_TICKS), "the healthy wander's times")

@@ -27,8 +27,8 @@ _TICKS = 1e6  # in a unit of time
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--value", default="", metavar="COL", help="the signal (default: the only one)")
-    words = "ignore reversals of this size or less, as of a sensor between two steps (default: none)"
-    parser.add_argument("--gate", type=options.number(0, 1e30), default=0.0, metavar="X", help=words)
+    meaning = "ignore reversals of this size or less, as of a sensor between two steps (default: none)"
+    parser.add_argument("--gate", type=options.number(0, 1e30), default=0.0, metavar="X", help=meaning)
     options.add_json(parser)
     sources.add_source_options(parser)
 
@@ -42,9 +42,10 @@ def _signal(source: Source, args: argparse.Namespace) -> Pick:
 
 class _Tally:
     def __init__(self, gate: float, seconds: float, stamped: bool, console: Console) -> None:
-        self._gate, self._seconds, self._stamped, self._console = gate, seconds, stamped, console
+        self._seconds, self._stamped, self._console = seconds, stamped, console
         self._clock, self._read_at = Clock(round(SHORTEST_HOLE_S * _TICKS)), 0
-        self.state, self.histogram = rainflow.new_state(DEPTH), Histogram()
+        self.counter = rainflow.RainflowCounter(gate, [0] * rainflow.state_size(DEPTH))
+        self.histogram = Histogram()
         self.samples = self.gaps = self.halves = 0
 
     def take(self, sample: Sample) -> None:
@@ -55,7 +56,7 @@ class _Tally:
             self.gaps += 1
             return
         dt, self._read_at = self._clock.age - self._read_at, self._clock.age
-        self.note(rainflow.count(self.state, [(value, dt)], self._gate))
+        self.note(self.counter.add(value, dt))
 
     def note(self, cycles: Iterable[rainflow.Cycle]) -> None:
         for a, b, halves, dwell in cycles:
@@ -77,8 +78,8 @@ def main(args: argparse.Namespace) -> int:
     column = source.columns[pick.column]
     if tally.gaps == tally.samples:
         raise BoardlifeError(f"{source.name}: {column.name} holds no readings: choose another --value")
-    tally.note(rainflow.residue(tally.state))
-    if overflows := tally.state[rainflow.OVERFLOWS]:
+    tally.note(tally.counter.residue())
+    if overflows := tally.counter.overflows:
         console.warn(
             f"the residue of {DEPTH:,} reversals was full {overflows:,} times: "
             "the least cycles were closed early, so some ranges are too large; try --gate"

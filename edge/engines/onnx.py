@@ -9,18 +9,19 @@ import zlib
 from edge.bundle.reader import Bundle, ScaledRegister
 from edge.engines.python import PythonEngine
 from edge.health.intake import float32_at
+from edge.ops.filters import FILTER_BITS
 from edge.ops.fixed_point import INT32_MAX
-from edge.ops.program import LAG_BITS
 from edge.ops.registers import DT, FLAGS, RESTART
 from firmware_bridge.errors import BoardlifeError, file_error
 
 
 def model_path(bundle_path: str) -> str:
+    """Where the ONNX file of a bundle lies: beside it."""
     return os.path.splitext(bundle_path)[0] + ".onnx"
 
 
-def _counts(wire: ScaledRegister, value: float, bits: int = 0) -> int:
-    counts = (value - wire.offset) / wire.scale * (1 << bits)
+def _counts(scaled: ScaledRegister, value: float, bits: int = 0) -> int:
+    counts = (value - scaled.offset) / scaled.scale * (1 << bits)
     return math.floor(min(max(counts, -(2.0**61)), 2.0**61) + 0.5)
 
 
@@ -49,21 +50,22 @@ class OnnxEngine(PythonEngine):
         self._model = OnnxModel(source, source)
         self._ticks_per_unit = bundle.spec.ticks_per_unit if bundle.spec else 1.0
         replaced = slice(origin.first, origin.first + origin.length)
-        # The state stays in the filter bank's words, so a saved state moves between the engines.
-        self._lag_state = next(filter(None, self._states[replaced]), [])
-        self._steps[replaced] = [(slice(origin.result.register, origin.result.register + 1), self._run_model, True)]
+        # The state stays in the filter bank's place, so a saved state moves between the engines.
+        filter_state: list[int] = next(filter(None, self._states[replaced]), [])
+        result = slice(origin.result.register, origin.result.register + 1)
+        self._steps[replaced] = [(result, self._run_model, filter_state)]
 
-    def _run_model(self, registers: list[int]) -> list[int]:
-        origin, state = self._origin, self._lag_state
+    def _run_model(self, registers: list[int], state: list[int]) -> list[int]:
+        origin = self._origin
         row = [o + registers[r] * scale if scale else float32_at(registers[r]) for r, o, scale in origin.inputs]
         if state:
-            row += [wire.offset + word / (1 << LAG_BITS) * wire.scale for wire, word in zip(origin.states, state)]
+            row += [stage.offset + x / (1 << FILTER_BITS) * stage.scale for stage, x in zip(origin.states, state)]
             row += [registers[DT] / self._ticks_per_unit, registers[FLAGS] & RESTART]
         outputs = self._model.run([row])
         if state:
             state[:] = [
-                min(_counts(wire, value, LAG_BITS), INT32_MAX << LAG_BITS)
-                for wire, value in zip(origin.states, outputs[1][0].tolist())
+                min(_counts(scaled, value, FILTER_BITS), INT32_MAX << FILTER_BITS)
+                for scaled, value in zip(origin.states, outputs[1][0].tolist())
             ]
         result = float(outputs[0].flat[0])
         if math.isnan(result):

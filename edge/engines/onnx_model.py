@@ -61,6 +61,7 @@ class OnnxModel:
         return self.call(feeds, outputs)
 
     def call(self, feeds: dict[str, Any], outputs: list[str] | None = None) -> list[Any]:
+        """The outputs for named tensors. Raises BoardlifeError."""
         try:
             return list(self._session.run(outputs, feeds))
         except Exception as error:

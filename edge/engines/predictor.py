@@ -20,6 +20,8 @@ PREDICTION = "prediction"
 
 
 class Predictor:
+    """Runs the model in a bundle on the engine so named. Raises BoardlifeError if it holds none."""
+
     def __init__(self, bundle: Bundle, path: str, engine: str = "auto") -> None:
         outputs = [output for output in bundle.outputs if output.name == PREDICTION]
         if not outputs:

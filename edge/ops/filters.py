@@ -1,133 +1,184 @@
-"""The operators that remember: filter bank, window mean and running median."""
+"""Filters over time: a bank of first-order filters, a moving mean and a moving median."""
 
 from __future__ import annotations
 
-from edge.ops import program
-from edge.ops.fixed_point import INT32_MAX, INT32_MIN, ONE, divide, shift, within
-from edge.ops.functions import Compute
-from edge.ops.program import LAG_BITS, LAG_POWERS, Op
+from functools import cached_property
+from typing import ClassVar
+
+from edge.errors import require
+from edge.ops.base import Op
+from edge.ops.fixed_point import INT32_MAX, INT32_MIN, ONE, Ints, divide, shift, within
 from edge.ops.registers import DT, FLAGS, RESTART, WARMING, WEIGHT
 
-_GAINS_KEPT = 128
+FILTER_BITS = 30  # the fraction of a filter's gain and state
+GAINS_PER_STAGE = 31  # one for each bit of dt
+_CACHED_INTERVALS = 128
 
 
-def lags(op: Op, state: list[int]) -> Compute:
-    """First-order lags. Each state keeps 30 bits below its register, so that no slow pole sticks."""
-    table, starts, follows = op.arrays
-    sources, half = tuple(op.sources), 1 << LAG_BITS >> 1
-    known: dict[int, list[tuple[int, int, int]]] = {}
+class FilterBank(Op):
+    """First-order low-pass filters, such as the RC stages of a Foster network. Each source drives one stage.
 
-    def restarted(registers: list[int]) -> list[int]:
-        return [(registers[at] if follow else start) << LAG_BITS for at, start, follow in zip(sources, starts, follows)]
-
-    def sections(dt: int) -> list[tuple[int, int, int]]:
-        """Each one's place, source and gain: 1 − exp(−dt/τ), composed from the table's entries for the bits of dt."""
-        if len(known) >= _GAINS_KEPT:
-            known.clear()
-        gains = [0] * len(state)
-        for bit in range(dt.bit_length()):
-            if dt >> bit & 1:
-                gains = [a + b - shift(a * b, LAG_BITS) for a, b in zip(gains, table[bit::LAG_POWERS])]
-        known[dt] = list(zip(range(len(gains)), sources, gains))
-        return known[dt]
-
-    def compute(registers: list[int]) -> list[int]:
-        if registers[FLAGS] & RESTART:
-            state[:] = restarted(registers)
-        results = []
-        for i, source, gain in known.get(registers[DT]) or sections(registers[DT]):
-            x = state[i]
-            state[i] = x = x + gain * (registers[source] - ((x + half) >> LAG_BITS))
-            results.append((x + half) >> LAG_BITS)
-        return results
-
-    return compute
-
-
-def window(op: Op, state: list[int]) -> Compute:
-    """Weighted means over a ring of block sums, and then how full the window is.
-
-    One more source than there are means empties the window whenever it is not zero.
-    State: the current block, its fill, the number of whole blocks, whether a warm-up has ever
-    ended; then for each input its total and its ring.
+    State: each stage's output, with FILTER_BITS below its register so that no slow pole sticks.
     """
-    block, blocks = op.arrays[0]
-    places = [(source, 4 + i * (blocks + 1)) for i, source in enumerate(op.sources[: op.results - 1])]
-    restart = op.sources[-1] if len(op.sources) == op.results else None
 
-    def compute(registers: list[int]) -> list[int]:
-        """Nearly every sample fits the current block of a full window."""
-        if restart is not None and registers[restart]:
-            state[:] = [0] * len(state)
-        weight, fill, whole = registers[WEIGHT], state[1], state[2]
-        if whole < blocks - 1 or not 0 < weight <= block - fill or not state[3] or registers[FLAGS] & WARMING:
-            return compute_any(registers)
-        state[1] = fill = fill + weight
-        filled, means = whole * block + fill, []
-        for source, at in places:
-            added = registers[source] * weight
-            state[at + 1 + state[0]] += added
-            state[at] = total = state[at] + added
-            means.append((total + (filled >> 1)) // filled)
-        means.append(ONE)
-        return means
+    code, name = 2, "filter bank"
+    layout = "gains", "starts", "follows"
+    item_bytes: ClassVar = {"gains": (4,)}
+    survives_repair = True
 
-    def compute_any(registers: list[int]) -> list[int]:
-        weight = min(registers[WEIGHT], block * blocks)
-        if registers[FLAGS] & WARMING:
-            weight *= not state[3]  # only the first warm-up is shown, and only while it lasts
-        elif weight and not state[3]:
-            state[:] = [0] * len(state)
-            state[3] = 1
+    gains: Ints  # for each stage, 1 − exp(−dt/τ) at dt = 1, 2, 4, … ticks
+    starts: Ints  # each stage's output at a restart,
+    follows: Ints  # unless this is 1, when it restarts at its source
+
+    def check(self) -> None:
+        stages = self.results
+        require(len(self.sources) == len(self.starts) == len(self.follows) == stages, "filter bank sizes")
+        require(len(self.gains) == stages * GAINS_PER_STAGE, "filter bank gains")
+        require(within(self.gains, 0, 1 << FILTER_BITS), "filter bank gains")
+        require(within(self.starts, INT32_MIN, INT32_MAX) and within(self.follows, 0, 1), "filter bank start")
+
+    @property
+    def state_size(self) -> int:
+        return self.results
+
+    def is_valid_state(self, state: list[int]) -> bool:
+        return all(INT32_MIN <= shift(output, FILTER_BITS) <= INT32_MAX for output in state)
+
+    @cached_property
+    def _gains_by_interval(self) -> dict[int, list[int]]:
+        return {}
+
+    def _gains_at(self, dt: int) -> list[int]:
+        """Each stage's gain over dt, composed from the stored gains for its bits. Most logs repeat a few intervals."""
+        cache = self._gains_by_interval
+        if dt not in cache:
+            if len(cache) >= _CACHED_INTERVALS:
+                cache.clear()
+            gains = [0] * self.results
+            for bit in range(dt.bit_length()):
+                if dt >> bit & 1:
+                    stored = self.gains[bit::GAINS_PER_STAGE]
+                    gains = [a + b - shift(a * b, FILTER_BITS) for a, b in zip(gains, stored)]
+            cache[dt] = gains
+        return cache[dt]
+
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
+        inputs = self.read(registers)
+        if registers[FLAGS] & RESTART:
+            stages = zip(inputs, self.starts, self.follows)
+            state[:] = [(value if follows else start) << FILTER_BITS for value, start, follows in stages]
+        for i, gain in enumerate(self._gains_at(registers[DT])):
+            state[i] += gain * (inputs[i] - shift(state[i], FILTER_BITS))
+        return [shift(output, FILTER_BITS) for output in state]
+
+
+# A window's state: the current block, its weight, the number of full blocks, and whether a warm-up has ever ended.
+# Then, for each mean, its total and its ring of block sums.
+_BLOCK, _FILL, _FULL_BLOCKS, _WARMED, _WINDOW_HEAD = range(5)
+
+
+class WindowMean(Op):
+    """Each source's time-weighted moving mean, and then the coverage: how full the window is.
+
+    With as many sources as results, the last source has no mean, and empties the window whenever it is not zero.
+    """
+
+    code, name = 4, "window mean"
+    layout = (("block_ticks", "blocks"),)
+
+    block_ticks: int
+    blocks: int
+
+    def check(self) -> None:
+        require(0 <= self.results - len(self.sources) <= 1 and self.results <= 17, "window sizes")
+        require(self.block_ticks > 0 and 2 <= self.blocks <= 256, "window length")
+        require(self.block_ticks * self.blocks <= INT32_MAX, "window length")
+
+    @property
+    def state_size(self) -> int:
+        return _WINDOW_HEAD + (self.results - 1) * (self.blocks + 1)
+
+    @cached_property
+    def _totals(self) -> range:
+        """Where in the state each mean's total is. Its ring follows it."""
+        return range(_WINDOW_HEAD, self.state_size, self.blocks + 1)
+
+    def is_valid_state(self, state: list[int]) -> bool:
+        for at in self._totals:
+            ring = state[at + 1 : at + 1 + self.blocks]
+            if state[at] != sum(ring) or max(map(abs, ring)) > self.block_ticks << 31:
+                return False
+        in_ring = within([state[_BLOCK], state[_FULL_BLOCKS]], 0, self.blocks - 1)
+        return in_ring and 0 <= state[_FILL] <= self.block_ticks and state[_WARMED] in (0, 1)
+
+    def _start_block(self, state: list[int]) -> None:
+        """In place of the oldest."""
+        state[_BLOCK], state[_FILL] = (state[_BLOCK] + 1) % self.blocks, 0
+        state[_FULL_BLOCKS] = min(state[_FULL_BLOCKS] + 1, self.blocks - 1)
+        for at in self._totals:
+            state[at] -= state[at + 1 + state[_BLOCK]]
+            state[at + 1 + state[_BLOCK]] = 0
+
+    def _add(self, registers: list[int], state: list[int], weight: int) -> None:
         while weight:
-            if state[1] == block:
-                state[:3] = (state[0] + 1) % blocks, 0, min(state[2] + 1, blocks - 1)
-                for _, at in places:
-                    state[at] -= state[at + 1 + state[0]]
-                    state[at + 1 + state[0]] = 0
-            part = min(weight, block - state[1])
-            for source, at in places:
+            if state[_FILL] == self.block_ticks:
+                self._start_block(state)
+            part = min(weight, self.block_ticks - state[_FILL])
+            for source, at in zip(self.sources, self._totals):
                 added = registers[source] * part
                 state[at] += added
-                state[at + 1 + state[0]] += added
-            state[1] += part
+                state[at + 1 + state[_BLOCK]] += added
+            state[_FILL] += part
             weight -= part
-        filled = state[2] * block + state[1]
-        means = [divide(state[at], filled or 1) for _, at in places]
-        means.append((ONE if state[2] == blocks - 1 else divide(filled * ONE, block * blocks)) * state[3])
-        return means
 
-    return compute
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
+        if len(self.sources) == self.results and registers[self.sources[-1]]:
+            state[:] = [0] * len(state)
+        window_ticks = self.block_ticks * self.blocks
+        weight = min(registers[WEIGHT], window_ticks)
+        # Only the first warm-up is shown, and only while it lasts.
+        if registers[FLAGS] & WARMING:
+            weight = 0 if state[_WARMED] else weight
+        elif weight and not state[_WARMED]:
+            state[:] = [0] * len(state)
+            state[_WARMED] = 1
+        self._add(registers, state, weight)
+        filled = state[_FULL_BLOCKS] * self.block_ticks + state[_FILL]
+        coverage = ONE if state[_FULL_BLOCKS] == self.blocks - 1 else divide(filled * ONE, window_ticks)
+        return [divide(state[at], filled or 1) for at in self._totals] + [coverage if state[_WARMED] else 0]
 
 
-def median(op: Op, state: list[int]) -> Compute:
-    """The median of the last few readings. One that stands for more time takes more places.
+_NEXT, _USED, _RING = range(3)  # a median's state: the next place in its ring, the places in use, and the ring
 
-    State: the next place, the places in use, then the ring.
-    """
-    (source,), (spacing, length) = op.sources, op.arrays[0]
 
-    def compute(registers: list[int]) -> list[int]:
+class Median(Op):
+    """The lower median of the last few readings. One that stands for more time takes more places."""
+
+    code, name = 5, "median"
+    layout = (("spacing", "length"),)
+
+    spacing: int  # the ticks that one place stands for
+    length: int  # in places
+
+    def check(self) -> None:
+        require(len(self.sources) == self.results == 1, "median sizes")
+        require(0 < self.spacing <= INT32_MAX and 1 <= self.length <= 63, "median length")
+
+    @property
+    def state_size(self) -> int:
+        return _RING + self.length
+
+    def is_valid_state(self, state: list[int]) -> bool:
+        in_ring = 0 <= state[_NEXT] < self.length and 0 <= state[_USED] <= self.length
+        return in_ring and within(state[_RING:], INT32_MIN, INT32_MAX)
+
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
         if registers[WEIGHT]:
-            for _ in range(min(max(divide(registers[WEIGHT], spacing), 1), length)):
-                state[2 + state[0]] = registers[source]
-                state[:2] = (state[0] + 1) % length, min(state[1] + 1, length)
-        return [sorted(state[2 : 2 + state[1]])[state[1] - 1 >> 1] if state[1] else 0]
+            for _ in range(min(max(divide(registers[WEIGHT], self.spacing), 1), self.length)):
+                state[_RING + state[_NEXT]] = registers[self.sources[0]]
+                state[_NEXT], state[_USED] = (state[_NEXT] + 1) % self.length, min(state[_USED] + 1, self.length)
+        used = state[_USED]
+        return [sorted(state[_RING : _RING + used])[(used - 1) // 2] if used else 0]
 
-    return compute
 
-
-def is_sound(op: Op, state: list[int]) -> bool:
-    """Whether saved words are a state that the operator could have reached."""
-    if op.code == program.WINDOW:
-        block, blocks = op.arrays[0]
-        rings = [state[at : at + blocks + 1] for at in range(4, len(state), blocks + 1)]
-        summed = all(total == sum(ring) and max(map(abs, ring)) <= block << 31 for total, *ring in rings)
-        return summed and within(state[0:3:2], 0, blocks - 1) and 0 <= state[1] <= block and state[3] in (0, 1)
-    if op.code == program.MEDIAN:
-        length = op.arrays[0][1]
-        return 0 <= state[0] < length and 0 <= state[1] <= length and within(state[2:], INT32_MIN, INT32_MAX)
-    if op.code == program.FILTER_BANK:
-        return all(INT32_MIN <= shift(x, LAG_BITS) <= INT32_MAX for x in state)
-    reach = 1 << (62 if op.code in (program.TOTAL, program.FROZEN) else 61)
-    return within(state, -reach, reach - 1)
+OPERATORS: tuple[type[Op], ...] = (FilterBank, WindowMean, Median)

@@ -18,11 +18,12 @@ def within(values: Ints, low: int, high: int) -> bool:
 
 
 def shift(value: int, bits: int) -> int:
+    """value / 2^bits, rounded."""
     return (value + (1 << bits >> 1)) >> bits
 
 
 def divide(value: int, by: int) -> int:
-    """`by` is above zero."""
+    """value / by, rounded. `by` is above zero."""
     return (value + (by >> 1)) // by
 
 

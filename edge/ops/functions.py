@@ -1,17 +1,14 @@
-"""The operators that keep no state. Each builder returns the function from registers to results."""
+"""Plain functions of a few registers, which keep no state: ratio, product and maximum."""
 
 from __future__ import annotations
 
-from array import array
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any
 
-from edge.ops.fixed_point import Ints, divide, shift
-from edge.ops.program import Op
-
-Compute = Callable[[list[int]], list[int]]
-Builder = Callable[[Op, list[int]], Compute]
+from edge.errors import require
+from edge.ops.base import Op
+from edge.ops.fixed_point import INT32_MAX, Ints, divide, shift, within
 
 
 def gather(sources: Ints) -> Callable[[list[Any]], Sequence[Any]]:
@@ -21,48 +18,51 @@ def gather(sources: Ints) -> Callable[[list[Any]], Sequence[Any]]:
     return itemgetter(slice(sources[0], sources[0] + 1) if sources else slice(0))
 
 
-def remembered(op: Op, compute: Compute) -> Compute:
-    """A model behind a cycle sampler sees the same sources for a whole cycle: work it out once."""
-    inputs = gather(op.sources)
-    known: Sequence[int] = ()
-    results: list[int] = []
+class Ratio(Op):
+    """The first source over the second."""
 
-    def recall(registers: list[int]) -> list[int]:
-        nonlocal known, results
-        if (sources := inputs(registers)) != known:
-            known, results = sources, compute(registers)
-        return results
+    code, name = 3, "ratio"
+    layout = (("fraction_bits", "min_denominator"),)
 
-    return recall
+    fraction_bits: int  # of the result
+    min_denominator: int
 
+    def check(self) -> None:
+        require(len(self.sources) == 2 and self.results == 1, "ratio sizes")
+        require(0 <= self.fraction_bits <= 30 and 0 < self.min_denominator <= INT32_MAX, "ratio settings")
 
-def product(op: Op, state: list[int]) -> Compute:
-    terms = list(zip(op.sources[::2], op.sources[1::2], op.arrays[0]))
-    return lambda registers: [shift(registers[a] * registers[b], bits) for a, b, bits in terms]
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
+        numerator, denominator = self.read(registers)
+        return [divide(numerator << self.fraction_bits, max(denominator, self.min_denominator))]
 
 
-def trees(op: Op, state: list[int]) -> Compute:
-    """The sum of each tree's leaf. A child above zero is a split that far ahead; any other is a leaf."""
-    roots, bases, features, thresholds, levels, lefts, rights, leaves = op.arrays
-    if levels:
-        thresholds = array("q", (levels[i] for i in thresholds))
-    inputs = gather(op.sources)
+class Product(Op):
+    """The product of each pair of sources."""
 
-    def compute(registers: list[int]) -> list[int]:
-        x, total = inputs(registers), 0
-        for at, base in zip(roots, bases):
-            while (child := lefts[at] if x[features[at]] <= thresholds[at] else rights[at]) > 0:
-                at += child
-            total += leaves[base - child]
-        return [total]
+    code, name = 6, "product"
+    layout = ("shifts",)
 
-    return compute
+    shifts: Ints  # one a pair
+
+    def check(self) -> None:
+        require(len(self.sources) == 2 * self.results == 2 * len(self.shifts), "product sizes")
+        require(within(self.shifts, 0, 61), "product sizes")
+
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
+        inputs = self.read(registers)
+        return [shift(a * b, bits) for a, b, bits in zip(inputs[::2], inputs[1::2], self.shifts)]
 
 
-def ratio(op: Op, state: list[int]) -> Compute:
-    (above, below), (bits, floor) = op.sources, op.arrays[0]
+class Maximum(Op):
+    """The largest source."""
 
-    def compute(registers: list[int]) -> list[int]:
-        return [divide(registers[above] << bits, registers[below] if registers[below] > floor else floor)]
+    code, name = 14, "maximum"
 
-    return compute
+    def check(self) -> None:
+        require(self.sources and self.results == 1, "maximum sizes")
+
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
+        return [max(self.read(registers))]
+
+
+OPERATORS: tuple[type[Op], ...] = (Ratio, Product, Maximum)

@@ -6,3 +6,4 @@ from edge.ops.fixed_point import INT32_MIN
 DT, WEIGHT, FLAGS, FIRST_CHANNEL = range(4)
 RESTART, WARMING = 1, 2  # bits of FLAGS
 MISSING = INT32_MIN  # in the register of an optional channel that has no reading
+MAX_REGISTERS = 1 << 15

@@ -7,7 +7,6 @@ from collections import Counter
 from edge.bundle.reader import WATCHED, Bundle, Channel
 from edge.events import Event
 from edge.forecast.forecaster import forecast_method
-from edge.ops.program import KINDS
 from firmware_bridge.units import format_age
 
 
@@ -23,11 +22,12 @@ def _forecasters(bundle: Bundle) -> list[str]:
 
 
 def _program(bundle: Bundle) -> str:
-    counts = Counter(KINDS[op.code].name for op in bundle.program)
+    counts = Counter(op.name for op in bundle.program)
     return ", ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items()) or "scaling alone"
 
 
 def bundle_event(bundle: Bundle, path: str) -> Event:
+    """What `inspect --json` prints."""
     return {
         "event": "bundle",
         "path": path,
@@ -47,6 +47,7 @@ def bundle_event(bundle: Bundle, path: str) -> Event:
 
 
 def describe_bundle(bundle: Bundle, path: str) -> str:
+    """What `inspect` prints."""
     rows = list(bundle.info.items())
     for i, c in enumerate(_channels(bundle)):
         rows.append(("" if i else "channels", f"{c.name}: {c.trained[0]:g} to {c.trained[1]:g} {c.unit}".rstrip()))
@@ -63,4 +64,4 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
         rows.append(("forecaster", ", with a ".join(_forecasters(bundle))))
     width = max(len(name) for name, _ in rows) + 2
     title = f"{path}: {bundle.size:,} bytes, with {bundle.state_bytes:,} bytes of state"
-    return "\n".join([title, *(f"  {name:<{width}}{words}" for name, words in rows)])
+    return "\n".join([title, *(f"  {name:<{width}}{text}" for name, text in rows)])

@@ -5,25 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from edge.bundle.reader import DAMAGE, Bundle
-from edge.ops import program
-from edge.ops.fixed_point import FINE_BITS, MAX_DAMAGE, ONE
-from edge.ops.program import Op
+from edge.ops.base import Op
+from edge.ops.fixed_point import FINE_BITS, ONE
 from edge.ops.registers import FIRST_CHANNEL
 from edge.state.layout import SECTIONS, State
 
 
 def _operators(bundle: Bundle) -> Iterator[tuple[Op, int, slice]]:
     """Each with its first register, and its place in the engine's `operators`."""
-    register, word = FIRST_CHANNEL + len(bundle.channels), 0
+    register, at = FIRST_CHANNEL + len(bundle.channels), 0
     for op in bundle.program:
-        yield op, register, slice(word, word + program.state_size(op))
-        register, word = register + op.results, word + program.state_size(op)
+        yield op, register, slice(at, at + op.state_size)
+        register, at = register + op.results, at + op.state_size
 
 
 def forget_index(bundle: Bundle, state: State, fresh: State) -> None:
     """Start the index, its history and its forecast anew, at the present age. A thermal reference runs on."""
     for op, _, place in _operators(bundle):
-        if op.code != program.FILTER_BANK or not (bundle.spec and bundle.spec.warm_up):
+        if not (op.survives_repair and bundle.spec and bundle.spec.warm_up):
             state["engine"]["operators"][place] = fresh["engine"]["operators"][place]
     warm_up = {name: state["indicator"][name] for name in ("restart", "warm_left")}
     state.update({name: dict(section) for name, section in fresh.items() if not SECTIONS[name].survives_repair})
@@ -31,16 +30,16 @@ def forget_index(bundle: Bundle, state: State, fresh: State) -> None:
 
 
 def add_damages(bundle: Bundle, state: State, added: Sequence[int]) -> None:
-    """To each mechanism's sum, and to the registers that show it until the next sample."""
+    """Add to each mechanism's sum, and to the registers that show it until the next sample."""
     assert bundle.wear
     operators, shown, totals = state["engine"]["operators"], state["indicator"], dict.fromkeys(bundle.wear.parts, 0)
     outputs = [i for i, output in enumerate(bundle.outputs) if output.role == DAMAGE]
     for i, (output, amount) in enumerate(zip(outputs, added)):
         register = bundle.outputs[output].register
         op, first, place = [own for own in _operators(bundle) if own[1] <= register][-1]
-        sums = (place.stop - 2, place.stop - 1) if op.code == program.RAINFLOW else (place.start + register - first,)
-        for word in sums:
-            operators[word] = total = min(operators[word] + amount, MAX_DAMAGE)
+        op_state = operators[place]
+        total = op.add_damage(op_state, register - first, amount)
+        operators[place] = op_state
         shown["outputs"][output], shown["damage_fractions"][i] = divmod(total, 1 << FINE_BITS)
         totals[bundle.wear.parts[i]] += total >> FINE_BITS
     shown["hi"] = min(max(totals.values()), ONE)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.ops import program
-from edge.ops.program import Op
+from edge.ops.affine import Affine
 from export.arrays import Array
-from export.lower.linear import Linear, whole
+from export.lower.linear import Linear, rounded
 
 QUICK_SHIFT, QUICK_MARGIN = 32, 2.001  # at this shift, the weights of a row must sum to under a half
 
@@ -43,7 +42,7 @@ def group(value: Linear) -> Grouping:
     return Grouping(order, np.array([[*support, *[0] * (width - len(support))] for support in reads]))
 
 
-def pack(counts: Linear, grouping: Grouping, bits: int, typical: Array, rectify: bool, quick: bool) -> Op:
+def pack(counts: Linear, grouping: Grouping, bits: int, typical: Array, rectify: bool, quick: bool) -> Affine:
     """`counts` gives the results in register counts. Weights take `bits` bits, or as many as cannot overflow.
 
     What rounding them changes at the `typical` registers is put back through the bias.
@@ -57,11 +56,18 @@ def pack(counts: Linear, grouping: Grouping, bits: int, typical: Array, rectify:
     if quick and abs(weights).sum(axis=1).max() * QUICK_MARGIN < 1 + 1e-9 and abs(rows.offset).max() < 2**28:
         shifts[:] = QUICK_SHIFT
     factors = 2 ** shifts[:, None]
-    rounded = np.floor(weights * factors + 0.5)
-    lost = 0 if grouping.is_sliding else ((weights * factors - rounded) * typical[sources]).sum(axis=1)
-    table = np.column_stack([rounded, np.floor(rows.offset * factors[:, 0] + lost + 0.5), shifts])
+    integers = np.floor(weights * factors + 0.5)
+    lost = 0 if grouping.is_sliding else ((weights * factors - integers) * typical[sources]).sum(axis=1)
+    table = np.column_stack([integers, np.floor(rows.offset * factors[:, 0] + lost + 0.5), shifts])
     first = table[: len(rows) // runs]
     if np.array_equal(np.resize(first, table.shape), table):
         table = first
-    arrays = whole(table[:, :-2]), whole(table[:, -2]), whole(table[:, -1]), [width, int(rectify)]
-    return Op(program.AFFINE, len(rows), grouping.sources.ravel().tolist(), arrays)
+    return Affine(
+        grouping.sources.ravel().tolist(),
+        results=len(rows),
+        weights=rounded(table[:, :-2]),
+        biases=rounded(table[:, -2]),
+        shifts=rounded(table[:, -1]),
+        width=width,
+        rectify=int(rectify),
+    )

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.ops import program
-from edge.ops.program import MAX_REGISTERS, Op
+from edge.ops.registers import MAX_REGISTERS
+from edge.ops.tables import Table
 from export.arrays import Array
 from export.lower import curves, kernels
 from export.lower.builder import Builder, Pending
@@ -36,9 +36,9 @@ def _tabulate(builder: Builder, pending: Pending) -> Linear:
         )
         positions = builder.store(argument.scaled(1.0, -curve.low), curve.step / 2**bits)
         choice.op = len(builder.ops)
-        op = Op(program.TABLE, len(argument), positions.registers, (curve.values, [len(curve.values)], [bits]))
-        least, most = (np.full(len(argument), end) for end in curve.extremes)
-        pending.stored = builder.append(op, curve.scale, curve.offset, (least, most))
+        op = Table(positions.registers, len(argument), values=curve.values, sizes=[len(curve.values)], cell_bits=[bits])
+        lows, highs = (np.full(len(argument), end) for end in curve.extremes)
+        pending.stored = builder.append(op, curve.scale, curve.offset, (lows, highs))
     return pending.stored.linear
 
 
@@ -55,9 +55,9 @@ def _as_mapping(builder: Builder, value: Linear) -> _Mapping | None:
     if not parts or value.matrix.indices.min() < MAX_REGISTERS or np.ptp(value.offset):
         return None
     for pending, part in parts:
-        whole = np.array_equal(part.matrix.indices, pending.first + np.arange(len(pending.argument)))
+        complete = np.array_equal(part.matrix.indices, pending.first + np.arange(len(pending.argument)))
         same = pending.argument is parts[0][0].argument and (part.terms == 1).all() and not np.ptp(part.matrix.data)
-        if not (whole and same):
+        if not (complete and same):
             return None
     terms, offset = [(pending.function, part.matrix.data[0]) for pending, part in parts], value.offset[0]
     return _Mapping(parts[0][0], lambda x: offset + sum(gain * function(x) for function, gain in terms))
@@ -77,10 +77,12 @@ def apply(
 
 
 def rectify(builder: Builder, value: Linear) -> Linear:
+    """Each value, or zero where it is negative (ReLU)."""
     return builder.store(value, rectify=True).linear
 
 
 def maximum(builder: Builder, a: Linear, b: Linear) -> Linear:
+    """The larger of each pair of values."""
     return a + rectify(builder, b - a)
 
 
@@ -125,6 +127,7 @@ def _both(builder: Builder, a: Linear, b: Linear, combine: Callable[[Array, Arra
 
 
 def multiply(builder: Builder, a: Linear, b: Linear) -> Linear:
+    """The product of each pair of values."""
     if (joined := _both(builder, a, b, np.multiply)) is not None:
         return joined
     left, left_gain, left_offset = factors = _factors(builder, a)
@@ -147,6 +150,7 @@ def multiply(builder: Builder, a: Linear, b: Linear) -> Linear:
 
 
 def divide(builder: Builder, a: Linear, b: Linear) -> Linear:
+    """The quotient of each pair of values."""
     joined = _both(builder, a, b, np.divide)
     return multiply(builder, a, apply(builder, b, np.reciprocal)) if joined is None else joined
 

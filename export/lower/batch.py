@@ -1,14 +1,20 @@
-"""The stateless operators over many rows at once, in int64. Lowering tries its choices with these."""
+"""The stateless operators over many rows at once, in int64. Lowering tries its choices with these.
+
+An operator needs no numpy version here: without one, its own `step` runs row by row.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import singledispatch
 
 import numpy as np
 
-from edge.ops import program
-from edge.ops.fixed_point import INT32_MAX, INT32_MIN
-from edge.ops.program import CELL_BITS, Op, difference_bits
+from edge.ops.affine import Affine
+from edge.ops.base import Op
+from edge.ops.fixed_point import INT32_MAX, INT32_MIN, Ints
+from edge.ops.functions import Product
+from edge.ops.tables import CELL_BITS, KernelSum, Table, difference_bits
+from edge.ops.trees import Trees
 from export.arrays import Array
 
 _CHUNK = 1 << 18  # numbers worked on at once
@@ -18,13 +24,8 @@ def _shift(values: Array, bits: Array | int) -> Array:
     return np.asarray((values + (np.int64(1) << bits >> 1)) >> bits)
 
 
-def _affine(x: Array, results: int, weights: Array, biases: Array, shifts: Array, settings: Array) -> Array:
-    width, rectify = settings
-    groups = x.shape[1] // width
-    rows = np.resize(weights, (groups, results // groups, width))
-    sums = np.einsum("sgw,grw->sgr", x.reshape(len(x), groups, width), rows).reshape(len(x), results)
-    sums = _shift(sums + np.resize(biases, results), np.resize(shifts, results))
-    return np.maximum(sums, 0) if rectify else sums
+def _int64(values: Ints) -> Array:
+    return np.asarray(values, np.int64)
 
 
 def interpolate(positions: Array, values: Array, sizes: Array, bits: Array) -> Array:
@@ -51,45 +52,73 @@ def interpolate(positions: Array, values: Array, sizes: Array, bits: Array) -> A
     return reduce(0, 0)
 
 
-def _table(x: Array, results: int, values: Array, sizes: Array, bits: Array) -> Array:
-    return interpolate(x.reshape(len(x), results, len(sizes)), values, sizes, bits)
+@singledispatch
+def _results(op: Op, registers: Array) -> Array:
+    """For each row of registers, the results before they saturate."""
+    return np.array([op.step(row, []) for row in registers.tolist()], np.int64)
 
 
-def _kernel(x: Array, results: int, centres: Array, weights: Array, values: Array, settings: Array) -> Array:
-    centre_shift, distance_shift, bits, result_shift = settings
-    distances = np.zeros((len(x), len(weights)), np.int64)
-    for own, theirs in zip(x.T, centres.reshape(len(weights), -1).T << centre_shift):
-        distances += np.minimum(abs(own[:, None] - theirs), 1 << difference_bits(x.shape[1])) ** 2
-    heights = interpolate(_shift(distances, distance_shift)[..., None], values, np.array([len(values)]), bits[None])
-    return _shift((heights * weights).reshape(len(x), results, -1).sum(axis=2), result_shift)
+def _inputs(op: Op, registers: Array) -> Array:
+    return registers[:, list(op.sources)].astype(np.int64)
 
 
-def _trees(x: Array, results: int, *arrays: Array) -> Array:
-    roots, bases, features, thresholds, levels, lefts, rights, leaves = arrays
-    thresholds = levels[thresholds] if len(levels) else thresholds
-    at, child = np.tile(roots, (len(x), 1)), np.ones(1, int)
-    while (child > 0).any():
-        child = np.where(np.take_along_axis(x, features[at], 1) <= thresholds[at], lefts[at], rights[at])
-        at = at + np.maximum(child, 0)
-    return np.asarray(leaves[bases - child].sum(axis=1, keepdims=True))
+@_results.register
+def _affine(op: Affine, registers: Array) -> Array:
+    inputs = _inputs(op, registers).reshape(len(registers), -1, op.width)  # rows × groups × width
+    groups = inputs.shape[1]
+    weights = np.resize(_int64(op.weights), (groups, op.results // groups, op.width))
+    sums = np.einsum("sgw,grw->sgr", inputs, weights).reshape(len(registers), op.results)
+    sums = _shift(sums + np.resize(_int64(op.biases), op.results), np.resize(_int64(op.shifts), op.results))
+    return np.maximum(sums, 0) if op.rectify else sums
 
 
-_OPERATORS: dict[int, Callable[..., Array]] = {
-    program.AFFINE: _affine,
-    program.PRODUCT: lambda x, results, shifts: _shift(x[:, ::2] * x[:, 1::2], shifts),
-    program.TABLE: _table,
-    program.KERNEL: _kernel,
-    program.TREES: _trees,
-}
+@_results.register
+def _product(op: Product, registers: Array) -> Array:
+    inputs = _inputs(op, registers)
+    return _shift(inputs[:, ::2] * inputs[:, 1::2], _int64(op.shifts))
+
+
+@_results.register
+def _table(op: Table, registers: Array) -> Array:
+    positions = _inputs(op, registers).reshape(len(registers), op.results, len(op.sizes))
+    return interpolate(positions, _int64(op.values), _int64(op.sizes), _int64(op.cell_bits))
+
+
+@_results.register
+def _kernel_sum(op: KernelSum, registers: Array) -> Array:
+    centres = _int64(op.centres).reshape(len(op.weights), -1) << op.centre_shift
+    limit, distances = 1 << difference_bits(len(op.sources)), np.zeros((len(registers), len(centres)), np.int64)
+    for inputs, coordinates in zip(_inputs(op, registers).T, centres.T):
+        distances += np.minimum(abs(inputs[:, None] - coordinates), limit) ** 2
+    positions = _shift(distances, op.distance_shift)[..., None]
+    kernels = interpolate(positions, _int64(op.values), _int64([len(op.values)]), _int64([op.cell_bits]))
+    return _shift((kernels * _int64(op.weights)).reshape(len(registers), op.results, -1).sum(axis=2), op.result_shift)
+
+
+@_results.register
+def _trees(op: Trees, registers: Array) -> Array:
+    """All rows descend all trees together. One that has reached a leaf stays at its last split."""
+    inputs, splits = _inputs(op, registers), np.tile(_int64(op.roots), (len(registers), 1))
+    features, thresholds, lefts, rights = map(_int64, (op.features, op.threshold_values, op.lefts, op.rights))
+    while True:
+        goes_left = np.take_along_axis(inputs, features[splits], 1) <= thresholds[splits]
+        children = np.where(goes_left, lefts[splits], rights[splits])
+        if (children <= 0).all():
+            return np.asarray(_int64(op.leaves)[_int64(op.first_leaves) - children].sum(axis=1, keepdims=True))
+        splits += np.maximum(children, 0)
+
+
+def _numbers_per_row(op: Op) -> int:
+    """In the largest array that working out one row takes."""
+    terms = len(op.weights) if isinstance(op, KernelSum) else len(op.roots) if isinstance(op, Trees) else 0
+    return max(op.results, len(op.sources), terms)
 
 
 def apply(op: Op, registers: Array) -> tuple[Array, int]:
     """An operator's results for rows of registers, and how many saturated. One that keeps state gives zeros."""
-    if op.code not in _OPERATORS or not len(registers):
+    if op.state_size or not len(registers):
         return np.zeros((len(registers), op.results), np.int32), 0
-    arrays = [np.asarray(values, np.int64) for values in op.arrays]
-    rows = 1 + _CHUNK // max(op.results, len(op.sources), len(arrays[1]) if len(arrays) > 1 else 0)
-    parts = (registers[at : at + rows, list(op.sources)].astype(np.int64) for at in range(0, len(registers), rows))
-    exact = np.vstack([_OPERATORS[op.code](x, op.results, *arrays) for x in parts])
-    kept = exact.clip(INT32_MIN, INT32_MAX)
-    return kept.astype(np.int32), int((kept != exact).sum())
+    rows = 1 + _CHUNK // _numbers_per_row(op)
+    exact = np.vstack([_results(op, registers[at : at + rows]) for at in range(0, len(registers), rows)])
+    saturated = exact.clip(INT32_MIN, INT32_MAX)
+    return saturated.astype(np.int32), int((saturated != exact).sum())

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edge.bundle.reader import Channel
-from edge.ops import program
-from edge.ops.program import MAX_REGISTERS, Op
-from edge.ops.registers import FIRST_CHANNEL
+from edge.ops.base import Op
+from edge.ops.functions import Product
+from edge.ops.registers import FIRST_CHANNEL, MAX_REGISTERS
 from export.arrays import Array
 from export.lower import affine, batch
-from export.lower.linear import VARIABLES, Linear, Stored, variables, whole
+from export.lower.linear import VARIABLES, Linear, Quantized, rounded, variables
 from firmware_bridge.errors import BoardlifeError
 
 Bounds = tuple[Array, Array]
@@ -43,9 +43,10 @@ class Pending:
     function: Callable[[Array], Array]
     resolve: Callable[[Builder, Pending, Linear], Linear]  # a linear function of the values, in registers
     domain: tuple[float, float] = (-np.inf, np.inf)  # what is known of the argument beyond its bounds
-    stored: Stored | None = None
+    stored: Quantized | None = None
 
     def part_of(self, value: Linear) -> Linear:
+        """The terms of `value` that are in these pending values."""
         matrix = value.matrix.copy()
         matrix.data[(matrix.indices < self.first) | (matrix.indices >= self.first + len(self.argument))] = 0
         return Linear(matrix, np.zeros(len(value)))
@@ -74,7 +75,7 @@ class Builder:
         rows = np.zeros((0, len(channels))) if self.rows is None else self.rows
         self.samples = np.pad(rows, ((0, 0), (FIRST_CHANNEL, 0))).astype(np.int32)
         scales = np.array([1 / c.gain if c.gain else 0.0 for c in channels])
-        self.channels = Stored(
+        self.channels = Quantized(
             list(range(FIRST_CHANNEL, self.registers)), scales, np.array([c.offset for c in channels])
         )
 
@@ -82,7 +83,7 @@ class Builder:
     def registers(self) -> int:
         return len(self.counts)
 
-    def begin_model(self, inputs: Stored, values: Array, levels: Mapping[int, int]) -> None:
+    def begin_model(self, inputs: Quantized, values: Array, levels: Mapping[int, int]) -> None:
         """After operators that keep state: give their results samples, and leave only what follows to choice."""
         self.samples[:, inputs.registers] = ((values - inputs.offset) / inputs.scale).round()
         self.choices, self.levels = [], levels
@@ -93,6 +94,7 @@ class Builder:
         return options[min(self.levels.get(len(self.choices) - 1, 0), len(options) - 1)]
 
     def defer(self, make: Callable[[int], Pending]) -> Linear:
+        """Add pending values, which `make` builds from the number of their first variable."""
         last = self.pending[-1] if self.pending else None
         pending = make(last.first + len(last.argument) if last else MAX_REGISTERS)
         if pending.first + len(pending.argument) > VARIABLES:
@@ -117,7 +119,7 @@ class Builder:
         middle, reach = matrix @ ((low + high) / 2) + value.offset, abs(matrix) @ ((high - low) / 2)
         return within_reason((middle - reach, middle + reach), self.observed(value))
 
-    def append(self, op: Op, scale: ArrayLike, offset: ArrayLike, bounds: Bounds) -> Stored:
+    def append(self, op: Op, scale: ArrayLike, offset: ArrayLike, bounds: Bounds) -> Quantized:
         """Add an operator whose results have these scales and real bounds."""
         first = self.registers
         if first + op.results > MAX_REGISTERS:
@@ -129,9 +131,9 @@ class Builder:
         self.ops.append(op)
         self.samples, self.saturations = np.hstack([self.samples, results]), self.saturations + saturations
         self.counts = np.vstack([self.counts, np.sort(np.column_stack([(end - offsets) / scales for end in bounds]))])
-        return Stored(list(range(first, self.registers)), scales, offsets)
+        return Quantized(list(range(first, self.registers)), scales, offsets)
 
-    def least_scale(self, value: Linear) -> float:
+    def min_quick_scale(self, value: Linear) -> float:
         """The finest at which these settled values can be stored quickly."""
         return float(abs(value.matrix).sum(axis=1).max() * affine.QUICK_MARGIN)
 
@@ -142,7 +144,7 @@ class Builder:
         rectify: bool = False,
         alike: bool = False,
         own: bool = False,
-    ) -> Stored:
+    ) -> Quantized:
         """Give each value a register: a new one if it must be its `own`, and not a channel's.
 
         With a `scale`, rectified, or all `alike` in scale, zero counts mean zero.
@@ -150,7 +152,7 @@ class Builder:
         value = self.settle(value)
         borrowed = own and (value.matrix.indices < FIRST_CHANNEL + len(self.all_channels)).any()
         if scale is None and not rectify and not borrowed and (value.terms == 1).all():
-            plain = Stored(value.matrix.indices.tolist(), value.matrix.data, value.offset)
+            plain = Quantized(value.matrix.indices.tolist(), value.matrix.data, value.offset)
             if not alike or (np.ptp(plain.scale) == 0 and np.ptp(plain.offset) == 0):
                 return plain
         grouping, (low, high) = affine.group(value), self.bounds(value)
@@ -166,22 +168,22 @@ class Builder:
             # A unit that hardly moves must not get so fine a scale that its weights widen all the others'.
             reach = np.maximum(reach, abs(value.matrix).max(axis=1).toarray().ravel() / (2**bits - 1))
             scale = np.where(reach > 0, reach, 1.0) if not alike else reach.max() or 1.0
-            scale = np.maximum(scale, self.least_scale(value) * self.quick)
-        elif self.quick and 1 < self.least_scale(value) / np.min(np.asarray(scale)) < _COARSEST:
-            scale = np.maximum(scale, self.least_scale(value))
+            scale = np.maximum(scale, self.min_quick_scale(value) * self.quick)
+        elif self.quick and 1 < self.min_quick_scale(value) / np.min(np.asarray(scale)) < _COARSEST:
+            scale = np.maximum(scale, self.min_quick_scale(value))
         scales = np.broadcast_to(np.asarray(scale, float), len(value))
         typical = self.samples.mean(axis=0) if len(self.samples) else self.counts.mean(axis=1)
         op = affine.pack(value.scaled(1 / scales, -offset / scales), grouping, bits, typical, rectify, self.quick)
         order = grouping.order
         stored = self.append(op, scales[order], offset[order], (low[order], high[order]))
-        return Stored(np.array(stored.registers)[np.argsort(order)].tolist(), scales, offset)
+        return Quantized(np.array(stored.registers)[np.argsort(order)].tolist(), scales, offset)
 
-    def multiply(self, left: Array, right: Array) -> Stored:
+    def multiply(self, left: Array, right: Array) -> Quantized:
         """The products of registers, in counts times counts."""
         corners = self.counts[left][:, :, None] * self.counts[right][:, None, :]
         low, high = np.where(left == right, 0, corners.min(axis=(1, 2))), corners.max(axis=(1, 2))
         shifts = np.ceil(np.log2(np.maximum(np.maximum(-low, high) / self.full_scale, 1)))
-        op = Op(program.PRODUCT, len(left), np.column_stack([left, right]).ravel().tolist(), (whole(shifts),))
+        op = Product(np.column_stack([left, right]).ravel().tolist(), len(left), shifts=rounded(shifts))
         return self.append(op, 2**shifts, 0.0, (low, high))
 
 

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import zlib
-from itertools import chain, repeat
 
 from edge.bundle.fields import Packer
+from edge.bundle.program import SOURCE_BYTES
 from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, Bundle, parse_bundle
 from edge.engines.python import PythonEngine
 from edge.engines.selection import answers
 from edge.health.intake import encode
-from edge.ops.program import KINDS, SOURCE_WIDTH
 from edge.ops.registers import RESTART, WARMING
 from edge.pipeline import Pipeline
 from edge.state.layout import size_bytes
 
-_QUESTIONS = 6
+_SELF_TEST_ROWS = 6
 
 
-def _questions(bundle: Bundle) -> list[int]:
+def _self_test_inputs(bundle: Bundle) -> list[int]:
     """Samples spread over the trained ranges, from a restart to steps long enough to fill a window."""
     period = bundle.spec.period if bundle.spec else 0
     rows: list[int] = []
-    for row in range(_QUESTIONS):
+    for row in range(_SELF_TEST_ROWS):
         dt = min(period * 31**row // 31, 2**31 - 1) * bool(row)
         rows += dt, dt or 1, (RESTART | WARMING, WARMING, 0)[min(row, 2)]
         for i, channel in enumerate(bundle.channels):
@@ -51,8 +50,9 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
     out.u32(len(bundle.program))
     for op in bundle.program:
         out.u32(op.code, op.results)
-        for values, width in zip((op.sources, *op.arrays), chain([SOURCE_WIDTH], KINDS[op.code].widths, repeat(0))):
-            out.ints(values, width)
+        out.ints(op.sources, SOURCE_BYTES)
+        for values, allowed in zip(op.arrays, op.allowed_item_bytes()):
+            out.ints(values, allowed[0] if len(allowed) == 1 else 0)
     out = section(b"OUTS")
     out.f64(bundle.max_error)
     out.u32(len(bundle.outputs))
@@ -79,9 +79,9 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out.u32(origin.checksum, origin.first, origin.length)
         for scaled_registers in (origin.inputs, [origin.result], origin.states):
             out.u32(len(scaled_registers))
-            for wire in scaled_registers:
-                out.u32(wire.register)
-                out.f64(wire.offset, wire.scale)
+            for scaled in scaled_registers:
+                out.u32(scaled.register)
+                out.f64(scaled.offset, scaled.scale)
     return sections
 
 
@@ -101,8 +101,8 @@ def serialise(bundle: Bundle) -> bytes:
 
 
 def seal(bundle: Bundle) -> Bundle:
-    """Add the known answers and the state's size, and return the bundle as a board will load it."""
-    bundle = bundle._replace(questions=_questions(bundle))
+    """Add the self-test and the state's size, and return the bundle as a board will load it."""
+    bundle = bundle._replace(questions=_self_test_inputs(bundle))
     bundle = bundle._replace(answers=list(answers(bundle)))
     state = Pipeline(bundle, "", "python").save() if bundle.spec else {"engine": PythonEngine(bundle).save()}
     return parse_bundle(serialise(bundle._replace(state_bytes=size_bytes(state))), "the new bundle")

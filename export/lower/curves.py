@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.ops.program import CELL_BITS
+from edge.ops.tables import CELL_BITS
 from export.arrays import Array
 from export.lower import batch
-from export.lower.linear import whole
+from export.lower.linear import rounded
 from firmware_bridge.errors import BoardlifeError
 
 Function = Callable[[Array], Array]
@@ -37,10 +37,10 @@ class Curve:
         return self.offset + min(self.values) * self.scale, self.offset + max(self.values) * self.scale
 
 
-def quantise(values: Array, bits: int) -> tuple[list[int], float, float]:
+def quantize(values: Array, bits: int) -> tuple[list[int], float, float]:
     """Values as signed integers of this many bits beside the sign, with their scale and offset."""
     offset, scale = (values.min() + values.max()) / 2, np.ptp(values) / (2 ** (bits + 1) - 2) or 1.0
-    return whole((values - offset) / scale), float(scale), float(offset)
+    return rounded((values - offset) / scale), float(scale), float(offset)
 
 
 def _sample(function: Function, low: float, high: float, count: int = 4097) -> tuple[Array, Array]:
@@ -77,7 +77,7 @@ def fit_curve(function: Function, low: float, high: float, accuracy: int) -> Cur
             low, high = x[moving[0][0] - 1], x[moving[1][-1] + 1]
     bits, count = next((bits for bits in (7, 15) if accuracy <= bits), accuracy + 2), 4
     while True:
-        values, scale, offset = quantise(_sample(function, low, high, count)[1], bits)
+        values, scale, offset = quantize(_sample(function, low, high, count)[1], bits)
         exact = _sample(function, low, high, 4 * count - 3)[1]
         found = batch.interpolate(np.arange(len(exact))[:, None], np.array(values), np.array([count]), np.array([2]))
         if abs(found * scale + offset - exact).max() <= allowed or count == _MAX_POINTS:

@@ -11,7 +11,7 @@ from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
 from export.lower import linear_nodes, nonlinear_nodes, onnx_writer, trees
 from export.lower.builder import Builder
-from export.lower.linear import Linear, Stored
+from export.lower.linear import Linear, Quantized
 from export.lower.tensors import Context, Node, Tensor
 
 LOWERINGS = linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | trees.LOWERINGS
@@ -51,8 +51,8 @@ class Graph:
         )
 
     def lower(
-        self, builder: Builder, inputs: Stored, scale: float | None = None, ticks_per_unit: float = 1.0
-    ) -> tuple[Stored, OnnxMapping]:
+        self, builder: Builder, inputs: Quantized, scale: float | None = None, ticks_per_unit: float = 1.0
+    ) -> tuple[Quantized, OnnxMapping]:
         """The graph's first output in a register, at `scale` if given, and where in the program it came from."""
         context, first, values, at = Context(builder, ticks_per_unit), len(builder.ops), inputs.linear, 0
         tensors = {name: Tensor(example) for name, example in self._examples.items()}

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from edge.engines.onnx_model import OnnxModel
-from edge.ops import program
-from edge.ops.program import MAX_AXES, Op
+from edge.ops.tables import MAX_AXES, Table
 from export.arrays import Array
 from export.lower import batch, curves
 from export.lower.builder import Builder
-from export.lower.linear import Stored
+from export.lower.linear import Quantized
 from firmware_bridge.errors import BoardlifeError
 
 MAX_POINTS = 2_000_000
@@ -53,7 +52,7 @@ class Grid:
         places = np.repeat(starts, 2 * size - 1, axis=1)
         places[:, :, axis] = np.linspace(0, 1, 2 * size - 1)
         exact = self._at(places.reshape(-1, len(self._axes))).reshape(lines, -1)
-        values, scale, offset = curves.quantise(exact[:, ::2], 29)
+        values, scale, offset = curves.quantize(exact[:, ::2], 29)
         between = np.arange(1, 2 * size - 1, 2)[:, None]
         found = [
             batch.interpolate(between, line, np.array([size]), np.array([1]))
@@ -74,13 +73,14 @@ class Grid:
             if last:
                 return
 
-    def lower(self, builder: Builder, sizes: tuple[int, ...], value_bits: int) -> Stored:
+    def lower(self, builder: Builder, sizes: tuple[int, ...], value_bits: int) -> Quantized:
+        """Add the table with so many points on each axis, and values of so many bits."""
         (low, high), counts = self._box[:, self._axes], np.array(sizes)
         bits = np.array([curves.fraction_bits(size) for size in sizes])
         positions = builder.store(
             builder.channels.linear[self._axes].scaled(1.0, -low), (high - low) / (counts - 1) / 2**bits
         )
         exact = self._values(sizes)
-        values, scale, offset = curves.quantise(exact, value_bits)
-        op = Op(program.TABLE, 1, positions.registers, (values, list(sizes), bits.tolist()))
+        values, scale, offset = curves.quantize(exact, value_bits)
+        op = Table(positions.registers, values=values, sizes=list(sizes), cell_bits=bits.tolist())
         return builder.append(op, scale, offset, (exact.min(keepdims=True), exact.max(keepdims=True)))

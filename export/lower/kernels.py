@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from edge.ops import program
-from edge.ops.program import MAX_DIMENSIONS, Op, difference_bits
+from edge.ops.tables import MAX_DIMENSIONS, KernelSum, difference_bits
 from export.arrays import Array
 from export.lower import batch, curves
 from export.lower.builder import WEIGHT_BITS, Builder, Pending, within_reason
-from export.lower.linear import Linear, variables, whole
+from export.lower.linear import Linear, rounded, variables
 
 
 def _distances(builder: Builder, argument: Linear) -> tuple[Array, Array, Array, float, float] | None:
@@ -66,7 +65,7 @@ def kernel_sum(builder: Builder, pending: Pending, part: Linear) -> Linear | Non
     grid = np.arange(max(4, np.ceil(curve.high / unit**2 / 2**step_bits) + 1)) * 2.0**step_bits * unit**2
     # Values and weights share the sum's 61 bits; this split balances the errors of rounding each.
     value_bits = min(max(map(abs, curve.values)).bit_length() or 1, (61 - weights.shape[1].bit_length()) // 2)
-    values, scale, offset = curves.quantise(pending.function(base + sign * grid), value_bits)
+    values, scale, offset = curves.quantize(pending.function(base + sign * grid), value_bits)
     bits = min(curves.fraction_bits(len(values)), step_bits)
     centre_shift = max(0, reach_bits - builder.choose(WEIGHT_BITS))
     total_room = 0.99 * 2**61 / (max(map(abs, values)) + 1)
@@ -75,10 +74,18 @@ def kernel_sum(builder: Builder, pending: Pending, part: Linear) -> Linear | Non
     )
     counts = np.floor(weights / weight_unit + 0.5)
 
-    def make(result_shift: int) -> Op:
-        settings = [centre_shift, step_bits - bits, bits, result_shift]
-        arrays = whole(centres[indices] / unit / 2**centre_shift), whole(counts), values, settings
-        return Op(program.KERNEL, len(rows), point.registers, arrays)
+    def make(result_shift: int) -> KernelSum:
+        return KernelSum(
+            point.registers,
+            results=len(rows),
+            centres=rounded(centres[indices] / unit / 2**centre_shift),
+            weights=rounded(counts),
+            values=values,
+            centre_shift=centre_shift,
+            distance_shift=step_bits - bits,
+            cell_bits=bits,
+            result_shift=result_shift,
+        )
 
     def shift_for(reach: float) -> int:
         return max(0, int(np.ceil(np.log2(reach / builder.full_scale + 1e-30))))

@@ -41,12 +41,14 @@ class Linear:
         return self + other.scaled(-1.0)
 
     def scaled(self, gain: ArrayLike, offset: ArrayLike = 0.0) -> Linear:
+        """gain × value + offset, for each value."""
         gains = np.broadcast_to(np.asarray(gain, float), len(self))
         matrix = self.matrix.copy()
         matrix.data *= np.repeat(gains, self.terms)
         return Linear(matrix, self.offset * gains + np.asarray(offset, float))
 
     def transform(self, matrix: ArrayLike | Sparse, offset: ArrayLike = 0.0) -> Linear:
+        """matrix @ values + offset."""
         left = sparse.csr_array(matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, float)))
         return Linear(left @ self.matrix, left @ self.offset + np.asarray(offset, float))
 
@@ -61,11 +63,13 @@ class Linear:
 
 
 def constants(values: ArrayLike) -> Linear:
+    """Values that depend on no variable."""
     offset = np.asarray(values, float).ravel()
     return Linear(sparse.csr_array((len(offset), VARIABLES)), offset)
 
 
 def variables(indices: ArrayLike) -> Linear:
+    """The variables with these numbers, as values."""
     columns = np.asarray(indices, np.int32)
     count = len(columns)
     matrix = sparse.csr_array((np.ones(count), columns, np.arange(count + 1, dtype=np.int32)), (count, VARIABLES))
@@ -73,12 +77,13 @@ def variables(indices: ArrayLike) -> Linear:
 
 
 def stack(parts: Sequence[Linear]) -> Linear:
+    """The values of all the parts, in order."""
     matrix = sparse.csr_array(sparse.vstack([part.matrix for part in parts], format="csr"))
     return Linear(matrix, np.concatenate([part.offset for part in parts]))
 
 
 @dataclass(frozen=True)
-class Stored:
+class Quantized:
     """Real values that each have a register: value = offset + register × scale."""
 
     registers: list[int]
@@ -93,14 +98,15 @@ class Stored:
     def scaled_registers(self) -> tuple[ScaledRegister, ...]:
         return tuple(map(ScaledRegister, self.registers, self.offset.tolist(), self.scale.tolist()))
 
-    def __getitem__(self, rows: slice) -> Stored:
-        return Stored(self.registers[rows], self.scale[rows], self.offset[rows])
+    def __getitem__(self, rows: slice) -> Quantized:
+        return Quantized(self.registers[rows], self.scale[rows], self.offset[rows])
 
     def output(self, i: int, name: str, unit: str, role: int = TRACE) -> Output:
+        """Value `i` as one of a bundle's outputs."""
         return Output(name, unit, self.registers[i], role, float(self.offset[i]), float(self.scale[i]))
 
 
-def whole(values: ArrayLike) -> list[int]:
-    """Rounded by the one rule."""
-    rounded: list[int] = np.floor(np.asarray(values, float) + 0.5).astype(np.int64).ravel().tolist()
-    return rounded
+def rounded(values: ArrayLike) -> list[int]:
+    """The values as a flat list of integers, rounded to the nearest with halves going up."""
+    integers: list[int] = np.floor(np.asarray(values, float) + 0.5).astype(np.int64).ravel().tolist()
+    return integers

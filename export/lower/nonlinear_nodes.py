@@ -176,10 +176,10 @@ def _softmax(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
     return arithmetic.softmax(context.builder, inputs[0].linear)
 
 
-def _lag(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
+def _rc_stages(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
     """The function that `train thermal` defines. The runtime supplies its state, its dt and its restart."""
     drives, *_, rates, follows = inputs
-    context.states = streams.lags(
+    context.states = streams.filter_bank(
         context.builder, drives.linear, rates.example / context.ticks_per_unit, follows.example
     )
     return context.states.linear
@@ -201,5 +201,5 @@ LOWERINGS: dict[str, Lowering] = {
     "CDist": _cdist,
     "SVMRegressor": _svm,
     "Softmax": _softmax,
-    "Lag": _lag,
+    "Lag": _rc_stages,
 }

@@ -27,14 +27,17 @@ class GraphWriter:
         self._constants: list[onnx.TensorProto] = []
 
     def input(self, name: str, width: int) -> str:
+        """Declare an input of rows × width, and return its name."""
         self._inputs.append(helper.make_tensor_value_info(name, self._edges, ["rows", width]))
         return name
 
     def output(self, name: str, value: str, width: int) -> None:
+        """Declare the tensor `value` as an output of rows × width."""
         self._nodes.append(helper.make_node("Identity", [value], [name]))
         self._outputs.append(helper.make_tensor_value_info(name, self._edges, ["rows", width]))
 
     def constant(self, value: ArrayLike, dtype: type = np.float64) -> str:
+        """Add a constant, and return its name."""
         name = f"constant_{len(self._constants)}"
         self._constants.append(numpy_helper.from_array(np.asarray(value, dtype), name))
         return name
@@ -47,6 +50,7 @@ class GraphWriter:
         return result
 
     def model(self, channels: Sequence[str], functions: Sequence[onnx.FunctionProto] = ()) -> onnx.ModelProto:
+        """The finished model, which notes the names of its channels."""
         graph = helper.make_graph(self._nodes, self._name, self._inputs, self._outputs, self._constants)
         others = sorted({node.domain for node in self._nodes} - {""})
         opsets = [helper.make_opsetid("", OPSET), *(helper.make_opsetid(domain, 1) for domain in others)]

@@ -11,12 +11,12 @@ import onnx
 from edge.bundle.fields import Packer
 from edge.bundle.reader import ORDER_NEAREST, ORDER_UP, Channel, OnnxMapping
 from edge.engines.onnx_model import OnnxModel
-from edge.ops.program import Op
+from edge.ops.base import Op
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.lower.grid import Grid
-from export.lower.linear import Stored
+from export.lower.linear import Quantized
 from export.lower.trial import Trial, make_trial
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
@@ -36,7 +36,7 @@ class ToleranceError(BoardlifeError):
 @dataclass(frozen=True)
 class Lowered:
     builder: Builder
-    result: Stored
+    result: Quantized
     origin: OnnxMapping
     error: float
 

@@ -4,52 +4,53 @@ from __future__ import annotations
 
 import numpy as np
 
-from edge.ops import program
+from edge.ops.filters import FILTER_BITS, GAINS_PER_STAGE, FilterBank, Median, WindowMean
 from edge.ops.fixed_point import ONE
-from edge.ops.program import LAG_BITS, LAG_POWERS, Op
+from edge.ops.functions import Ratio
 from export.arrays import Array
 from export.lower.builder import Builder
-from export.lower.linear import Linear, Stored, whole
+from export.lower.linear import Linear, Quantized, rounded
 
 _WINDOW_BLOCKS = 16
 
 
-def lags(builder: Builder, drives: Linear, rates_per_tick: Array, follows: Array) -> Stored:
-    """First-order lags. At a restart each begins at its drive if it follows, and else at zero."""
+def filter_bank(builder: Builder, drives: Linear, rates_per_tick: Array, follows: Array) -> Quantized:
+    """First-order filters. At a restart each begins at its drive if it follows, and else at zero."""
     # A drive that is one register, scaled, needs no arithmetic: keep those apart from the rest.
     kinds = [rows for rows in (np.flatnonzero(drives.terms == 1), np.flatnonzero(drives.terms != 1)) if len(rows)]
     parts, order = [builder.store(drives[rows]) for rows in kinds], np.argsort(np.concatenate(kinds))
     registers, scale, offset = (
         np.concatenate(own)[order] for own in zip(*((p.registers, p.scale, p.offset) for p in parts))
     )
-    stored = Stored(registers.tolist(), scale, offset)
-    gains = whole(-np.expm1(-np.outer(rates_per_tick, 2.0 ** np.arange(LAG_POWERS))) * 2**LAG_BITS)
-    starts = whole(-stored.offset / stored.scale * (follows == 0))
-    op = Op(program.FILTER_BANK, len(drives), stored.registers, (gains, starts, whole(follows)))
+    stored = Quantized(registers.tolist(), scale, offset)
+    gains = rounded(-np.expm1(-np.outer(rates_per_tick, 2.0 ** np.arange(GAINS_PER_STAGE))) * 2**FILTER_BITS)
+    starts = rounded(-stored.offset / stored.scale * (follows == 0))
+    op = FilterBank(stored.registers, len(drives), gains=gains, starts=starts, follows=rounded(follows))
     low, high = builder.bounds(stored.linear)
     return builder.append(op, stored.scale, stored.offset, (np.minimum(low, 0), np.maximum(high, 0)))
 
 
-def ratio(builder: Builder, above: Stored, below: Stored, floor: float, bits: int) -> Stored:
+def ratio(builder: Builder, above: Quantized, below: Quantized, floor: float, bits: int) -> Quantized:
     """One value over another, which is held at `floor` or more. Neither has an offset."""
     low, high = builder.bounds(above.linear)
-    op = Op(program.RATIO, 1, above.registers + below.registers, ([bits, round(floor / below.scale[0])],))
+    op = Ratio(above.registers + below.registers, fraction_bits=bits, min_denominator=round(floor / below.scale[0]))
     bounds = np.minimum(low, 0) / floor, np.maximum(high, 0) / floor
     return builder.append(op, above.scale[0] / below.scale[0] / 2**bits, 0.0, bounds)
 
 
-def window(builder: Builder, values: Linear, ticks: int, restart: Stored | None = None) -> Stored:
+def window(builder: Builder, values: Linear, ticks: int, restart: Quantized | None = None) -> Quantized:
     """Moving means, and after them how full the window is. It is emptied whenever `restart` is not zero."""
     stored = builder.store(values)
     low, high = builder.bounds(stored.linear)
     blocks = min(_WINDOW_BLOCKS, max(ticks, 2))
     sources = stored.registers + (restart.registers if restart else [])
-    op = Op(program.WINDOW, len(values) + 1, sources, ([max(1, ticks // blocks), blocks],))
+    op = WindowMean(sources, len(values) + 1, block_ticks=max(1, ticks // blocks), blocks=blocks)
     scale, offset = np.append(stored.scale, 1 / ONE), np.append(stored.offset, 0)
     return builder.append(op, scale, offset, (np.append(low, 0), np.append(high, 1)))
 
 
-def median(builder: Builder, value: Linear, spacing: int, length: int) -> Stored:
+def median(builder: Builder, value: Linear, spacing: int, length: int) -> Quantized:
+    """The moving median over `length` places of `spacing` ticks."""
     stored = builder.store(value)
-    op = Op(program.MEDIAN, 1, stored.registers, ([spacing, length],))
+    op = Median(stored.registers, spacing=spacing, length=length)
     return builder.append(op, stored.scale, stored.offset, builder.bounds(stored.linear))

@@ -13,7 +13,7 @@ from onnx import helper, numpy_helper
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
 from export.lower.builder import Builder
-from export.lower.linear import Linear, Stored, constants
+from export.lower.linear import Linear, Quantized, constants
 from firmware_bridge.errors import BoardlifeError
 
 T = TypeVar("T")
@@ -60,12 +60,14 @@ class Node:
         return default
 
     def remember(self, key: str, compute: Callable[[], T]) -> T:
+        """Compute a value once for this node, however often the graph is lowered."""
         if key not in self._memory:
             self._memory[key] = compute()
         value: T = self._memory[key]
         return value
 
     def unsupported(self, detail: str = "") -> BoardlifeError:
+        """The error to raise for a node that has no lowering."""
         what = f"{self.proto.op_type} {detail}".strip()
         return BoardlifeError(
             f"{self.name}: the ONNX operator {what} is not supported: --table takes any, for few inputs"
@@ -106,7 +108,7 @@ class Node:
 class Context:
     builder: Builder
     ticks_per_unit: float = 1.0
-    states: Stored | None = None  # of the filter bank, once it is lowered
+    states: Quantized | None = None  # of the filter bank, once it is lowered
 
 
 Lowering = Callable[[Context, Node, Sequence[Any]], "Linear | list[Linear]"]

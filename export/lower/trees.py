@@ -13,13 +13,12 @@ from onnx import helper
 from edge.bundle.reader import LINEAR
 from edge.engines.onnx_model import OnnxModel
 from edge.health.intake import encode
-from edge.ops import program
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
-from edge.ops.program import Op
 from edge.ops.registers import FIRST_CHANNEL
+from edge.ops.trees import Trees
 from export.arrays import Array
 from export.lower.builder import WEIGHT_BITS, Builder
-from export.lower.linear import Linear, constants, whole
+from export.lower.linear import Linear, constants, rounded
 from export.lower.tensors import Context, Lowering, Node, Tensor
 
 OPERATOR = "TreeEnsembleRegressor"
@@ -37,7 +36,7 @@ class _Forest:
     """Splits in depth-first order. A value goes left if it is at most the threshold."""
 
     roots: list[int]
-    bases: list[int]
+    first_leaves: list[int]
     features: Array
     thresholds: Array
     children: Array  # splits × 2, as the operator holds them
@@ -67,7 +66,7 @@ def _parse(node: Node) -> _Forest:
     splits: list[tuple[int, float]] = []
     children: list[list[int]] = []
     leaves: list[float] = []
-    roots, bases, offset, reach = [], [], float(np.sum(node.get("base_values", 0.0))), 0.0
+    roots, first_leaves, offset, reach = [], [], float(np.sum(node.get("base_values", 0.0))), 0.0
     for tree, head in heads.items():
         own: list[float] = []
         root, todo = len(splits), [(head, -1, 0)]
@@ -87,10 +86,12 @@ def _parse(node: Node) -> _Forest:
         offset, reach = offset + middle, reach + max(own) - middle
         if len(own) > 1:
             roots.append(root)
-            bases.append(len(leaves))
+            first_leaves.append(len(leaves))
             leaves += [weight - middle for weight in own]
     used, thresholds = np.array(splits).reshape(-1, 2).T
-    return _Forest(roots, bases, used.astype(int), thresholds, np.array(children), np.array(leaves), offset, reach)
+    return _Forest(
+        roots, first_leaves, used.astype(int), thresholds, np.array(children), np.array(leaves), offset, reach
+    )
 
 
 def _float32_at(orders: Array) -> Array:
@@ -153,9 +154,17 @@ def _lower_trees(context: Context, node: Node, inputs: Sequence[Tensor]) -> Line
     unit = (
         max(abs(forest.leaves).max() / (2 ** builder.choose(WEIGHT_BITS) - 1), forest.reach / builder.full_scale) or 1.0
     )
-    arrays = (indices, levels) if shared else (thresholds, levels[:0])
-    tables = (np.asarray(values).tolist() for values in (forest.roots, forest.bases, features, *arrays, *children.T))
-    op = Op(program.TREES, 1, sources, (*tables, whole(forest.leaves / unit)))
+    op = Trees(
+        sources,
+        roots=forest.roots,
+        first_leaves=forest.first_leaves,
+        features=features.tolist(),
+        thresholds=(indices if shared else thresholds).tolist(),
+        levels=levels.tolist() if shared else [],
+        lefts=children[:, 0].tolist(),
+        rights=children[:, 1].tolist(),
+        leaves=rounded(forest.leaves / unit),
+    )
     bounds = np.array([forest.offset - forest.reach]), np.array([forest.offset + forest.reach])
     return builder.append(op, unit, forest.offset, bounds).linear
 

@@ -12,7 +12,7 @@ from edge.engines.onnx_model import OnnxModel
 from edge.health.intake import encode
 from export.arrays import Array
 from export.lower.builder import Builder
-from export.lower.linear import Stored
+from export.lower.linear import Quantized
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Trial:
         columns = self.readings.T.tolist()
         return np.array([[encode(c, x) for x in columns[i % len(columns)]] for i, c in enumerate(channels)]).T
 
-    def error(self, builder: Builder, result: Stored) -> float:
+    def error(self, builder: Builder, result: Quantized) -> float:
         """Of a lowering that was built on these rows."""
         return float(abs(builder.observed(result.linear)[:, 0] - self.exact)[self.judged].max())
 

@@ -18,6 +18,7 @@ _TARGET = re.compile(r"y|ytrue|ypred|target|label|output|prediction|expected|tru
 
 
 def load_model(path: str) -> onnx.ModelProto:
+    """The ONNX model in this file. Raises BoardlifeError."""
     try:
         model = onnx.load(path, format="protobuf")
     except OSError as error:
@@ -51,6 +52,7 @@ def _without_target(runtime: OnnxModel, table: DesignTable, candidates: list[int
 
 
 def choose_inputs(model: onnx.ModelProto, name: str, table: DesignTable, given: Sequence[str], warn: Warn) -> list[int]:
+    """The columns that are the model's inputs: those given, those that it names, or all but the target."""
     runtime = OnnxModel(model.SerializeToString(), name)
     chosen = table.find(given) or _named(model, runtime, table)
     if not chosen:

@@ -54,6 +54,7 @@ def _window_ticks(watch: Watch, ticks_per_unit: float) -> int:
 
 
 def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], data: Array, target: Target) -> Trained:
+    """Quantize the model over the ranges of `data`. Raises BoardlifeError if it misses the tolerance."""
     fitted = fit_model(model, name, columns, data, target.tolerance, target.as_table)
     lowered, low, high = fitted.lowered, float(fitted.outputs.min()), float(fitted.outputs.max())
     builder, watch, spec = lowered.builder, target.watch, None

@@ -48,11 +48,13 @@ class Example:
 
 
 def pool(examples: Sequence[Example]) -> Example:
+    """One example, from a few rows of each."""
     few = [example.few() for example in examples]
     return Example(*(np.concatenate([vars(e)[name] for e in few]) for name in vars(few[0])))
 
 
 def fit_data_index(method: str, examples: Sequence[Example]) -> Regressor:
+    """Fit the regressor so named, from the sensors' changes to the true index."""
     pooled = pool(examples)
     return CANDIDATES[method].fit(pooled.changes, pooled.truth)
 
@@ -60,6 +62,7 @@ def fit_data_index(method: str, examples: Sequence[Example]) -> Regressor:
 def predict_left_out(
     method: str, examples: Sequence[Example], train: Sequence[int], test: Sequence[int]
 ) -> list[Array]:
+    """The data index of each run in `test`, by a fit on those in `train`."""
     model = fit_data_index(method, [examples[i] for i in train])
     return [model.predict(examples[i].changes) for i in test]
 

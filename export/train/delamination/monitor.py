@@ -57,6 +57,7 @@ def _usable(cycles: Cycles) -> Array:
 
 
 def prepare(data: Runs, warn: Warn, spread: bool = True) -> Prepared:
+    """Sample each run once a cycle, as the board will."""
     sampling = plan_sampling(data)
     sampled = run_all(sample_run, [(run, sampling) for run in data.runs], "sampling cycles", spread)
     kept = []
@@ -79,6 +80,7 @@ def prepare(data: Runs, warn: Warn, spread: bool = True) -> Prepared:
 
 
 def true_life(run: Run, threshold: float) -> float | None:
+    """The age at which delamination reaches `threshold` per cent; None if it never does."""
     past = np.nan_to_num(run.percent) >= threshold
     return float(run.ages[past.argmax()]) if past.any() else None
 
@@ -86,6 +88,7 @@ def true_life(run: Run, threshold: float) -> float | None:
 def make_examples(
     prepared: Prepared, plan: Plan, physics: PhysicsIndex | None = None
 ) -> tuple[PhysicsIndex, list[Example]]:
+    """The physics index, fitted unless it is given, and a training example for each run."""
     if sum(bool(true_life(run, plan.threshold)) for run in prepared.runs) < 2:
         most = max(np.nanmax(run.percent) for run in prepared.runs)
         raise BoardlifeError(

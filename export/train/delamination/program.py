@@ -14,7 +14,7 @@ from export.arrays import Array
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
 from export.lower.graph import Graph
-from export.lower.linear import Linear, Stored, stack
+from export.lower.linear import Linear, Quantized, stack
 from export.lower.precision import FULL_SCALE, Lowered, narrow
 from export.lower.trial import Trial
 from export.train.delamination.hybrid import Example
@@ -54,7 +54,7 @@ def lower_monitor(
     """The combiner is linear. A `paper_cap` of 0 leaves the index as the share of the threshold."""
     count, channels = sampling.sensors, sampling.channels
 
-    def front(rows: int) -> tuple[Builder, Stored, Linear, Stored]:
+    def front(rows: int) -> tuple[Builder, Quantized, Linear, Quantized]:
         """The operators before the model: the sampler's results, the weighted cycles, and the model's inputs."""
         builder = Builder(channels, [c.clamp for c in channels], FULL_SCALE, np.zeros((rows, len(channels))))
         sampled = sampling.add_to(builder)
@@ -62,7 +62,7 @@ def lower_monitor(
         index = physics.add_index(builder, cycles)
         registers = [*sampled.registers[:count], *index.registers, *sampled.registers[count : 2 * count]]
         scales = np.insert(sampled.scale[: 2 * count], count, index.scale)
-        return builder, sampled, cycles, Stored(registers, scales, np.zeros(len(registers)))
+        return builder, sampled, cycles, Quantized(registers, scales, np.zeros(len(registers)))
 
     _, sampled, cycles, inputs = front(0)
     trials = [_trial(model, examples, inputs.scale, seed) for seed in (0, 1)]

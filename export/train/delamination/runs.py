@@ -93,6 +93,7 @@ def _run(log: Log, columns: Sequence[Column], room: int, warn: Warn) -> Run:
 
 
 def read_runs(paths: Sequence[str], named: RunColumns, options: LogOptions, warn: Warn) -> Runs:
+    """The runs in these files and folders. Raises BoardlifeError if there are too few."""
     files, columns, time_column = expand_folders(paths), list[Column](), ""
     if len(files) < MIN_RUNS:
         raise BoardlifeError(

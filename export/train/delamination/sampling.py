@@ -12,14 +12,13 @@ from scipy import signal
 from edge.bundle.reader import OPTIONAL, Bundle, Channel
 from edge.engines.python import PythonEngine
 from edge.health.intake import Intake
-from edge.ops import program
+from edge.ops.cycles import SLOPE_BITS, CycleSampler
 from edge.ops.fixed_point import ONE
-from edge.ops.program import SLOPE_BITS, Op
 from edge.ops.registers import FIRST_CHANNEL, WEIGHT
 from export.arrays import Array
 from export.datasets.timed_rows import POSSIBLE_C, possible_range
 from export.lower.builder import Builder
-from export.lower.linear import Stored, whole
+from export.lower.linear import Quantized, rounded
 from export.train.delamination.runs import Run, Runs
 from firmware_bridge.errors import BoardlifeError
 
@@ -33,7 +32,7 @@ _STILL = 0.3  # of the least that a sensor moved in a cycle of training
 @dataclass(frozen=True)
 class Sampling:
     channels: list[Channel]  # the temperature, then the sensors
-    op: Op
+    op: CycleSampler
     cold: float
     hot: float
     cycle_s: float
@@ -42,7 +41,7 @@ class Sampling:
     def sensors(self) -> int:
         return len(self.channels) - 1
 
-    def add_to(self, builder: Builder) -> Stored:
+    def add_to(self, builder: Builder) -> Quantized:
         """The sampler's results, in the sensors' units and in °C."""
         spans = np.array([np.ptp(channel.trained) for channel in self.channels[1:]])
         scale = np.r_[[1 / channel.gain for channel in self.channels[1:]], np.ones(self.sensors), DEGREE, 1, 1 / ONE]
@@ -86,6 +85,7 @@ def _over_runs(rows: list[Array], pick: Callable[[Array], float]) -> Array:
 
 
 def plan_sampling(data: Runs) -> Sampling:
+    """The channels and the cycle sampler for these runs. Raises BoardlifeError if one shows too few cycles."""
     readings = np.vstack([run.readings for run in data.runs])
     temp = readings[:, 0]
     cold, hot = np.nanquantile(temp, [0.02, 0.98]).tolist()
@@ -114,15 +114,24 @@ def plan_sampling(data: Runs) -> Sampling:
         slopes.append((first[:, 1:] * first[:, :1]).mean(axis=0) / (first[:, 0] ** 2).mean())
         ranges = (np.fmax.reduceat(run.readings[:, 1:], found) - np.fmin.reduceat(run.readings[:, 1:], found))[:-1]
         moves.append(np.ma.masked_less_equal(np.nan_to_num(ranges), 0).min(axis=0))
-    slope, least = _over_runs(slopes, np.median), _over_runs(moves, np.min)
-    settings = [*whole(np.array([_GATE * (hot - cold), _BAND * (hot - cold), cold]) / DEGREE), _FIRST_CYCLES]
-    arrays = settings, whole(slope * gains * DEGREE * 2**SLOPE_BITS), whole(np.maximum(_STILL * least * gains, 1))
-    op = Op(program.SAMPLER, 2 * len(gains) + 3, list(range(FIRST_CHANNEL, FIRST_CHANNEL + len(channels))), arrays)
+    slope, min_move = _over_runs(slopes, np.median), _over_runs(moves, np.min)
+    gate, band, reference = rounded(np.array([_GATE * (hot - cold), _BAND * (hot - cold), cold]) / DEGREE)
+    op = CycleSampler(
+        list(range(FIRST_CHANNEL, FIRST_CHANNEL + len(channels))),
+        results=2 * len(gains) + 3,
+        gate=gate,
+        band=band,
+        reference=reference,
+        baseline_cycles=_FIRST_CYCLES,
+        slopes=rounded(slope * gains * DEGREE * 2**SLOPE_BITS),
+        min_ranges=rounded(np.maximum(_STILL * min_move * gains, 1)),
+    )
     periods = np.concatenate([np.diff(run.ages[found]) for run, found in zip(data.runs, troughs)])
     return Sampling(channels, op, cold, hot, float(np.median(periods)))
 
 
 def sample_run(run: Run, sampling: Sampling) -> Cycles:
+    """Put a run through the cycle sampler."""
     first, count = FIRST_CHANNEL + len(sampling.channels), sampling.sensors
     engine = PythonEngine(Bundle({}, tuple(sampling.channels), (sampling.op,), first + sampling.op.results, (), 0.0))
     intake, rows, ends = Intake(sampling.channels, engine.registers), [], []

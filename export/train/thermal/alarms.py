@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.bundle.reader import COOLING_ALARM, FAULT, NOTICE, THROTTLING_ALARM, WATCHED, Channel, Output
-from edge.ops import program
+from edge.ops.alarms import CoolingAlarm, FrozenAlarm, ThrottlingAlarm
+from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
-from edge.ops.program import Op
 from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower.builder import Builder
-from export.lower.linear import Stored, constants, whole
+from export.lower.linear import Quantized, constants, rounded
 from export.train.thermal.band import BAND_SPACING_C, DAY_S, Residuals, healthy_band
 from export.train.thermal.logs import Healthy
 from firmware_bridge.units import format_age
@@ -112,13 +111,14 @@ def _longest_unchanged_s(healthy: Healthy) -> float:
     return float(np.diff(age[np.r_[True, np.diff(temp) != 0][: len(age)]], append=age[-1]).max())
 
 
-def _flags(builder: Builder, code: int, sources: Sequence[int], *arrays: list[int], results: int = 1) -> Stored:
-    return builder.append(Op(code, results, list(sources), arrays), 1.0, 0.0, (np.zeros(results), np.ones(results)))
+def _add_alarm(builder: Builder, op: Op) -> Quantized:
+    """Each of an alarm's results is 0 or 1."""
+    return builder.append(op, 1.0, 0.0, (np.zeros(op.results), np.ones(op.results)))
 
 
-def _counts(values: Array | float, stored: Stored) -> list[int]:
+def _counts(values: Array | float, stored: Quantized) -> list[int]:
     """Of differences, which take no offset."""
-    return whole(np.clip(np.asarray(values) / stored.scale[0], -INT32_MAX, INT32_MAX))
+    return rounded(np.clip(np.asarray(values) / stored.scale[0], -INT32_MAX, INT32_MAX))
 
 
 class AlarmWriter:
@@ -137,13 +137,18 @@ class AlarmWriter:
         """Among the channels."""
         return [channel.name for channel in self._builder.all_channels].index(self._healthy.watched[part][0].name)
 
-    def _frozen(self, reference: Stored, residuals: Residuals) -> Stored:
+    def _frozen(self, reference: Quantized, residuals: Residuals) -> Quantized:
         swing = max(_MIN_SWING_C, 3 * float(residuals.drift.std()))
         longest = max(_LONGEST_STILL_S, 4 * _longest_unchanged_s(self._healthy))
-        settings = [self._ticks(self._confirm_s / 4), *_counts(swing, reference), self._ticks(longest)]
-        return _flags(self._builder, program.FROZEN, [FIRST_CHANNEL, *reference.registers], settings)
+        op = FrozenAlarm(
+            [FIRST_CHANNEL, *reference.registers],
+            confirm_ticks=self._ticks(self._confirm_s / 4),
+            swing=_counts(swing, reference)[0],
+            max_held_ticks=self._ticks(longest),
+        )
+        return _add_alarm(self._builder, op)
 
-    def _allowance(self, drift: Stored) -> Stored:
+    def _allowance(self, drift: Quantized) -> Quantized:
         """What a load beyond any in training may add to the drift."""
         excess, plan = constants([0.0]), self._plan
         if plan.busiest is not None:
@@ -151,14 +156,22 @@ class AlarmWriter:
             excess = self._builder.channels.linear[place : place + 1].scaled(gain, -gain * plan.busiest)
         return self._builder.store(excess, drift.scale, rectify=True)
 
-    def add_cooling(self, drift: Stored, reference: Stored, level: Stored, residuals: Residuals) -> Stored:
+    def add_cooling(self, drift: Quantized, reference: Quantized, level: Quantized, residuals: Residuals) -> Quantized:
         """And the frozen sensor's alarm, which must not pass for it. Returns the register that says it has cleared."""
         frozen = self._frozen(reference, residuals)
         idle, band = healthy_band(residuals, bool(self._healthy.series.loads) or self._plan.busiest is not None)
         sources = [stored.registers[0] for stored in (drift, level, self._allowance(drift), frozen)]
-        settings = [self._ticks(self._confirm_s), self._ticks(self._memory_s)]
-        settings += _counts(np.array([idle - level.offset[0], BAND_SPACING_C]), level)
-        results = _flags(self._builder, program.COOLING, sources, settings, _counts(band, drift), results=3)
+        first_reference, band_spacing = _counts(np.array([idle - level.offset[0], BAND_SPACING_C]), level)
+        op = CoolingAlarm(
+            sources,
+            results=3,
+            confirm_ticks=self._ticks(self._confirm_s),
+            memory_ticks=self._ticks(self._memory_s),
+            first_reference=first_reference,
+            band_spacing=band_spacing,
+            bands=_counts(band, drift),
+        )
+        results = _add_alarm(self._builder, op)
         self.outputs += [
             results.output(0, "cooling", "", COOLING_ALARM),
             results.output(2, _COLD, "", NOTICE),
@@ -181,7 +194,12 @@ class AlarmWriter:
             never if threshold is None else (threshold - channels[place].offset) * channels[place].gain
             for threshold, never, place in zip(signs, idle, [0, *places])
         ]
-        times = [self._ticks(self._confirm_s / 12), self._ticks(self._confirm_s / 2)]
-        sources = [FIRST_CHANNEL + place for place in places]
-        alarm = _flags(self._builder, program.THROTTLING, sources, times, whole(np.array(limits, float)))
+        op = ThrottlingAlarm(
+            [FIRST_CHANNEL + place for place in places],
+            results=1,
+            raise_ticks=self._ticks(self._confirm_s / 12),
+            clear_ticks=self._ticks(self._confirm_s / 2),
+            **dict(zip(Throttling._fields, rounded(np.array(limits, float)))),
+        )
+        alarm = _add_alarm(self._builder, op)
         self.outputs.append(alarm.output(0, "throttling", "", THROTTLING_ALARM))

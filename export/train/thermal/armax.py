@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from export.arrays import Array
-from export.train.thermal.reference import Reference, straight_shaping
+from export.train.thermal.reference import Reference, linear_shaping
 from export.train.thermal.series import Series
 
 ORDERS = range(2, 10)
@@ -87,7 +87,7 @@ def _sections(weights: Array, orders: Orders, inputs: int, period: float) -> tup
 
 def identify(series: Series) -> Armax | None:
     """The lowest stable orders that predict the series' last 30 % as well as any; None if there are none."""
-    shaping, loads = straight_shaping(series), series.loads
+    shaping, loads = linear_shaping(series), series.loads
     if not loads:
         return None
     features = shaping.apply(series.inputs)

@@ -1,8 +1,8 @@
-"""Fits parallel sections by their free-run error.
+"""Fits a Foster RC network by their free-run error.
 
-Time constants and bends are searched; the gains, and the unknown state at each restart, follow
+Time constants and knots are searched; the gains, and the unknown state at each restart, follow
 from them by least squares (variable projection). An input's gains all have one sign, as in a
-Foster RC network, so that sections cannot cancel in training and part beyond it.
+Foster RC network, so that stages cannot cancel in training and part beyond it.
 """
 
 from __future__ import annotations
@@ -13,13 +13,13 @@ import numpy as np
 from scipy import linalg, optimize, stats
 
 from export.arrays import Array
-from export.train.thermal.reference import Reference, Shaping, lag, straight_shaping
+from export.train.thermal.reference import Reference, Shaping, linear_shaping, rc_filter
 from export.train.thermal.series import Series
 
-_RIDGE = 1e-4  # keeps sections with like time constants from cancelling each other
+_RIDGE = 1e-4  # keeps stages with like time constants from cancelling each other
 _STATE_RIDGE = 1e-3
 _AMBIENT_PULL = 0.25  # °C²: as if a room that varied by 0.5 °C had shown a gain of exactly 1
-_BEND_PULL = 0.03
+_SLOPE_PULL = 0.03
 _SLOWEST_S = 3600.0
 
 
@@ -54,12 +54,12 @@ def _solve(series: Series, structure: Structure) -> tuple[Reference, Array]:
     """The best gains for a structure, and the residuals: the measured rows', then the penalties."""
     taus, features = np.sort(structure.taus), structure.shaping.apply(series.inputs)
     loads, measured = series.loads, ~np.isnan(series.temp)
-    # Each section: its time constant, its inputs, and whether it restarts at its drive.
-    sections = [(tau, slice(0, loads), tau < 3 * series.period) for tau in taus if loads]
+    # Each stage: its time constant, its inputs, and whether it restarts at its drive.
+    stages = [(tau, slice(0, loads), tau < 3 * series.period) for tau in taus if loads]
     room_taus = np.r_[taus[0], taus[1:][-2:]]
-    sections += [(tau, slice(loads, None), True) for tau in room_taus if series.has_ambient]
-    lagged = [lag(series, features[:, inputs], tau, follow) for tau, inputs, follow in sections]
-    terms = np.column_stack([np.ones(len(features)), *lagged, np.nan_to_num(series.temp)]) * measured[:, None]
+    stages += [(tau, slice(loads, None), True) for tau in room_taus if series.has_ambient]
+    filtered = [rc_filter(series, features[:, inputs], tau, follow) for tau, inputs, follow in stages]
+    terms = np.column_stack([np.ones(len(features)), *filtered, np.nan_to_num(series.temp)]) * measured[:, None]
     decays = np.exp(-series.since_restart[:, None] / taus) * measured[:, None]
 
     starts, count, width = np.flatnonzero(series.restart), measured.sum(), terms.shape[1]
@@ -73,15 +73,15 @@ def _solve(series: Series, structure: Structure) -> tuple[Reference, Array]:
         room_and_temp = np.arange(width) >= width - 1 - len(room_taus)
         penalties = np.vstack([penalties, np.sqrt(_AMBIENT_PULL * count) * room_and_temp])
     gram = terms.T @ terms + penalties.T @ penalties - np.einsum("skp,skq->pq", cross, states)
-    owners = np.concatenate([np.arange(features.shape[1])[inputs] for _, inputs, _ in sections])
+    owners = np.concatenate([np.arange(features.shape[1])[inputs] for _, inputs, _ in stages])
     weights = np.append(_weights(gram, owners, series.heating), -1)
     residuals = terms @ weights - (decays * (states @ weights)[np.cumsum(series.restart) - 1]).sum(axis=1)
 
-    gains, at = np.zeros((len(sections), features.shape[1])), 1
-    for row, (_, inputs, _), block in zip(gains, sections, lagged):
+    gains, at = np.zeros((len(stages), features.shape[1])), 1
+    for row, (_, inputs, _), block in zip(gains, stages, filtered):
         row[inputs] = weights[at : at + block.shape[1]]
         at += block.shape[1]
-    all_taus, follows = (np.array([section[i] for section in sections]) for i in (0, 2))
+    all_taus, follows = (np.array([stage[i] for stage in stages]) for i in (0, 2))
     used = gains.any(axis=1) if gains.any() else np.arange(len(gains)) == 0
     reference = Reference(structure.shaping, all_taus[used], gains[used], follows[used], float(weights[0]))
     return reference, np.r_[residuals[measured], penalties @ weights]
@@ -100,35 +100,35 @@ def fit_gains(series: Series, structure: Structure) -> Reference:
     return _solve(replace(series, temp=temp), structure)[0]
 
 
-def search(series: Series, sections: int, bent: bool, hint: Array | None) -> Structure:
+def search(series: Series, stages: int, with_knots: bool, hint: Array | None) -> Structure:
     """`hint` holds another model's time constants, tried as a start beside the usual ones."""
-    straight, period = straight_shaping(series), series.period
-    z = straight.apply(series.inputs)
-    bendable = [i for i in range(series.loads) if bent and len(np.unique(z[:, i])) > 2]
-    low, span = z.min(axis=0)[bendable], np.ptp(z, axis=0)[bendable]
+    linear, period = linear_shaping(series), series.period
+    z = linear.apply(series.inputs)
+    knotted = [i for i in range(series.loads) if with_knots and len(np.unique(z[:, i])) > 2]
+    low, span = z.min(axis=0)[knotted], np.ptp(z, axis=0)[knotted]
 
     def unpack(point: Array) -> Structure:
-        knots, bends = np.zeros((2, z.shape[1]))
-        places, bends[bendable] = point[sections:].reshape(2, -1)
-        knots[bendable] = low + places * span
-        means = (bends * np.maximum(z - knots, 0)).mean(axis=0)
-        return Structure(np.exp(point[:sections]), replace(straight, knots=knots, bends=bends, means=means))
+        knots, slope_changes = np.zeros((2, z.shape[1]))
+        places, slope_changes[knotted] = point[stages:].reshape(2, -1)
+        knots[knotted] = low + places * span
+        means = (slope_changes * np.maximum(z - knots, 0)).mean(axis=0)
+        return Structure(np.exp(point[:stages]), replace(linear, knots=knots, slope_changes=slope_changes, means=means))
 
     def residuals(point: Array) -> Array:
-        bends = point[sections + len(bendable) :]
-        return np.asarray(np.r_[_solve(series, unpack(point))[1], _BEND_PULL * np.sqrt(len(z)) * bends])
+        slope_changes = point[stages + len(knotted) :]
+        return np.asarray(np.r_[_solve(series, unpack(point))[1], _SLOPE_PULL * np.sqrt(len(z)) * slope_changes])
 
-    def point(log_taus: Array | list[float], place: float, bend: float) -> Array:
-        return np.asarray(np.r_[log_taus, [place] * len(bendable), [bend] * len(bendable)])
+    def point(log_taus: Array | list[float], place: float, slope_change: float) -> Array:
+        return np.asarray(np.r_[log_taus, [place] * len(knotted), [slope_change] * len(knotted)])
 
     # A log cannot show a time constant much beyond a third of its length.
     fastest = period / 5
     slowest = max(min(0.4 * series.since_restart.max(), _SLOWEST_S), 4 * period)
     ends = [(max(3.0, period / 2), max(500.0, 2 * period))] + ([] if hint is None else [(hint.min(), hint.max())])
-    bounds = point([np.log(fastest)] * sections, 0.1, -0.9), point([np.log(slowest)] * sections, 0.9, 3.0)
+    bounds = point([np.log(fastest)] * stages, 0.1, -0.9), point([np.log(slowest)] * stages, 0.9, 3.0)
     results = []
-    for fast, slow in ends[: 1 if bendable else 2]:
+    for fast, slow in ends[: 1 if knotted else 2]:
         slow = np.clip(slow, 10 * fastest, 0.8 * slowest)
-        start = point(np.log(np.geomspace(np.clip(fast, 1.2 * fastest, slow / 6), slow, sections)), 0.4, 0.0)
+        start = point(np.log(np.geomspace(np.clip(fast, 1.2 * fastest, slow / 6), slow, stages)), 0.4, 0.0)
         results.append(optimize.least_squares(residuals, start, bounds=bounds, ftol=1e-4, xtol=1e-4, max_nfev=30))
     return unpack(min(results, key=lambda result: result.cost).x)

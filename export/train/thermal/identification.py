@@ -19,9 +19,9 @@ POOR = 0.7  # of a constant's error
 _WORTHWHILE = 0.97  # a larger model must cut the error by 3 %
 _ARMAX_WORTHWHILE = 0.9  # more, since it is not fitted again to all the rows
 _BLOCKS = 40
-_LAGS = {"3 lags": (3, False)}
-_BENT_LAGS = {"3 lags, bent inputs": (3, True), "4 lags, bent inputs": (4, True)}
-_ONE_LAG = {"1 lag": (1, False)}  # all that a few rows can show
+_FOSTER = {"3 lags": (3, False)}
+_KNOTTED_FOSTER = {"3 lags, bent inputs": (3, True), "4 lags, bent inputs": (4, True)}
+_ONE_STAGE = {"1 lag": (1, False)}  # all that a few rows can show
 _CANCELLING = 1.5  # an input's gains, added without their signs, may come to this many times its steady gain
 
 
@@ -78,13 +78,13 @@ def identify(series: Series) -> Identified:
     spread = float(abs(series.temp[settled] - np.nanmean(early.temp)).mean())
     if not series.inputs.shape[1]:
         return Identified(constant_reference(series), "constant", {"constant": spread}, spread, words)
-    forms = _ONE_LAG if len(series.dt) < ENOUGH_ROWS else _LAGS | (_BENT_LAGS if series.loads else {})
+    forms = _ONE_STAGE if len(series.dt) < ENOUGH_ROWS else _FOSTER | (_KNOTTED_FOSTER if series.loads else {})
     few = _excerpt(early)
     linear = armax.identify(few)
     hint = linear.reference.taus if linear else None
     candidates = {}
-    for name, (sections, bent) in tqdm(forms.items(), "fitting", leave=False, disable=None):
-        candidates[name] = free_run.fit_gains(early, free_run.search(few, sections, bent, hint))
+    for name, (stages, with_knots) in tqdm(forms.items(), "fitting", leave=False, disable=None):
+        candidates[name] = free_run.fit_gains(early, free_run.search(few, stages, with_knots, hint))
     if linear and _extrapolates(linear.reference, series.heating):
         candidates["ARMAX [{},{},{}]".format(*linear.orders)] = linear.reference
     errors = {name: float(abs(model.run(series) - series.temp)[settled].mean()) for name, model in candidates.items()}

@@ -21,7 +21,7 @@ from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
 from export.lower.graph import Graph
-from export.lower.linear import Stored, stack
+from export.lower.linear import Quantized, stack
 from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
 from export.train.settings import Forecasting, Trained, make_spec
@@ -91,8 +91,9 @@ def _max_error(model: onnx.ModelProto, bundle: Bundle, series: Series) -> float:
     for dt, tick, restart, inputs in zip(series.dt, ticks.tolist(), series.restart.tolist(), series.inputs):
         clock = {"dt": np.full((1, 1), dt), "restart": np.full((1, 1), float(restart))}
         exact, *state = runtime.call({"inputs": inputs[None], "state": state[0], **clock} if stateful else {})
-        words = [min(tick, INT32_MAX), 0, RESTART * restart, 0, *map(encode, bundle.channels[1:], inputs.tolist())]
-        engine.registers[: len(words)] = words
+        readings = map(encode, bundle.channels[1:], inputs.tolist())
+        first_registers = [min(tick, INT32_MAX), 0, RESTART * restart, 0, *readings]
+        engine.registers[: len(first_registers)] = first_registers
         engine.step()
         worst = max(worst, abs(output.offset + engine.registers[output.register] * output.scale - exact.item()))
     return worst
@@ -114,17 +115,19 @@ def _courses(table: CurveTable, ticks_per_s: float, warn: Warn) -> list[Course]:
     return courses
 
 
-def _in_standard_room(builder: Builder, reference: Stored, series: Series, room: float | None) -> Stored:
+def _in_standard_room(builder: Builder, reference: Quantized, series: Series, room: float | None) -> Quantized:
     if room is None:
         return reference
     ambient = builder.channels.linear[[series.inputs.shape[1]]]
     return builder.store((reference.linear - ambient).scaled(1.0, room), reference.scale)
 
 
-def _drift_and_index(builder: Builder, reference: Stored, below: Stored, limit: float) -> tuple[Stored, Stored]:
+def _drift_and_index(
+    builder: Builder, reference: Quantized, below: Quantized, limit: float
+) -> tuple[Quantized, Quantized]:
     """Of one sample. The drift's scale is chosen so that the ratio comes out as the index, with no further step."""
     difference, unit = builder.channels.linear[:1] - reference.linear, limit / ONE * below.scale[0]
-    bits = min(max(math.ceil(math.log2(builder.least_scale(difference) / unit)), 0), 30)
+    bits = min(max(math.ceil(math.log2(builder.min_quick_scale(difference) / unit)), 0), 30)
     drift = builder.store(difference, unit * 2**bits)
     return drift, streams.ratio(builder, drift, below, MIN_REFERENCE_C, bits)
 
@@ -172,12 +175,13 @@ def _notes(found: Identified, healthy: Healthy, end: EndOfLife, limits: Limits, 
         "max temp": f"{end.max_temp:.4g} °C ({end.source})",
         "room": room,
     }
-    return {name: words for name, words in notes.items() if words}
+    return {name: text for name, text in notes.items() if text}
 
 
 def train_thermal(
     healthy: Healthy, limits: Limits, library: CurveTable | None, settings: Forecasting, warn: Warn
 ) -> Trained:
+    """A monitor of the board in the healthy logs. `library` holds the indices of boards that have failed, if any."""
     series = healthy.series
     if limits.room is not None and not series.has_ambient:
         raise BoardlifeError("--room needs the real room's temperature: log it, and name it with --ambient")
@@ -203,9 +207,9 @@ def train_thermal(
     below = _in_standard_room(builder, reference, series, room)
     drift, relative = _drift_and_index(builder, reference, below, limit)
     alarms = AlarmWriter(builder, healthy, plan, limits.window_s, ticks_per_s)
-    mended = alarms.add_cooling(drift, reference, below, residuals)
+    cleared = alarms.add_cooling(drift, reference, below, residuals)
     alarms.add_throttling()
-    means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s), mended)
+    means = streams.window(builder, stack([relative.linear, drift.linear]), int(limits.window_s * ticks_per_s), cleared)
 
     spec = make_spec("s", healthy.time_column, ticks_per_s, series.period, settings)._replace(
         warm_up=math.ceil(warm_up * ticks_per_s),

@@ -21,10 +21,12 @@ def _says(column: Column, pattern: str) -> bool:
 
 
 def names_ambient(column: Column) -> bool:
+    """Whether the column is named as the ambient temperature."""
     return bool(re.fullmatch(r"(t|temp)?amb(ient)?(temp(erature)?)?", key(column.name)))
 
 
 def names_memory(column: Column) -> bool:
+    """Whether the column is named as the use of memory."""
     return _says(column, r"\b(v?ram|mem|swap)") and not names_power(column) and not names_frequency(column)
 
 
@@ -37,14 +39,17 @@ def names_load(column: Column) -> bool:
 
 
 def names_power(column: Column) -> bool:
+    """Whether the column is named as a power or a current."""
     return column.unit in ("W", "mW", "A", "mA") or _says(column, r"power|watt|^w ")
 
 
 def names_frequency(column: Column) -> bool:
+    """Whether the column is named as any frequency."""
     return column.unit.endswith("Hz") or _says(column, r"freq|clock|clk|[kmg]hz")
 
 
 def names_cpu_frequency(column: Column) -> bool:
+    """Whether the column is named as the CPU's present frequency."""
     return names_frequency(column) and not _says(column, r"gpu|mem|ddr|dmc|bus|noc|npu|vpu|\b(min|max)")
 
 

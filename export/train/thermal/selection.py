@@ -9,7 +9,7 @@ import numpy as np
 from export.arrays import Array
 from export.train.thermal.free_run import nonnegative
 from export.train.thermal.names import names_frequency, names_load, names_memory, names_power
-from export.train.thermal.reference import lag
+from export.train.thermal.reference import rc_filter
 from export.train.thermal.series import ENOUGH_ROWS, Series
 from firmware_bridge.columns import Column
 
@@ -17,8 +17,8 @@ _FOLDS, _ROWS_SCORED = 10, 20_000
 _MIN_SHARE, _MIN_POINTS = 0.1, 5.0  # movement: of a column's own size, and of a percentage
 # The held-out error must fall to this share. Chance explains more easily what is not known as a source of heat.
 _SOURCE_WORTH, _OTHER_WORTH = 0.98, 0.9
-_SLOWEST_S = 900.0  # slower lags would let an input take the credit for the weather
-_LAG_RANGE = 200  # the slowest over the fastest, at most, so that four lags lie close enough to stand for any
+_SLOWEST_S = 900.0  # slower stages would let an input take the credit for the weather
+_TAU_RANGE = 200  # the slowest over the fastest, at most, so that four stages lie close enough to stand for any
 
 
 def _is_source(column: Column) -> bool:
@@ -88,16 +88,16 @@ def _without_starts(table: Array, run: Array, decays: Array) -> Array:
 
 
 class _CrossValidation:
-    """Scores sets of inputs, each through a few fixed lags with gains of zero or more, on blocks left out in turn.
+    """Scores sets of inputs, each through a few fixed RC stages with gains of 0 or more, on blocks left out in turn.
 
-    Given rows enough, it has the freedoms of the reference: a bend in each load, and an unknown state at each start.
+    Given rows enough, it has the freedoms of the reference: a knot in each load, and an unknown state at each start.
     """
 
     def __init__(self, series: Series) -> None:
         fastest = series.period / 2
         slowest = min(_SLOWEST_S, series.dt.sum() / 10)
         rich = len(series.dt) >= ENOUGH_ROWS and slowest > 2 * fastest
-        taus = np.geomspace(max(fastest, slowest / _LAG_RANGE), slowest, 4) if rich else np.array([fastest])
+        taus = np.geomspace(max(fastest, slowest / _TAU_RANGE), slowest, 4) if rich else np.array([fastest])
         rows = np.flatnonzero(~np.isnan(series.temp))
         rows = rows[:: -(-len(rows) // _ROWS_SCORED)]
         decays = np.exp(-series.since_restart[rows, None] / (slowest * np.array([1, 1 / 3] if rich else [])))
@@ -105,9 +105,9 @@ class _CrossValidation:
         self._terms, self._plain = [], []
         for i, values in enumerate(series.inputs.T):
             drives = _halves(values) if rich and i < series.loads else values[:, None] / max(np.ptp(values), 1e-12)
-            lagged = np.hstack([lag(series, drives, tau, True)[rows] for tau in taus])
-            self._terms.append(_without_starts(lagged, run, decays))
-            self._plain.append(lag(series, values[:, None], fastest, True)[rows, 0])
+            filtered = np.hstack([rc_filter(series, drives, tau, True)[rows] for tau in taus])
+            self._terms.append(_without_starts(filtered, run, decays))
+            self._plain.append(rc_filter(series, values[:, None], fastest, True)[rows, 0])
         self._temp = _without_starts(series.temp[rows, None], run, decays)[:, 0]
         self._fold = np.arange(len(rows)) * min(_FOLDS, len(rows)) // len(rows)
 

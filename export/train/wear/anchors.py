@@ -59,6 +59,7 @@ def _extras(text: str, where: str) -> dict[str, float]:
 
 
 def parse_anchor(text: object, where: str) -> Anchor:
+    """A stated life, such as "1000 cycles of -40 to 125 °C". Raises BoardlifeError, which names `where`."""
     found = _LIFE.fullmatch(_plain(text, where)) if isinstance(text, str) and len(text) < 200 else None
     unit = units.canonical(found["unit"].lower()) if found else ""
     if not found or (unit not in units.SECONDS and (unit != "cycles" or found["cold"] is None)):

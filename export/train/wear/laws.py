@@ -19,6 +19,7 @@ DWELLS_S = (60.0, 86400.0)  # beyond these a dwell counts as no shorter or longe
 
 
 def arrhenius(temp: ArrayLike, activation_energy: float) -> Array:
+    """The logarithm of the Arrhenius factor exp(−Ea / kT), with Ea in eV."""
     return np.asarray(-activation_energy / BOLTZMANN_EV / (np.asarray(temp) + constants.zero_Celsius))
 
 
@@ -31,6 +32,7 @@ class Fatigue:
     activation_energy: float = setting(0, 0, 2)
 
     def of_cycle(self, swing: ArrayLike, hottest: ArrayLike, dwell: ArrayLike) -> Array:
+        """The logarithm of the damage of one cycle."""
         slowness = self.dwell_exponent * np.log(np.clip(np.asarray(dwell), *DWELLS_S))
         return np.asarray(self.exponent * np.log(swing) + slowness + arrhenius(hottest, self.activation_energy))
 
@@ -51,6 +53,7 @@ class Creep:
     stress_free: float = setting(0, -70, 250)
 
     def of_temperature(self, temp: ArrayLike) -> Array:
+        """The logarithm of the rate of damage."""
         stress = np.hypot(self.steady_stress, self.stress_per_degree * (np.asarray(temp) - self.stress_free))
         strain = self.stress_exponent * np.log(np.sinh(self.stress_factor * stress))
         return np.asarray((strain + arrhenius(temp, self.activation_energy)) / self.rupture_exponent)
@@ -58,7 +61,10 @@ class Creep:
 
 @dataclass(frozen=True)
 class Silicon:
-    """The form that the five mechanisms of Djedidi et al. (2021, section 3) share."""
+    """Arrhenius, times laws of voltage, frequency and stress: the form that the mechanisms of a chip share.
+
+    They are electromigration, stress voiding, TDDB, NBTI and hot-carrier injection (Djedidi et al. 2021, section 3).
+    """
 
     activation_energy: float = setting(0, -0.5, 2.5)
     voltage_factor: float = setting(0, 0, 60)  # 1/V, in an exponential
@@ -68,13 +74,16 @@ class Silicon:
     stress_free: float = setting(227, 210, 600)
 
     def of_temperature(self, temp: ArrayLike) -> Array:
+        """The temperature's term in the logarithm of the rate of damage."""
         stress = self.stress_exponent * np.log(self.stress_free - np.asarray(temp))
         return np.asarray(stress + arrhenius(temp, self.activation_energy))
 
     def of_voltage(self, volts: ArrayLike) -> Array:
+        """The voltage's term."""
         return np.asarray(self.voltage_factor * np.asarray(volts) + self.voltage_exponent * np.log(volts))
 
     def of_frequency(self, mhz: ArrayLike) -> Array:
+        """The frequency's term."""
         return np.asarray(self.frequency_exponent * np.log(mhz))
 
 

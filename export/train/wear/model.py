@@ -139,6 +139,7 @@ def _sections(own: Mapping[str, Any], presets: Sequence[str], where: str) -> dic
 
 
 def load_model(path: str | None, presets: Sequence[str] = ()) -> Model:
+    """The mechanisms of a user's TOML file and of the presets; the usual ones if neither is given."""
     own, where = plain_names(read_toml(path)) if path else {}, path or "--preset"
     named = own.pop("presets", own.pop("preset", []))
     presets = [*(named if isinstance(named, list) else [named]), *presets] or ([] if path else USUAL)

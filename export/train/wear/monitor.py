@@ -12,14 +12,17 @@ import numpy as np
 from edge.bundle.reader import DAMAGE, NOTICE, TRACE, WEAR, Bundle, Channel, Output
 from edge.bundle.tables import Wear
 from edge.engines.python_indicator import PythonIndicator
-from edge.ops import program
+from edge.ops.affine import Affine
+from edge.ops.base import Op
+from edge.ops.damage import EXPONENT_BITS, OCTAVE_BITS, POWER_BITS, Exposure, Rainflow
 from edge.ops.fixed_point import INT32_MAX, LIFE, LOG_BITS, ONE
-from edge.ops.program import EXPONENT_BITS, OCTAVE_BITS, POWER_BITS, Op
+from edge.ops.functions import Maximum
 from edge.ops.registers import FIRST_CHANNEL
+from edge.ops.tables import Table
 from export.arrays import Array
 from export.datasets.timed_rows import POSSIBLE_C
 from export.lower.bundle_writer import seal
-from export.lower.linear import whole
+from export.lower.linear import rounded
 from export.train.forecast.priors import with_prior
 from export.train.settings import Forecasting, make_spec
 from export.train.wear.laws import DWELLS_S, Creep, Fatigue, Silicon
@@ -31,7 +34,7 @@ _DEPTH = 48  # of the residue
 _DEGREE_BITS, _SUPPLY_BITS = 16, 24
 _RATED_C = (-40.0, 150.0)
 _OCTAVE = np.linspace(0, 1, 2**OCTAVE_BITS + 1)
-_POWERS = whole(2 ** (_OCTAVE + POWER_BITS))
+_POWERS = rounded(2 ** (_OCTAVE + POWER_BITS))
 _FULL = "the rainflow residue is full: its least cycles are closed early, which overstates fatigue a little"
 
 
@@ -49,6 +52,7 @@ class Supply:
         return self.unit == "V"
 
     def channel(self) -> Channel:
+        """The bundle's channel for it."""
         low, high = (self.highest * share for share in ((0.4, 1.5) if self.is_voltage else (1 / 32, 2)))
         expected = (low, high) if self.is_voltage else (low, high * 0.75)
         return Channel(
@@ -73,7 +77,7 @@ class Supply:
 
 
 def _as_table(logs: Array) -> list[int]:
-    return whole(np.clip(logs / math.log(2), -1000, 1000) * 2**LOG_BITS)
+    return rounded(np.clip(logs / math.log(2), -1000, 1000) * 2**LOG_BITS)
 
 
 class _Program:
@@ -81,10 +85,11 @@ class _Program:
         self.channels, self.registers = channels, FIRST_CHANNEL + len(channels)
         self.ops: list[Op] = []
 
-    def add(self, code: int, results: int, sources: Sequence[int], *arrays: Sequence[int]) -> int:
-        self.ops.append(Op(code, results, sources, arrays))
-        self.registers += results
-        return self.registers - results
+    def add(self, op: Op) -> int:
+        """Returns the register of its first result."""
+        self.ops.append(op)
+        self.registers += op.results
+        return self.registers - op.results
 
     def grid(self, channel: int, bits: int) -> Array:
         own = self.channels[channel]
@@ -94,25 +99,39 @@ class _Program:
     def table(self, channel: int, bits: int, law: Callable[[Array], Array]) -> list[int]:
         """The register of a law of one channel; none where the law is always zero."""
         values = _as_table(law(self.grid(channel, bits)))
-        return (
-            [self.add(program.TABLE, 1, [FIRST_CHANNEL + channel], values, [len(values)], [bits])]
-            if any(values)
-            else []
-        )
+        if not any(values):
+            return []
+        return [self.add(Table([FIRST_CHANNEL + channel], values=values, sizes=[len(values)], cell_bits=[bits]))]
 
     def total(self, sources: Sequence[int]) -> int:
-        count = len(sources)
-        return sources[0] if count == 1 else self.add(program.AFFINE, 1, sources, [1] * count, [0], [0], [count, 0])
+        """The register of their sum."""
+        if len(sources) == 1:
+            return sources[0]
+        ones = [1] * len(sources)
+        return self.add(Affine(sources, weights=ones, biases=[0], shifts=[0], width=len(sources), rectify=0))
 
 
 def _fatigue(built: _Program, mechanism: Mechanism, law: Fatigue, gate: float) -> int:
-    bits, exponents = _DEGREE_BITS + 3, whole(np.array([law.exponent, law.dwell_exponent]) * 2**EXPONENT_BITS)
+    bits, exponents = _DEGREE_BITS + 3, rounded(np.array([law.exponent, law.dwell_exponent]) * 2**EXPONENT_BITS)
     # The operator takes a range in counts and a dwell in ticks, and gives the damage of half a cycle.
     units = np.dot(exponents, np.log([2**_DEGREE_BITS, TICKS_PER_S * DWELLS_S[0]])) / 2**EXPONENT_BITS
-    heats = mechanism.level + law.of_cycle(1.0, built.grid(0, bits), DWELLS_S[0]) + math.log(LIFE / 2) - units
-    settings = [round(gate * 2**_DEGREE_BITS) + (gate > 0), _DEPTH, *whole(np.multiply(DWELLS_S, TICKS_PER_S)), bits]
-    logs = whole(np.log2(1 + _OCTAVE) * 2**LOG_BITS)
-    return built.add(program.RAINFLOW, 3, [FIRST_CHANNEL], settings, exponents, _as_table(heats), logs, _POWERS)
+    peak_logs = mechanism.level + law.of_cycle(1.0, built.grid(0, bits), DWELLS_S[0]) + math.log(LIFE / 2) - units
+    min_dwell, max_dwell = rounded(np.multiply(DWELLS_S, TICKS_PER_S))
+    op = Rainflow(
+        [FIRST_CHANNEL],
+        results=3,
+        gate=round(gate * 2**_DEGREE_BITS) + (gate > 0),
+        depth=_DEPTH,
+        min_dwell=min_dwell,
+        max_dwell=max_dwell,
+        cell_bits=bits,
+        range_exponent=exponents[0],
+        dwell_exponent=exponents[1],
+        peak_logs=_as_table(peak_logs),
+        logs=rounded(np.log2(1 + _OCTAVE) * 2**LOG_BITS),
+        powers=_POWERS,
+    )
+    return built.add(op)
 
 
 def _rate(built: _Program, mechanism: Mechanism, law: Creep | Silicon, supplies: Sequence[Supply]) -> int:
@@ -178,19 +197,19 @@ def build_wear(
         else:
             rates[mechanism.name] = _rate(built, mechanism, mechanism.law, supplies)
     if rates:
-        first = built.add(program.EXPOSURE, 2 * len(rates), list(rates.values()), _POWERS)
+        first = built.add(Exposure(list(rates.values()), 2 * len(rates), powers=_POWERS))
         sums |= {name: first + 2 * i for i, name in enumerate(rates)}
     outputs += [Output(m.name, "", sums[m.name], DAMAGE, 0.0, 1 / ONE) for m in model.mechanisms]
     parts = [0 if isinstance(m.law, (Fatigue, Creep)) else i + 1 for i, m in enumerate(model.mechanisms)]
     worn = [
         built.total([sums[m.name] for m, own in zip(model.mechanisms, parts) if own == p]) for p in sorted(set(parts))
     ]
-    hi = built.add(program.MAXIMUM, 1, worn)
+    hi = built.add(Maximum(worn))
     scatters = [mechanism.scatter for mechanism in model.mechanisms]
     scales = [min((-math.log1p(-s.failed)) ** (-1 / s.shape), 1e9) for s in scatters]
-    shapes = whole(np.array([s.shape for s in scatters]) * ONE)
+    shapes = rounded(np.array([s.shape for s in scatters]) * ONE)
     laws = [_signature(mechanism, model, supplies) for mechanism in model.mechanisms]
-    levels = whole(np.array([mechanism.level for mechanism in model.mechanisms]) / math.log(2) * 2**LOG_BITS)
+    levels = rounded(np.array([mechanism.level for mechanism in model.mechanisms]) / math.log(2) * 2**LOG_BITS)
     bundle = Bundle(
         {"indicator": f"wear, from {temp}"} | {m.name: _describe(m, model) for m in model.mechanisms},
         tuple(built.channels),
@@ -210,6 +229,6 @@ def mission_damages(bundle: Bundle, logs: Sequence[Array]) -> tuple[float, list[
     """The operating time of these logs, as `read_rows` gives them, and the damage of each mechanism through them."""
     assert bundle.spec
     indicator, rows = PythonIndicator(bundle, bundle.spec), np.vstack(logs)
-    for age, readings in zip(whole(np.cumsum(rows[:, 0]) * TICKS_PER_S), rows[:, 2:].tolist()):
+    for age, readings in zip(rounded(np.cumsum(rows[:, 0]) * TICKS_PER_S), rows[:, 2:].tolist()):
         indicator.feed(age, readings, False)
     return float(rows[:, 0].sum()), [damage / LIFE for damage in indicator.damages()]

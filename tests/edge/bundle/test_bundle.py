@@ -35,10 +35,16 @@ def test_the_commands_say_so_in_one_line(thermal, ageing):
     cli("inspect", write("new.blm", resealed(data[:4] + b"\x03" + data[5:]))).refused("format 3", "upgrade")
 
 
-def test_wrong_known_answers_stop_the_engine(thermal):
+def test_an_opcode_that_the_table_lacks_is_refused(thermal):
+    bundle = load_bundle(str(thermal))
+    bundle.program[-1].code = 999
+    cli("inspect", write("x.blm", serialise(bundle))).refused("operator 999 is unknown")
+
+
+def test_a_failed_self_test_stops_the_engine(thermal):
     bundle = load_bundle(str(thermal))
     op = bundle.program[0]
-    other = op._replace(arrays=([weight // 2 for weight in op.arrays[0]], *op.arrays[1:]))
+    other = op.from_arrays(op.sources, op.results, ([weight // 2 for weight in op.arrays[0]], *op.arrays[1:]))
     path = write("x.blm", serialise(bundle._replace(program=(other, *bundle.program[1:]))))
     cli("inspect", path).refused("known answers")
 

@@ -14,12 +14,12 @@ from edge.ops import rainflow
 
 def counted(parts, gate=0, depth=64):
     """The state is copied at each cut, as it is when saved."""
-    state, cycles = rainflow.new_state(depth), []
+    counter, cycles = rainflow.RainflowCounter(gate, [0] * rainflow.state_size(depth)), []
     for part in parts:
-        state = list(state)
-        cycles += rainflow.count(state, [(x, 1) for x in part], gate)
-        assert rainflow.is_sound(state)
-    return [*cycles, *rainflow.residue(state)], state[rainflow.OVERFLOWS]
+        counter = rainflow.RainflowCounter(gate, counter.save())
+        cycles += [cycle for x in part for cycle in counter.add(x, 1)]
+        assert counter.is_valid()
+    return cycles + counter.residue(), counter.overflows
 
 
 def by_command(path, *options):

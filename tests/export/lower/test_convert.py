@@ -23,7 +23,7 @@ from support import cli, predictions, run, write, write_rows
 
 from edge.bundle.reader import load_bundle
 from edge.engines.predictor import Predictor
-from edge.ops import program
+from edge.ops.tables import KernelSum
 
 SCALES = np.array([1e-6, 1, 1e9, -40])
 scaler = preprocessing.StandardScaler
@@ -97,7 +97,7 @@ def test_scikit_learn_models_with_inputs_of_any_size(name):
     stated = convert(model, x).ok().summary["max_error"]
     assert worst_share(model, x, examples(200, 1)[0]) <= min(1e-3, 1.5 * stated / np.ptp(exact(model, x)) + 1e-6)
     if name.endswith(("rbf", "process")):
-        assert program.KERNEL in [op.code for op in load_bundle("a.blm").program]
+        assert KernelSum.code in [op.code for op in load_bundle("a.blm").program]
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -163,7 +163,7 @@ def test_a_looser_tolerance_takes_fewer_bytes_and_a_hopeless_one_says_what_it_re
 def test_a_convolution_keeps_its_weights_once():
     model = Net(["n", 1, 10, 10]).conv(16, 1, 3, 3).op("Relu").op("GlobalAveragePool").op("Flatten").gemm(16, 1).model()
     convert(model, np.random.default_rng(0).normal(size=(50, 100))).ok()
-    assert [len(op.arrays[0]) for op in load_bundle("a.blm").program if op.results == 1024] == [16 * 9]
+    assert [len(op.weights) for op in load_bundle("a.blm").program if op.results == 1024] == [16 * 9]
 
 
 @pytest.mark.parametrize("options", [[], ["--table"]])

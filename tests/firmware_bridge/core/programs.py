@@ -1,8 +1,11 @@
 """Random programs that pass the loader's checks, with values at and near every limit."""
 
+import math
+
 from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
-from edge.ops import program as p
+from edge.ops import affine, alarms, cycles, damage, filters, functions, tables, trees
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
+from edge.ops.program import OPERATORS
 from edge.ops.registers import FIRST_CHANNEL
 from export.lower.bundle_writer import seal
 
@@ -32,7 +35,7 @@ def _affine(r):
 
 def _table(r):
     sizes, results = [r.randint(2, 6) for _ in range(r.randint(1, 3))], r.randint(1, 2)
-    most, points = 2 ** (30 if len(sizes) == 1 else 24), p.prod(sizes)
+    most, points = 2 ** (30 if len(sizes) == 1 else 24), math.prod(sizes)
     return results, results * len(sizes), (_many(r, points, -most, most), sizes, _many(r, len(sizes), 0, 24))
 
 
@@ -62,26 +65,31 @@ def _sampler(r):
     return 7, 3, (settings, _many(r, 2, -(2**28), 2**28), _many(r, 2, 0))
 
 
+# For each opcode, a function from a random generator to the number of results, that of sources, and the stored arrays.
 MAKERS = {
-    p.AFFINE: _affine,
-    p.FILTER_BANK: lambda r: (3, 3, (_many(r, 93, 0, 2**30), _many(r, 3), _many(r, 3, 0, 1))),
-    p.RATIO: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
-    p.WINDOW: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
-    p.MEDIAN: lambda r: (1, 1, ([some(r, 1), r.randint(1, 7)],)),
-    p.PRODUCT: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
-    p.TABLE: _table,
-    p.KERNEL: _kernel,
-    p.TREES: _trees,
-    p.SAMPLER: _sampler,
-    p.TOTAL: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
-    p.RAINFLOW: _fatigue,
-    p.EXPOSURE: lambda r: (4, 2, (_many(r, 17, 2**29, 2**30),)),
-    p.MAXIMUM: lambda r: (1, 3, ()),
-    p.COOLING: lambda r: (3, 4, ([some(r, 1), some(r, 1), some(r), some(r, 1)], _many(r, r.randint(1, 9), 1))),
-    p.FROZEN: lambda r: (1, 2, ([some(r, 1), some(r, 1), some(r, 1, 2**60)],)),
-    p.THROTTLING: lambda r: (1, 4, (_many(r, 2, 1), _many(r, 5))),
+    affine.Affine.code: _affine,
+    filters.FilterBank.code: lambda r: (3, 3, (_many(r, 93, 0, 2**30), _many(r, 3), _many(r, 3, 0, 1))),
+    functions.Ratio.code: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
+    filters.WindowMean.code: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
+    filters.Median.code: lambda r: (1, 1, ([some(r, 1), r.randint(1, 7)],)),
+    functions.Product.code: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
+    tables.Table.code: _table,
+    tables.KernelSum.code: _kernel,
+    trees.Trees.code: _trees,
+    cycles.CycleSampler.code: _sampler,
+    cycles.Total.code: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
+    damage.Rainflow.code: _fatigue,
+    damage.Exposure.code: lambda r: (4, 2, (_many(r, 17, 2**29, 2**30),)),
+    functions.Maximum.code: lambda r: (1, 3, ()),
+    alarms.CoolingAlarm.code: lambda r: (
+        3,
+        4,
+        ([some(r, 1), some(r, 1), some(r), some(r, 1)], _many(r, r.randint(1, 9), 1)),
+    ),
+    alarms.FrozenAlarm.code: lambda r: (1, 2, ([some(r, 1), some(r, 1), some(r, 1, 2**60)],)),
+    alarms.ThrottlingAlarm.code: lambda r: (1, 4, (_many(r, 2, 1), _many(r, 5))),
 }
-assert MAKERS.keys() == p.KINDS.keys()
+assert MAKERS.keys() == OPERATORS.keys()
 
 
 def random_bundle(random, codes):
@@ -95,7 +103,7 @@ def random_bundle(random, codes):
         sources = [random.choice((random.randrange(registers), random.randint(3, 5))) for _ in range(count)]
         if count <= registers and random.random() < 0.4:
             sources = list(range(registers - count, registers))
-        ops.append(p.Op(code, results, sources, arrays))
+        ops.append(OPERATORS[code].from_arrays(sources, results, arrays))
         registers += results
     hole, warm_up = some(random, 0), random.choice((0, some(random, 0, 2**24)))
     spec = MonitorSpec("", "", 1.0, some(random, 1), hole, warm_up, some(random, 1, 10**6), registers - 1, 0, 0.9, 1.6)
