@@ -52,10 +52,12 @@ def test_a_board_gives_the_same_bytes_as_the_workstation(board_python, wheel, th
     engine = "python" if len(board_python) == 1 else "native"
     if engine == "native":
         need(shutil.which("arm-linux-gnueabihf-gcc"), "gcc-arm-linux-gnueabihf")
-        core, headers = Path("site/firmware_bridge/core"), ROOT / "build/arm-root/usr/include"
+        bridge, headers = Path("site/firmware_bridge"), ROOT / "build/arm-root/usr/include"
         flags = "-std=c99", "-O3", "-fno-strict-aliasing", "-ffp-contract=off", "-Wall", "-Werror", "-shared", "-fPIC"
         includes = "-isystem", next(headers.glob("python3*")), "-idirafter", headers
-        call("arm-linux-gnueabihf-gcc", *flags, *includes, *core.rglob("*.c"), "-o", core / "_native.so").ok()
+        sources = *bridge.glob("core/**/*.c"), *bridge.glob("binding/*.c")
+        includes = *includes, f"-I{bridge / 'core'}", "-DBL_BATCHES", "-DBL_UNPACK"
+        call("arm-linux-gnueabihf-gcc", *flags, *includes, *sources, "-o", bridge / "binding/_native.so").ok()
 
     def board(*arguments):
         return call(*board_python, "-m", "edge", *arguments, env=os.environ | {"PYTHONPATH": "site"}).ok()
