@@ -86,7 +86,7 @@ def test_readings_and_forecasts_are_shown_followed_and_kept_over_a_reset():
 
 def test_the_frames_carry_the_alarms_and_verify_compares_them(monkeypatch):
     """The sample's log has an empty column, and later a lost fan with throttling."""
-    case, ask, seen = SAMPLES / "format2/thermal", verify._ask, []
+    case, ask, seen = SAMPLES / "format2/thermal", verify._exchange, []
 
     def listen(*question):
         seen.append((report := ask(*question)).alarms)
@@ -96,10 +96,10 @@ def test_the_frames_carry_the_alarms_and_verify_compares_them(monkeypatch):
     assert all(measured[kind] <= stated[kind] for kind in ("ram", "flash"))
     with m4.running(Path("firmware")) as (port, _):
         command = "verify", case / "monitor.blm", "--log", case / "log.csv", "--serial", port
-        monkeypatch.setattr(verify, "_ask", listen)
+        monkeypatch.setattr(verify, "_exchange", listen)
         cli(*command).ok()
         assert (seen[90], seen[108], seen[225], seen[-1]) == (0, 4, 1 | 2, 0)
-        monkeypatch.setattr(verify, "_ask", lambda *question: ask(*question)._replace(alarms=0))
+        monkeypatch.setattr(verify, "_exchange", lambda *question: ask(*question)._replace(alarms=0))
         cli(*command).refused("differs in its alarms")
 
 
