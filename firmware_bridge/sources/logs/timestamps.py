@@ -1,6 +1,6 @@
 """Dates and clock times, as seconds.
 
-`datetime` is imported only once a date is met: it takes half a megabyte of the six that `run` may use.
+Days are counted here, since `datetime` would take half a megabyte of the six that `run` may use.
 """
 
 from __future__ import annotations
@@ -21,7 +21,8 @@ _DATE = re.compile(
     r"(\d{1,2}|[a-z]{3,9})(?:[-/.]|\.?,? )(\d{1,4})\.?",
     re.A,
 )
-_DAY_S = 86400
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d(?:\.\d+)?)", re.A)
+_DAY_S, _DAYS_BEFORE_1970 = 86400, 719162
 
 
 class Timestamp(NamedTuple):
@@ -42,13 +43,21 @@ class AmbiguousDateError(ValueError):
     """The date changed, and nothing says whether the day or the month comes first."""
 
 
-def _days(year: str, month: str, day: str) -> int | None:
-    from datetime import date
+def days_since_1970(year: int, month: int, day: int) -> int | None:
+    """In the Gregorian calendar; None where there is no such date."""
+    is_leap = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
+    lengths = 31, 28 + is_leap, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31
+    if year < 1 or not 1 <= month <= 12 or not 1 <= day <= lengths[month - 1]:
+        return None
+    past = year - 1
+    return 365 * past + past // 4 - past // 100 + past // 400 + sum(lengths[: month - 1]) + day - 1 - _DAYS_BEFORE_1970
 
+
+def _days(year: str, month: str, day: str) -> int | None:
     try:
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
         full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
-        return (date(full, number, int(day)) - date(1970, 1, 1)).days if len(year) % 2 == 0 else None
+        return days_since_1970(full, number, int(day)) if len(year) % 2 == 0 else None
     except ValueError:
         return None
 
@@ -100,9 +109,7 @@ class TimestampReader:
     """Turns one column's timestamps into seconds, settling day and month order from what it sees."""
 
     def __init__(self, order: str = "") -> None:
-        from datetime import datetime
-
-        self._from_iso, self._epoch = datetime.fromisoformat, datetime(1970, 1, 1)
+        self._minute, self._minute_s = "", 0.0  # of the last ISO timestamp: its text, and its seconds since 1970
         self.order = order  # "dmy", "mdy", or empty until the file shows it
         self._last: Timestamp | None = None
         self._shift = 0.0
@@ -125,11 +132,13 @@ class TimestampReader:
         Cells must come in the file's order. Raises AmbiguousDateError once the order of day and month matters and is
         still unknown.
         """
-        if cell[4:5] == "-" and len(cell) in (19, 23, 26) and cell[19:20] in ("", "."):
-            try:  # the common case, ten times faster; only forms that every Python reads alike
-                return (self._from_iso(cell) - self._epoch).total_seconds()
-            except (ValueError, TypeError):
-                pass
+        if iso := _ISO.fullmatch(cell):  # the common case: most rows share their minute with the last
+            if iso[1] != self._minute:
+                minute = parse_timestamp(iso[1])
+                if minute is None or minute.day_first is None:
+                    return None
+                self._minute, self._minute_s = iso[1], minute.day_first * _DAY_S + minute.seconds
+            return self._minute_s + float(iso[2])
         timestamp, last, unsettled = parse_timestamp(cell), self._last, not self.order
         if timestamp is None or (last and (last.has_date != timestamp.has_date)):
             return None
