@@ -17,8 +17,8 @@ from pathlib import Path
 from harness import Duel, Section, duel_table, race
 
 from firmware_bridge.sources.logs.log import Log, LogOptions
-from firmware_bridge.sources.serial.player import Player
-from firmware_bridge.sources.source import Pick
+from firmware_bridge.sources.serial.virtual_port import VirtualPort
+from firmware_bridge.sources.source import ScaledColumn
 
 ROWS, SERIAL_S, BYTES_A_SECOND = 500_000, 10, 11_520
 
@@ -33,7 +33,7 @@ def _bare(path: Path, read_time: Callable[[str], object]) -> None:
 
 def _ours(path: Path) -> None:
     with closing(Log(str(path), LogOptions(), print)) as log:
-        assert sum(1 for _ in log.samples([Pick(1), Pick(2), Pick(3)])) == ROWS
+        assert sum(1 for _ in log.samples([ScaledColumn(1), ScaledColumn(2), ScaledColumn(3)])) == ROWS
 
 
 def _cpu_seconds(pid: int) -> float:
@@ -43,7 +43,7 @@ def _cpu_seconds(pid: int) -> float:
 def _serial_share(line: str, header: str) -> float:
     """`read --serial`, fed a line at a time at 115,200 baud."""
     lines = SERIAL_S * BYTES_A_SECOND // (len(line) + 2)
-    with closing(Player()) as player, tempfile.TemporaryFile() as out:
+    with closing(VirtualPort()) as player, tempfile.TemporaryFile() as out:
         process = subprocess.Popen([sys.executable, "-m", "edge", "read", "--serial", player.path], stdout=out)
         player.wait(for_reader=True)
         player.send(header)

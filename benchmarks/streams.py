@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from itertools import chain, repeat
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +109,7 @@ def halfway(work: Path, count: int, engine: str) -> Pipeline:
     pipeline = Pipeline.load(str(path), engine)
     assert len(pipeline.bundle.library.lives) == count
     for hours in range(0, 700, 5):
-        pipeline.feed(hours * pipeline.spec.ticks_per_unit, [(hours / 1000) ** 2], False)
+        pipeline.take_sample(hours * pipeline.spec.ticks_per_unit, [(hours / 1000) ** 2], False)
     return pipeline
 
 
@@ -136,9 +136,9 @@ def _similarity(work: Path) -> list[Duel]:
 
 
 def _count(signal: list[int]) -> float:
-    state = rainflow.new_state(48)
-    closed = rainflow.count(state, zip(signal, repeat(1)), 0)
-    return sum(cycle[2] for cycle in chain(closed, rainflow.residue(state))) / 2
+    counter = rainflow.RainflowCounter(0, [0] * rainflow.state_size(48))
+    closed = [cycle for value in signal for cycle in counter.add(value, 1)]
+    return sum(cycle[2] for cycle in chain(closed, counter.residue())) / 2
 
 
 def _counting(name: str, temp: np.ndarray, bundle: Path) -> list[Duel]:

@@ -13,8 +13,8 @@ from edge.bundle.reader import WATCHED
 from edge.events import Event
 from edge.health.indicator import NOT_TAKEN
 from edge.pipeline import Pipeline
+from edge.resume.store import SavedState
 from edge.state.slots import Folder
-from edge.state.store import SavedState
 from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import ABSENT, EPOCH_S
@@ -66,7 +66,7 @@ class Monitor:
         )
         try:
             if self._state:
-                self._warnings += [event["message"] for event in self._state.news]
+                self._warnings += [event["message"] for event in self._state.restore_warnings]
                 self._state.begin()
         except BoardlifeError:
             self.close()
@@ -105,9 +105,9 @@ class Monitor:
                 values.append(None if value is None else value * gain + offset)
             ticks, stamped = self._ticks(time)
             if outcome == NOT_TAKEN:
-                events = pipeline.feed(ticks, values, stamped)
+                events = pipeline.take_sample(ticks, values, stamped)
             else:
-                events = pipeline.react(outcome, values, stamped)
+                events = pipeline.events_for(outcome, values, stamped)
         if self._state:
             self._state.after_sample(events)
         while self._warnings:

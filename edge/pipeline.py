@@ -95,19 +95,21 @@ class Pipeline:
             )
         return conversion[0] * self.spec.ticks_per_unit
 
-    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
+    def take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """Take one sample, and return its events. Raises BoardlifeError for a time out of range.
 
         `readings` are in the order of the bundle's channels, with None for a gap. `stamped` says that `ticks` is a
         clock reading and not an age.
         """
         baseline = self.baseline
-        result = self.indicator.feed(ticks, baseline.corrected(readings) if baseline.counts else readings, stamped)
+        result = self.indicator.take_sample(
+            ticks, baseline.corrected(readings) if baseline.counts else readings, stamped
+        )
         if result == NOT_TAKEN:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.spec.ticks_per_unit:g} is out of range")
         if baseline.left:  # until the zero is known, the index means nothing
-            return self.react(result & CHECK_WARNINGS, readings, stamped) + self._learn_baseline()
-        return self.react(result, readings, stamped) if result else []
+            return self.events_for(result & CHECK_WARNINGS, readings, stamped) + self._learn_baseline()
+        return self.events_for(result, readings, stamped) if result else []
 
     def _learn_baseline(self) -> list[Event]:
         if not self.baseline.learn(self.indicator):
@@ -145,7 +147,7 @@ class Pipeline:
         wear.charge(added)
         return f"the {past} before it was watched are charged at the present rate of damage"
 
-    def react(self, result: int, readings: Sequence[float | None], stamped: bool) -> list[Event]:
+    def events_for(self, result: int, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """Return the events of the sample that the indicator has just taken: warnings, alarms, and then a forecast.
 
         `result` is what the indicator returned for it: the trigger's reason, and the flag CHECK_WARNINGS.
@@ -183,14 +185,14 @@ class Pipeline:
             warnings.append("the index fell back, as after a repair: its history starts again")
         return cause, warnings
 
-    def fall_silent(self) -> list[Event]:
+    def raise_silence_alarm(self) -> list[Event]:
         """Raise the sensor alarm, for a source that has stopped without any age passing. Returns the events."""
         if self.indicator.is_silent:
             return []
         state = self.save()
         state["silence"].update(ticks=self.spec.patience, owed=RECOVERY_SAMPLES)
         self.restore(state)
-        return self.react(0, (), False)
+        return self.events_for(0, (), False)
 
     def warning(self, message: str) -> Event:
         """Put a warning in the journal, and return it as an event."""

@@ -7,8 +7,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from edge import packed
-from edge.bundle import tables
+from edge.bundle import packed, tables
 from edge.bundle.fields import Fields
 from edge.bundle.program import read_program
 from edge.errors import FormatError, require
@@ -126,8 +125,8 @@ class Bundle(NamedTuple):
     max_error: float
     spec: MonitorSpec | None = None
     origin: OnnxMapping | None = None
-    questions: Ints = ()  # the self-test: rows of the first registers,
-    answers: Ints = ()  # and the CRC-32 of all registers after each row
+    self_test_inputs: Ints = ()  # the self-test: rows of the first registers,
+    self_test_outputs: Ints = ()  # and the CRC-32 of all registers after each row
     library: tables.Library | None = None
     calibration: tables.Calibration | None = None
     network: tables.Network | None = None
@@ -209,16 +208,19 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
     fields = sections[b"OUTS"]
     max_error = fields.f64()
     outputs = tuple(_output(fields, registers) for _ in range(fields.u32()))
-    questions, answers = sections[b"TEST"].ints(), sections[b"TEST"].ints()
+    self_test_inputs, self_test_outputs = sections[b"TEST"].ints(), sections[b"TEST"].ints()
     width = FIRST_CHANNEL + len(channels)
-    require(0 < len(answers) <= 256 and len(questions) == len(answers) * width, "known-answer sizes")
-    require(within(questions, INT32_MIN, INT32_MAX), "a known-answer value")
-    require(all(within(questions[i::width], 0, INT32_MAX) for i in range(FIRST_CHANNEL)), "a known-answer time")
+    require(
+        0 < len(self_test_outputs) <= 256 and len(self_test_inputs) == len(self_test_outputs) * width,
+        "known-answer sizes",
+    )
+    require(within(self_test_inputs, INT32_MIN, INT32_MAX), "a known-answer value")
+    require(all(within(self_test_inputs[i::width], 0, INT32_MAX) for i in range(FIRST_CHANNEL)), "a known-answer time")
     bundle = Bundle(
         info, channels, program, registers, outputs, max_error,
         _spec(sections[b"TIME"], registers) if b"TIME" in sections else None,
         _origin(sections[b"ONNX"], program, registers) if b"ONNX" in sections else None,
-        questions, answers,
+        self_test_inputs, self_test_outputs,
         **{name: read(sections[tag]) for tag, (name, read) in FORECAST_TABLES.items() if tag in sections},
     )  # fmt: skip
     require(bundle.calibration if bundle.library else not bundle.blend, "a forecaster's section is missing")

@@ -71,8 +71,10 @@ def main(args: argparse.Namespace) -> int:
             console.warn(f"no {engine} engine: {error}")
     for event in events if args.json else ():
         console.result(event, "")
-    console.say(" " * 19 + "".join(f"{event['engine']:>14}" for event in events))
+    console.print_text(" " * 19 + "".join(f"{event['engine']:>14}" for event in events))
     for field, (name, show) in _ROWS.items():
-        console.say(f"{name:<19}" + "".join(f"{'-' if e[field] is None else show(e[field]):>14}" for e in events))
-    console.say("On simulated readings" + (f", with one every {format_age(period_s)}." if period_s else "."))
+        console.print_text(
+            f"{name:<19}" + "".join(f"{'-' if e[field] is None else show(e[field]):>14}" for e in events)
+        )
+    console.print_text("On simulated readings" + (f", with one every {format_age(period_s)}." if period_s else "."))
     return 0

@@ -12,10 +12,10 @@ from edge.bundle.reader import WATCHED, Channel
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.sources.source import ABSENT, Pick, Source
+from firmware_bridge.sources.source import ABSENT, ScaledColumn, Source
 
 if TYPE_CHECKING:
-    from firmware_bridge.sources.logs.sheet import Sheet
+    from firmware_bridge.sources.logs.schema import TableSchema
 
 Mappings = Sequence[tuple[str, str]]
 _NUMBER = r" *(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -77,7 +77,7 @@ def origin(channel: str, mappings: Mappings) -> str:
     return channel if text is None else _parse(text)[0]
 
 
-def pick(source: Source | Sheet, channel: str, unit: str, mappings: Mappings) -> Pick:
+def pick(source: Source | TableSchema, channel: str, unit: str, mappings: Mappings) -> ScaledColumn:
     """The source's column for a channel, in the channel's unit. A written gain takes the place of that conversion."""
     text = _mapped(channel, mappings)
     literal = text is None or any(text.casefold() in (c.name.casefold(), c.header.casefold()) for c in source.columns)
@@ -90,11 +90,11 @@ def pick(source: Source | Sheet, channel: str, unit: str, mappings: Mappings) ->
             f"{source.name}: {column.header} is in {column.unit}, but {channel} was trained in {unit}: "
             f"map another column, or scale it with --map {channel}=NAME*GAIN"
         )
-    return Pick(index, conversion[0], conversion[1] + offset)
+    return ScaledColumn(index, conversion[0], conversion[1] + offset)
 
 
-def pick_channel(source: Source, channel: Channel, mappings: Mappings) -> Pick:
+def pick_channel(source: Source, channel: Channel, mappings: Mappings) -> ScaledColumn:
     """As `pick`, but a channel that only an alarm reads may be absent."""
     if channel.hold == WATCHED and not (_mapped(channel.name, mappings) or match_column(source.columns, channel.name)):
-        return Pick(next(iter(source.value_columns()), 0), ABSENT)
+        return ScaledColumn(next(iter(source.value_columns()), 0), ABSENT)
     return pick(source, channel.name, channel.unit, mappings)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count, islice
 
-from edge import packed
+from edge.bundle import packed
 from edge.bundle.reader import DIRECT, Bundle
 from edge.engines.predictor import Predictor
 from edge.forecast.trigger import STEP, Trigger
@@ -24,7 +24,8 @@ _CYCLE, _LONGEST_S, _REPEATS = 64, 3.0, 5
 _CHILD = """\
 import sys
 sys.path.insert(0, {root!r})
-from edge import cli, packed
+from edge import cli
+from edge.bundle import packed
 packed.NAMES += {names!r}
 status = cli.main(sys.argv[1:])
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
@@ -73,7 +74,7 @@ def _forecast_s(pipeline: Pipeline) -> float:
     times = []
     for _ in range(_REPEATS):
         pipeline.restore(state)
-        times.append(_timed(partial(pipeline.react, STEP, (), False)))
+        times.append(_timed(partial(pipeline.events_for, STEP, (), False)))
     return sorted(times)[_REPEATS // 2]
 
 

@@ -18,7 +18,7 @@ from edge.outputs.histogram import Histogram
 from firmware_bridge.columns import list_names
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
-from firmware_bridge.sources.source import Pick, Sample, Source
+from firmware_bridge.sources.source import Sample, ScaledColumn, Source
 from firmware_bridge.units import CELSIUS, SECONDS, is_temperature
 
 DEPTH = 4096
@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sources.add_source_options(parser)
 
 
-def _signal(source: Source, args: argparse.Namespace) -> Pick:
+def _signal(source: Source, args: argparse.Namespace) -> ScaledColumn:
     name = args.value or (args.map[0][0] if len(args.map) == 1 else "")
     if not name and len(source.value_columns()) != 1:
         raise BoardlifeError(f"{source.name}: name the signal with --value; it has {list_names(source.columns)}")
@@ -74,7 +74,7 @@ def main(args: argparse.Namespace) -> int:
         pick = _signal(source, args)
         # So that a step which equals the gate stays within it, whatever its decimals become in binary.
         tally = _Tally(args.gate * (1 + 1e-9), SECONDS.get(source.time_unit, 1.0), source.stamped, console)
-        sources.pump(source, source.samples([pick]), args, tally.take)
+        sources.take_samples(source, source.samples([pick]), args, tally.take)
     column = source.columns[pick.column]
     if tally.gaps == tally.samples:
         raise BoardlifeError(f"{source.name}: {column.name} holds no readings: choose another --value")
@@ -86,5 +86,5 @@ def main(args: argparse.Namespace) -> int:
         )
     unit = CELSIUS if is_temperature(column.unit) else column.unit
     total = f"{tally.halves / 2:,.1f} cycles in {tally.samples:,} samples, {tally.gaps:,} of them gaps"
-    console.say("\n".join([total, *tally.histogram.lines(unit)]))
+    console.print_text("\n".join([total, *tally.histogram.lines(unit)]))
     return 0

@@ -29,8 +29,8 @@ def follow(pipeline: Pipeline, firmware: Firmware, step: float) -> Pipeline:
         registers=FIRST_CHANNEL + len(channels),
         outputs=tuple(outputs),
         spec=pipeline.spec._replace(hi=first, coverage=first + 1, warm_up=0),
-        questions=(),
-        answers=(),
+        self_test_inputs=(),
+        self_test_outputs=(),
         checksum=bundle.checksum ^ 0xFFFFFFFF,  # its state is not the bundle's own
         data=b"",
     )

@@ -19,7 +19,7 @@ from edge.outputs.table import header_line, number_line, text_cell
 from firmware_bridge.columns import key
 from firmware_bridge.sources.logs.numbers import is_number
 from firmware_bridge.sources.logs.table import Table
-from firmware_bridge.sources.source import Pick
+from firmware_bridge.sources.source import ScaledColumn
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_table_options(parser, timed=False)
 
 
-def _readings(table: Table, line: int, cells: list[str], plan: Sequence[tuple[Channel, Pick]]) -> list[float] | None:
+def _readings(
+    table: Table, line: int, cells: list[str], plan: Sequence[tuple[Channel, ScaledColumn]]
+) -> list[float] | None:
     """None where one is missing. What is missing or out of range goes in the ledger."""
     known: dict[int, float | None] = {}
     for channel, (column, gain, offset) in plan:

@@ -16,7 +16,7 @@ from edge.outputs.console import Console
 from edge.outputs.table import header_line, number_line
 from firmware_bridge.columns import find_column, key, labels
 from firmware_bridge.errors import BoardlifeError, UsageError
-from firmware_bridge.sources.source import Pick, Sample, Source
+from firmware_bridge.sources.source import Sample, ScaledColumn, Source
 from firmware_bridge.units import SECONDS, conversion
 
 
@@ -28,13 +28,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     sources.add_source_options(parser)
 
 
-def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, Pick]]:
+def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, ScaledColumn]]:
     """Each output column's name, and where it comes from."""
     names = labels(source.columns)
     mapped = {key(channel): (channel, channels.pick(source, channel, "", args.map)) for channel, _ in args.map}
 
-    def plain(i: int) -> tuple[str, Pick]:
-        return names[i], Pick(i, *(conversion(source.columns[i].unit, "") or (1.0, 0.0)))
+    def plain(i: int) -> tuple[str, ScaledColumn]:
+        return names[i], ScaledColumn(i, *(conversion(source.columns[i].unit, "") or (1.0, 0.0)))
 
     if args.value:
         return [mapped.get(key(name)) or plain(find_column(source.columns, name, source.name)) for name in args.value]
@@ -50,12 +50,14 @@ def _list(root: str) -> int:
     from firmware_bridge.sources.sysfs.source import Sysfs
 
     console = Console()
-    console.say("\n  ".join(["serial ports:", *([f"{device}  {about}" for device, about in list_ports()] or ["none"])]))
+    console.print_text(
+        "\n  ".join(["serial ports:", *([f"{device}  {about}" for device, about in list_ports()] or ["none"])])
+    )
     try:
         rows = [f"{name:<27} {reading:<15} {path}" for name, reading, path in Sysfs(root, 1.0, console.warn).listing()]
     except BoardlifeError:
         rows = ["none"]
-    console.say("\n  ".join(["sysfs channels:", *rows]))
+    console.print_text("\n  ".join(["sysfs channels:", *rows]))
     return 0
 
 
@@ -88,7 +90,7 @@ def main(args: argparse.Namespace) -> int:
             if flush:
                 sys.stdout.flush()
             if exercise:
-                exercise.look()
+                exercise.warn_if_hot()
 
-        sources.pump(source, source.samples(picks), args, take)
+        sources.take_samples(source, source.samples(picks), args, take)
     return 0

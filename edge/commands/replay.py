@@ -24,7 +24,7 @@ _BLOCK_VALUES = 2048  # a block holds about this many numbers, however wide its 
 _Columns = tuple[memoryview, ...]  # of doubles: the times, and then the readings
 
 
-class Feed(NamedTuple):
+class MonitorInput(NamedTuple):
     """How one monitor reads a source's samples."""
 
     pipeline: Pipeline
@@ -32,12 +32,12 @@ class Feed(NamedTuple):
     places: list[int]  # of its channels, among a sample's values
 
 
-def bind_cores(args: argparse.Namespace, source: Source, feeds: Sequence[Feed]) -> list[Core]:
+def bind_cores(args: argparse.Namespace, source: Source, inputs: Sequence[MonitorInput]) -> list[Core]:
     """Each monitor's core, ready for blocks; or none, where something needs each row as it comes."""
     if source.live or args.trace or args.record or not os.path.isfile(args.log):
         return []
     cores = []
-    for pipeline, ticks_per_unit, places in feeds:
+    for pipeline, ticks_per_unit, places in inputs:
         core = getattr(pipeline.indicator, "core", None)
         if not core or pipeline.baseline.left or pipeline.baseline.counts:  # a baseline is applied in Python
             return []
@@ -87,7 +87,7 @@ class Replay:
         for message in warnings:
             self._warn(message)
 
-    def pump(
+    def take_samples(
         self,
         source: Source,
         samples: Iterator[Sample],
@@ -102,19 +102,19 @@ class Replay:
             self._rows.append(sample)
 
         try:
-            sources.pump(source, samples, args, gather)
+            sources.take_samples(source, samples, args, gather)
         finally:  # the last block needs the pump's guard against signals too
             if self._rows:
-                sources.pump(source, iter(self._rows[:1]), args, lambda _: self._flush(take_block))
+                sources.take_samples(source, iter(self._rows[:1]), args, lambda _: self._flush(take_block))
 
 
 def quiet_runs(
-    cores: Sequence[Core], feeds: Sequence[Feed], rows: Sequence[Sample], shift: float
+    cores: Sequence[Core], inputs: Sequence[MonitorInput], rows: Sequence[Sample], shift: float
 ) -> Iterator[tuple[Sequence[Sample], Sample | None]]:
     """Each run of quiet rows, once the cores have taken it, with the row after it, which the caller must take."""
     times = _doubles(time + shift for time, _ in rows)
     values = [_doubles(column) for column in zip(*(readings for _, readings in rows))]
-    monitors = [(core, (times, *(values[place] for place in feed.places))) for core, feed in zip(cores, feeds)]
+    monitors = [(core, (times, *(values[place] for place in own.places))) for core, own in zip(cores, inputs)]
     start = 0
     while start < len(rows):
         stop = take_quiet_rows(monitors, start, len(rows))

@@ -11,10 +11,10 @@ import argparse
 import os
 from contextlib import ExitStack, closing
 
-from edge import packed
+from edge.bundle import packed
 from edge.bundle.reader import load_bundle
 from edge.commands import channels, options, sources
-from edge.commands.replay import Feed, Replay, bind_cores, quiet_runs
+from edge.commands.replay import MonitorInput, Replay, bind_cores, quiet_runs
 from edge.commands.run_outputs import open_outputs
 from edge.commands.run_setup import (
     bind_channels,
@@ -34,12 +34,12 @@ from edge.outputs.console import Console
 from edge.outputs.recording import RESTART, Recorder
 from edge.outputs.summary import summarise
 from edge.pipeline import Pipeline
+from edge.resume.store import SavedState
 from edge.state.cursor import Cursor
 from edge.state.slots import Folder, UnwritableError
-from edge.state.store import SavedState
 from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.sources.live import Suspendable
-from firmware_bridge.sources.source import Pick, Sample, Source
+from firmware_bridge.sources.source import Sample, ScaledColumn, Source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -86,13 +86,13 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     start_new_monitors(args, pipelines, console)
     bound, resumed = bind_channels(source, pipelines, args), bool(state and state.resumed)
     recorded = recorded_columns(source, bound) if args.record else {}
-    marks = [Pick(i) for i, column in enumerate(source.columns) if column.header == RESTART]
+    marks = [ScaledColumn(i) for i, column in enumerate(source.columns) if column.header == RESTART]
     picks = list(dict.fromkeys([*bound.values(), *recorded.values(), *marks]))
-    feeds = [
-        Feed(p, p.ticks_per(source.time_unit, source.name), [picks.index(bound[c]) for c in p.bundle.channels])
+    inputs = [
+        MonitorInput(p, p.ticks_per(source.time_unit, source.name), [picks.index(bound[c]) for c in p.bundle.channels])
         for p in pipelines
     ]
-    steps = [(feed.pipeline.feed, feed.ticks_per_unit, gather(feed.places)) for feed in feeds]
+    steps = [(feed.pipeline.take_sample, feed.ticks_per_unit, gather(feed.places)) for feed in inputs]
     warn_of_unit(source, pipelines, console)
     warn_of_blind_spots(args, source, pipelines, bound, console)
     record = None
@@ -105,7 +105,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     if state:
         outputs.append(stack.enter_context(closing(state)))  # so that it is the first to close
         state.begin()
-        for event in state.news:
+        for event in state.restore_warnings:
             console.event(event)
     samples, cursor, stamped, restart = source.samples(picks), Cursor(), source.stamped, source.live
     if state and not source.live:
@@ -131,7 +131,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         for feed, ticks_per_unit, own in steps:
             events += feed(time * ticks_per_unit, own(values), stamped)
         if silence_timer and silence_timer.has_tripped(values):
-            events += [event for pipeline in pipelines for event in pipeline.fall_silent()]
+            events += [event for pipeline in pipelines for event in pipeline.raise_silence_alarm()]
         cursor.consume(sample)
         if record:
             record.write(time, values, restart)
@@ -139,7 +139,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         report(events)
 
     def take_block(rows: list[Sample]) -> None:
-        for quiet, eventful in quiet_runs(cores, feeds, rows, cursor.shift):
+        for quiet, eventful in quiet_runs(cores, inputs, rows, cursor.shift):
             for sample in quiet:
                 cursor.consume(sample)
             if eventful:
@@ -147,10 +147,10 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
             else:
                 report([])
 
-    if cores := [] if marks else bind_cores(args, source, feeds):
-        replay.pump(source, samples, args, take_block)
+    if cores := [] if marks else bind_cores(args, source, inputs):
+        replay.take_samples(source, samples, args, take_block)
     else:
-        sources.pump(source, samples, args, take)
+        sources.take_samples(source, samples, args, take)
     return source
 
 

@@ -12,7 +12,7 @@ from edge.health.baseline import KINDS
 from edge.outputs.console import Console
 from edge.pipeline import Pipeline
 from firmware_bridge.columns import Column, key
-from firmware_bridge.sources.source import Pick, Source, Warn
+from firmware_bridge.sources.source import ScaledColumn, Source, Warn
 from firmware_bridge.units import SECONDS
 
 
@@ -33,7 +33,7 @@ def warn_of_blind_spots(
     args: argparse.Namespace,
     source: Source,
     pipelines: Sequence[Pipeline],
-    bound: dict[Channel, Pick],
+    bound: dict[Channel, ScaledColumn],
     console: Console,
 ) -> None:
     """Warn of channels that the alarms lack, and of a limit that a throttling board cannot reach."""
@@ -52,7 +52,9 @@ def warn_of_blind_spots(
             )
 
 
-def bind_channels(source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace) -> dict[Channel, Pick]:
+def bind_channels(
+    source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace
+) -> dict[Channel, ScaledColumn]:
     """Each channel's column, in an order that does not depend on that of the command line."""
     ordered = sorted(pipelines, key=lambda pipeline: pipeline.bundle.checksum)
     wanted = [channel for pipeline in ordered for channel in pipeline.bundle.channels]
@@ -60,12 +62,12 @@ def bind_channels(source: Source, pipelines: Sequence[Pipeline], args: argparse.
     return {channel: channels.pick_channel(source, channel, mappings) for channel in wanted}
 
 
-def recorded_columns(source: Source, bound: dict[Channel, Pick]) -> dict[Column, Pick]:
+def recorded_columns(source: Source, bound: dict[Channel, ScaledColumn]) -> dict[Column, ScaledColumn]:
     """Each channel as the monitor saw it; and where it was mapped, its origin, so that a replay may map it again."""
     bound = {channel: pick for channel, pick in bound.items() if not pick.is_absent}
     columns = {Column(c.name, c.unit, c.name): pick for c, pick in bound.items()}
     names = {key(column.name) for column in columns}
-    origins = {source.columns[pick.column]: Pick(pick.column) for pick in bound.values()}
+    origins = {source.columns[pick.column]: ScaledColumn(pick.column) for pick in bound.values()}
     return columns | {column: pick for column, pick in origins.items() if key(column.name) not in names}
 
 

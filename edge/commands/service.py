@@ -10,7 +10,7 @@ import os
 import re
 import sys
 
-from edge import packed
+from edge.bundle import packed
 from edge.commands import run
 from edge.commands.config import PATHS
 from edge.outputs.console import Console

@@ -19,7 +19,7 @@ from edge.outputs.table import header_line
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.live import LiveClock
 from firmware_bridge.sources.logs.log import Log
-from firmware_bridge.sources.source import Pick
+from firmware_bridge.sources.source import ScaledColumn
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,13 +34,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     if os.name != "posix":
         raise BoardlifeError("pseudo-terminals need Linux or another POSIX system")
-    from firmware_bridge.sources.serial.player import Player
+    from firmware_bridge.sources.serial.virtual_port import VirtualPort
 
     console = Console()
     with ExitStack() as stack:
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, lambda *_: sys.exit(0)))
         log = stack.enter_context(closing(Log(args.log, options.log_options(args), console.warn)))
-        player = stack.enter_context(closing(Player()))
+        player = stack.enter_context(closing(VirtualPort()))
         if args.output:
             if os.path.islink(args.output) and os.readlink(args.output).startswith("/dev/pts/"):
                 os.unlink(args.output)  # left by one that was killed
@@ -48,11 +48,11 @@ def main(args: argparse.Namespace) -> int:
                 raise BoardlifeError(f"{args.output}: it exists: name a new path for the link to the port")
             os.symlink(player.path, args.output)
             stack.callback(os.unlink, args.output)
-        console.say(args.output or player.path)
+        console.print_text(args.output or player.path)
         player.wait(for_reader=True)
         chosen, start = log.value_columns(), 0 if log.timed else 1
         player.send("\r\n" + header_line(header_cells(log, [log.columns[i] for i in chosen])[start:]).rstrip())
-        for (time, values), _ in zip(log.samples([Pick(i) for i in chosen]), LiveClock().ticks(1 / args.rate)):
+        for (time, values), _ in zip(log.samples([ScaledColumn(i) for i in chosen]), LiveClock().ticks(1 / args.rate)):
             if not player.send(",".join(sample_cells(log, time, values, "nan")[start:])):
                 break
         player.wait(for_reader=False)

@@ -56,18 +56,20 @@ def open_source(
 
         return Sysfs(args.sysfs, args.period or period_s or 1.0, warn)
     if args.serial is not None:
-        from firmware_bridge.sources.serial.feed import Feed
+        from firmware_bridge.sources.serial.connection import Connection
         from firmware_bridge.sources.serial.port import Port
         from firmware_bridge.sources.serial.rig import FramesError, Rig
 
         table_options = options.log_options(args, args.period or period_s, likely_time)
-        feed = Feed(Port(args.serial, args.baud or BAUD), args.poll, table_options.period_s, args.duration, warn)
+        connection = Connection(
+            Port(args.serial, args.baud or BAUD), args.poll, table_options.period_s, args.duration, warn
+        )
         try:
-            return Rig(feed, table_options, wanted, warn, repeat_gaps)
+            return Rig(connection, table_options, wanted, warn, repeat_gaps)
         except FramesError:
             from firmware_bridge.sources.serial.firmware import Firmware
 
-            return Firmware(feed, warn, repeat_gaps)
+            return Firmware(connection, warn, repeat_gaps)
     from firmware_bridge.sources.logs.log import Log
 
     log = Log(args.log, options.log_options(args, args.period or period_s, likely_time), warn)
@@ -81,7 +83,9 @@ class _Stop(BaseException):
     pass
 
 
-def pump(source: Source, samples: Iterator[Sample], args: argparse.Namespace, take: Callable[[Sample], None]) -> None:
+def take_samples(
+    source: Source, samples: Iterator[Sample], args: argparse.Namespace, take: Callable[[Sample], None]
+) -> None:
     """Pass samples to `take` until the source or a limit ends, or a signal comes. No signal cuts `take` short."""
     limit = None
     if args.duration:

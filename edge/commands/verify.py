@@ -29,7 +29,7 @@ from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.serial import frames
-from firmware_bridge.sources.serial.feed import Feed
+from firmware_bridge.sources.serial.connection import Connection
 from firmware_bridge.sources.serial.firmware import CHECKING, Firmware, Report, read_report
 from firmware_bridge.sources.serial.port import Port
 
@@ -77,7 +77,7 @@ def _expectations(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterato
     picks = [channels.pick_channel(log, channel, args.map) for channel in bundle.channels]
     for when, readings in islice(log.samples(picks), args.samples):
         before = indicator.age
-        result = indicator.feed(when * conversion[0] * spec.ticks_per_unit, readings, log.stamped)
+        result = indicator.take_sample(when * conversion[0] * spec.ticks_per_unit, readings, log.stamped)
         if result < 0:
             raise BoardlifeError(f"{log.name}: the time {when:g} is out of range")
         if forecaster and result & ~CHECK_WARNINGS:
@@ -94,7 +94,7 @@ def _expectations(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterato
 
 
 def _exchange(firmware: Firmware, frame: frames.Frame) -> Report:
-    firmware.feed.port.write(frames.pack(frame))
+    firmware.connection.port.write(frames.pack(frame))
     limit = time.monotonic() + _REPLY_S
     for reply in firmware.frames:
         report = read_report(reply.payload, firmware.count) if reply and reply.kind == frames.SAMPLE else None
@@ -112,8 +112,8 @@ def main(args: argparse.Namespace) -> int:
     channels.check_mappings(args.map, bundle.channels)
     table_options = options.log_options(args, args.period, bundle.spec.column if bundle.spec else "")
     with closing(Log(args.log, table_options, console.warn)) as log:
-        feed = Feed(Port(args.serial, args.baud, gather=False), (), 0.0, None, console.warn)
-        with closing(Firmware(feed, console.warn)) as firmware:
+        connection = Connection(Port(args.serial, args.baud, gather=False), (), 0.0, None, console.warn)
+        with closing(Firmware(connection, console.warn)) as firmware:
             if firmware.checksum != bundle.checksum:
                 raise BoardlifeError(
                     f"{args.serial}: it runs bundle {firmware.checksum:08x}, not {bundle.checksum:08x}"
@@ -127,6 +127,6 @@ def main(args: argparse.Namespace) -> int:
                         raise BoardlifeError(f"{args.serial}: at sample {count:,} the firmware differs in its {name}")
                 if console.interactive:
                     console.progress(f"{count:,} samples".strip)
-            feed.port.write(frames.pack(frames.Frame(frames.END, count + 1, b"")))
+            connection.port.write(frames.pack(frames.Frame(frames.END, count + 1, b"")))
     console.result({"event": "verified", "samples": count}, f"{count:,} samples: the firmware gives the same bits.")
     return 0

@@ -121,7 +121,7 @@ class NativeIndicator(Indicator):
         self.registers = self._registers = registers.cast("i")
         self.trigger = _NativeTrigger(step, self._state[-_TRIGGER_WORDS:])
 
-    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
+    def take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
         return self.core.feed(ticks, readings, stamped)
 
     def similar(self) -> Forecast | None:
@@ -150,7 +150,7 @@ class NativeIndicator(Indicator):
     def _rows(self) -> list[memoryview]:
         return [self._counts[_CHANNELS + row :: 4] for row in range(4)]
 
-    def tallies(self) -> list[tuple[int, ...]]:
+    def channel_counts(self) -> list[tuple[int, ...]]:
         return list(zip(*self._rows()[1:]))
 
     def absences(self) -> tuple[Sequence[int], bool]:

@@ -38,7 +38,7 @@ class PythonIndicator(Indicator):
         )
         self._cooling = next((o.register for o in reversed(bundle.outputs) if o.role == COOLING_ALARM), 0)
 
-    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
+    def take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
         if not -MAX_TICKS < ticks < MAX_TICKS:
             return NOT_TAKEN
         spec, clock, engine, intake = self._spec, self.clock, self.engine, self._intake
@@ -127,7 +127,7 @@ class PythonIndicator(Indicator):
     def counts(self) -> tuple[int, int, int, int]:
         return self._intake.samples, self._intake.gaps, self.clock.holes, self.engine.saturations
 
-    def tallies(self) -> list[tuple[int, ...]]:
+    def channel_counts(self) -> list[tuple[int, ...]]:
         return self._intake.channel_counts()
 
     def absences(self) -> tuple[Sequence[int], bool]:

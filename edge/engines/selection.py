@@ -23,11 +23,11 @@ def _python_engine(bundle: Bundle) -> PythonEngine:
     return PythonEngine(bundle)
 
 
-def answers(bundle: Bundle) -> Iterator[int]:
+def run_self_test(bundle: Bundle) -> Iterator[int]:
     """From a new state, the CRC-32 of all registers after each of the bundle's self-test inputs."""
     engine, width = _python_engine(bundle), FIRST_CHANNEL + len(bundle.channels)
-    for start in range(0, len(bundle.questions), width):
-        engine.registers[:width] = bundle.questions[start : start + width]
+    for start in range(0, len(bundle.self_test_inputs), width):
+        engine.registers[:width] = bundle.self_test_inputs[start : start + width]
         engine.step()
         yield zlib.crc32(struct.pack(f"<{bundle.registers}i", *engine.registers))
 
@@ -51,7 +51,7 @@ def is_native(name: str, bundle: Bundle) -> bool:
 
 def open_engine(bundle: Bundle, path: str, name: str) -> PythonEngine:
     """Any engine but the native one. Raises BoardlifeError if the bundle fails its self-test."""
-    if list(answers(bundle)) != list(bundle.answers):
+    if list(run_self_test(bundle)) != list(bundle.self_test_outputs):
         raise BoardlifeError(f"{path}: the engine fails the bundle's known answers: train it again")
     if name == "onnx":
         from edge.engines.onnx import OnnxEngine

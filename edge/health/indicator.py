@@ -30,7 +30,7 @@ class Indicator(ABC):
         self._watched = [output.register for output in bundle.outputs if output.role in (FAULT, NOTICE, *ALARM_ROLES)]
 
     @abstractmethod
-    def feed(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
+    def take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool, /) -> int:
         """Take one sample.
 
         Returns the trigger's reason and the flag CHECK_WARNINGS, or NOT_TAKEN for a time out of range.
@@ -60,7 +60,7 @@ class Indicator(ABC):
         """Samples, those with gaps, holes and saturations."""
 
     @abstractmethod
-    def tallies(self) -> list[tuple[int, ...]]:
+    def channel_counts(self) -> list[tuple[int, ...]]:
         """For each channel: its gaps, its outages, and its readings out of range."""
 
     @abstractmethod

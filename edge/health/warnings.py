@@ -46,7 +46,7 @@ class Warnings:
 
     def _snapshot(self) -> None:
         indicator = self._indicator
-        self._tallies, (*_, self._holes, self._saturations) = indicator.tallies(), indicator.counts()
+        self._tallies, (*_, self._holes, self._saturations) = indicator.channel_counts(), indicator.counts()
         self.failed, self._notices = indicator.raised(FAULT), indicator.raised(NOTICE)
 
     def messages(self, readings: Sequence[float | None], stamped: bool) -> list[str]:

@@ -9,7 +9,6 @@ cycles that closed in its half of the range. So a board that is warm all day und
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, within
@@ -146,19 +145,3 @@ class RainflowCounter:
             self._dwells[first - 1] += dwell
         elif self._past_middle(end, extreme, before) >= 0:
             self._kept_dwell, self._kept_level = self._kept_dwell + dwell, start
-
-
-# For benchmarks/streams.py.
-def new_state(depth: int) -> list[Number]:
-    return [0] * state_size(depth)
-
-
-def count(state: list[Number], samples: Iterable[tuple[Number, Number]], gate: Number) -> Iterator[Cycle]:
-    counter = RainflowCounter(gate, state)
-    for value, dt in samples:
-        yield from counter.add(value, dt)
-    state[:] = counter.save()
-
-
-def residue(state: list[Number]) -> Iterator[Cycle]:
-    yield from RainflowCounter(0, state).residue()

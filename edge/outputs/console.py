@@ -61,7 +61,7 @@ class Console:
         self._clear()
         print(json.dumps(event, allow_nan=False) if self.as_json else _plain(line), flush=True)
 
-    def say(self, line: str) -> None:
+    def print_text(self, line: str) -> None:
         """A result that only the text form has."""
         if not self.as_json:
             self.result({}, line)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from firmware_bridge.units import SECONDS, format_age
 
 OK, WARNING, CRITICAL, UNKNOWN = range(4)
-WORDS = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
+GRADE_NAMES = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
 BY_URGENCY = (OK, UNKNOWN, WARNING, CRITICAL)
 ALARM_GRADES = {"cooling": CRITICAL, "throttling": WARNING, "sensor": WARNING}
 _SHORT = 0.1  # of a whole life

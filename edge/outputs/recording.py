@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from edge.outputs.table import CsvFile
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.sources.source import Pick, Source, Values, Warn
+from firmware_bridge.sources.source import ScaledColumn, Source, Values, Warn
 
 RESTART = "boardlife_restart"  # a column that marks where a live run began: the time before it is no age
 
@@ -38,8 +38,8 @@ class Recorder:
         self,
         path: str,
         source: Source,
-        columns: Mapping[Column, Pick],
-        picks: Sequence[Pick],
+        columns: Mapping[Column, ScaledColumn],
+        picks: Sequence[ScaledColumn],
         resumed: bool,
         warn: Warn | None,
     ) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from edge.events import Event
-from edge.outputs.grades import WORDS, Assessment, alarms
+from edge.outputs.grades import GRADE_NAMES, Assessment, alarms
 from firmware_bridge.units import format_age
 
 
@@ -66,7 +66,7 @@ def describe_monitor(monitor: Event) -> str:
 def describe_assessment(assessment: Assessment, stopped: str = "") -> str:
     """One line: the grade, what to do, and why. `stopped` is the cause, if the monitor has stopped."""
     level, advice, monitor = assessment
-    line = f"{WORDS[level]}: {advice}. " + f"The monitor has stopped: {stopped}. " * bool(stopped)
+    line = f"{GRADE_NAMES[level]}: {advice}. " + f"The monitor has stopped: {stopped}. " * bool(stopped)
     return " ".join((line + describe_monitor(monitor)).splitlines())
 
 

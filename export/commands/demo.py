@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge import Monitor
+from edge import Monitor, cli
 from edge.events import Event
 from edge.outputs.console import Console
 from edge.outputs.text import describe_event, describe_monitor
-from export import cli
 from export.arrays import Array
+from export.commands.table import COMMANDS
 from export.report.convergence import plot_alarms, plot_life
 from export.simulate.qfn.package import Package
 from export.simulate.qfn.runs import write_runs
@@ -63,18 +63,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _output_of(*command: str) -> str:
     """What a command prints."""
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as errors:
-        if cli.main(list(command)):
+        if cli.main(command, COMMANDS):
             raise BoardlifeError(errors.getvalue().strip().removeprefix("boardlife: "))
     return out.getvalue().rstrip()
 
 
 def _echo(console: Console, *command: str) -> None:
-    console.say(f"\n$ boardlife {shlex.join(command)}")
+    console.print_text(f"\n$ boardlife {shlex.join(command)}")
 
 
 def _run_and_show(console: Console, *command: str) -> None:
     _echo(console, *command)
-    console.say(_output_of(*command))
+    console.print_text(_output_of(*command))
 
 
 def _replay_log(bundle: str, path: str, console: Console, true_eol: float | None = None) -> _Replay:
@@ -88,7 +88,7 @@ def _replay_log(bundle: str, path: str, console: Console, true_eol: float | None
         statuses.append(monitor.status())
     for event in events:
         if event["event"] == "forecast" and true_eol and event["eol"]:
-            console.say(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
+            console.print_text(f"{describe_event(event):<94} end off by {event['eol'] / true_eol - 1:+.0%}")
         elif "switched off" not in event.get("message", ""):
             console.event(event)
     return _Replay(events, statuses, {name: np.array([block[name].mean() for block in blocks]) for name in names})
@@ -97,7 +97,7 @@ def _replay_log(bundle: str, path: str, console: Console, true_eol: float | None
 def _show_alarms(replay: _Replay, plot: str, title: str, console: Console) -> None:
     panels = {"room": replay.means["ambient"], "chip": replay.means["temp"], "drift": replay.settled("drift")}
     plot_alarms(replay.series("time") / DAY_S, panels, replay.of("alarm"), title).savefig(plot, dpi=_DPI)
-    console.say(f"At the end, {describe_monitor(replay.statuses[-1])}\nThe plot is {plot}")
+    console.print_text(f"At the end, {describe_monitor(replay.statuses[-1])}\nThe plot is {plot}")
 
 
 def _show_life(bundle: str, log: str, true_eol: float, plot: str, title: str, console: Console) -> None:
@@ -105,12 +105,12 @@ def _show_life(bundle: str, log: str, true_eol: float, plot: str, title: str, co
     unit = ("years", YEAR_S) if true_eol > YEAR_S else ("days", DAY_S)
     figure = plot_life(replay.series("time"), replay.settled("hi"), replay.of("forecast"), true_eol, unit, title)
     figure.savefig(plot, dpi=_DPI)
-    console.say(f"\nThe simulator's true end of life is at {format_age(true_eol)}.\nThe plot is {plot}")
+    console.print_text(f"\nThe simulator's true end of life is at {format_age(true_eol)}.\nThe plot is {plot}")
 
 
 def _train(folder: str, console: Console) -> None:
     log, bundle = (os.path.join(folder, name) for name in ("healthy.csv", "soc.blm"))
-    console.say("1. Training, on two January days of a simulated healthy board.")
+    console.print_text("1. Training, on two January days of a simulated healthy board.")
     write_log(Board("none", seed=1), 2 * DAY_S, 10.0, log)
     limits = "--max-reference", f"{HOTTEST_C:g}", "--room", f"{ROOM_C:g}"
     _run_and_show(console, "train", "thermal", log, *limits, "--mttf", "5y", "-o", bundle)
@@ -118,11 +118,11 @@ def _train(folder: str, console: Console) -> None:
 
 def _summer(folder: str, console: Console) -> None:
     log, bundle, plot = (os.path.join(folder, name) for name in ("summer.csv", "soc.blm", "summer.png"))
-    console.say("\n2. A summer: a simulated healthy board, from January to December.")
+    console.print_text("\n2. A summer: a simulated healthy board, from January to December.")
     write_log(Board("none", seed=3), YEAR_S, _PERIOD_S, log)
     replay = _replay_log(bundle, log, console)
     room, alarms, forecasts = replay.means["ambient"], len(replay.of("alarm")), len(replay.of("forecast"))
-    console.say(
+    console.print_text(
         f"The room ranged from {room.min():.0f} to {room.max():.0f} °C. Alarms: {alarms}. Forecasts: {forecasts}."
     )
     _show_alarms(replay, plot, "A simulated healthy board's year", console)
@@ -130,17 +130,19 @@ def _summer(folder: str, console: Console) -> None:
 
 def _fan(folder: str, console: Console) -> None:
     log, bundle, plot = (os.path.join(folder, name) for name in ("fan.csv", "soc.blm", "fan.png"))
-    console.say(f"\n3. A fault: a simulated board whose fan stops after {format_age(_FAN_STOPS_S)}.")
+    console.print_text(f"\n3. A fault: a simulated board whose fan stops after {format_age(_FAN_STOPS_S)}.")
     write_log(Board("none", seed=4, fan_stops_s=_FAN_STOPS_S), _FAN_STOPS_S + 10 * DAY_S, _FAN_PERIOD_S, log)
     replay = _replay_log(bundle, log, console)
     delays = [alarm["time"] - _FAN_STOPS_S for alarm in replay.of("alarm") if alarm["time"] >= _FAN_STOPS_S]
-    console.say(f"\nThe alarm came {format_age(delays[0])} after the fan stopped." if delays else "\nNo alarm came.")
+    console.print_text(
+        f"\nThe alarm came {format_age(delays[0])} after the fan stopped." if delays else "\nNo alarm came."
+    )
     _show_alarms(replay, plot, f"A simulated board whose fan stops after {format_age(_FAN_STOPS_S)}", console)
 
 
 def _wear(folder: str, console: Console) -> None:
     log, bundle, plot = (os.path.join(folder, name) for name in ("ageing.csv", "soc.blm", "forecast.png"))
-    console.say("\n4. Slow wear: a simulated board whose cooling decays ever faster for three years.")
+    console.print_text("\n4. Slow wear: a simulated board whose cooling decays ever faster for three years.")
     board = Board("accelerating", seed=2)
     write_log(board, 1.1 * board.life_s, _PERIOD_S, log)
     _show_life(bundle, log, board.life_s, plot, "A simulated board's thermal drift", console)
@@ -148,7 +150,9 @@ def _wear(folder: str, console: Console) -> None:
 
 def _delamination(folder: str, console: Console) -> None:
     known, new, bundle, plot = (os.path.join(folder, name) for name in ("runs", "new", "qfn.blm", "delamination.png"))
-    console.say(f"\n5. Delamination: {_PACKAGES} simulated QFN packages under thermal cycling, and one more to watch.")
+    console.print_text(
+        f"\n5. Delamination: {_PACKAGES} simulated QFN packages under thermal cycling, and one more to watch."
+    )
     for path in (known, new):
         os.makedirs(path, exist_ok=True)
     write_runs(Package(), _PACKAGES, 1, known)
@@ -160,7 +164,7 @@ def _delamination(folder: str, console: Console) -> None:
 def _report(folder: str, console: Console) -> None:
     names = "ageing.csv", "soc.blm", "wear.blm", "report.html"
     log, drift, wear, page = (os.path.join(folder, name) for name in names)
-    console.say(
+    console.print_text(
         "\n6. A report on the simulated board that wears, at two and a half years, with a wear monitor as well."
     )
     _output_of("train", "wear", "--temp", "temp", "--window", "180d", "-o", wear)

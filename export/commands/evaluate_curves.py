@@ -83,11 +83,11 @@ def main(args: argparse.Namespace) -> int:
     units = len({step.unit for step in steps[PAPER]})
     if units <= units_needed(settings.level):
         console.warn(f"only {units} units can be scored: too few to calibrate or to check the intervals")
-    console.say(f"{units} of {len(table.curves)} units, each under a bundle that never saw it.\n")
-    console.say(_table(scores, args.alpha, settings.level))
+    console.print_text(f"{units} of {len(table.curves)} units, each under a bundle that never saw it.\n")
+    console.print_text(_table(scores, args.alpha, settings.level))
     for method in scores if args.json else ():
         console.result(_event(method, scores[method]), "")
     if args.plot:
         plot_scores(steps[settings.method], scores, args.alpha).savefig(args.plot, dpi=100)
-        console.say(f"\nThe plot is {args.plot}")
+        console.print_text(f"\nThe plot is {args.plot}")
     return 0

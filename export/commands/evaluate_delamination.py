@@ -38,7 +38,7 @@ def _report_indices(validation: Validation, console: Console) -> None:
         ("ten-fold", f"The indices with {validation.method}, ten-fold with halves A and B", validation.indices),
         ("deployed", "The deployed bundle, on the run that it never saw", deployed),
     ):
-        console.say(f"{title + ':':<58}{'mean MSE':>10}{'median':>10}")
+        console.print_text(f"{title + ':':<58}{'mean MSE':>10}{'median':>10}")
         for name, errors in groups.items():
             mean, median = float(np.mean(errors)), float(np.median(errors))
             event = {"event": "index_error", "stage": stage, "index": name, "mse": mean, "median_mse": median}
@@ -46,7 +46,7 @@ def _report_indices(validation: Validation, console: Console) -> None:
 
 
 def _report_forecasts(validation: Validation, console: Console) -> None:
-    console.say(
+    console.print_text(
         f"\nMedian error of the end of life (%), by step:\n{'':<18}"
         + "".join(f"{step:>6}" for step in validation.step_errors("median"))
         + "    late"
@@ -94,5 +94,5 @@ def main(args: argparse.Namespace) -> int:
     _report_forecasts(validation, console)
     if args.plot:
         plot_validation(validation).savefig(args.plot, dpi=100)
-        console.say(f"The plot is {args.plot}")
+        console.print_text(f"The plot is {args.plot}")
     return 0

@@ -50,7 +50,7 @@ def main(args: argparse.Namespace) -> int:
     swept = find_column(problem.columns, args.sweep, "--sweep") if args.sweep else None
     methods = list(dict.fromkeys(args.method or [*usable_methods(problem, ["auto"]), "auto"]))
     outcomes = evaluate(problem, methods, args.kernel, target, args.max_bytes)
-    console.say(f"{'method':<11}" + "".join(f"{title:>13}" for title, _ in _TITLES.values()))
+    console.print_text(f"{'method':<11}" + "".join(f"{title:>13}" for title, _ in _TITLES.values()))
     for outcome in outcomes:
         scores = outcome.scores(problem.y)
         cells = ("-" if scores[name] is None else format(scores[name], form) for name, (_, form) in _TITLES.items())
@@ -58,5 +58,5 @@ def main(args: argparse.Namespace) -> int:
         console.result(event, f"{outcome.method:<11}" + "".join(f"{cell:>13}" for cell in cells))
     if plot:
         plot_comparison(outcomes, problem, args.target, swept).savefig(plot, dpi=110)
-        console.say(f"The plot is {plot}")
+        console.print_text(f"The plot is {plot}")
     return 0

@@ -12,7 +12,7 @@ import sys
 from edge.commands import options, status
 from edge.events import Event
 from edge.outputs.console import Console
-from edge.outputs.grades import WORDS
+from edge.outputs.grades import GRADE_NAMES
 from edge.outputs.table import header_line, number_line, text_cell
 from export.deploy.fleet import Board, expected_failures, find_boards, read_board
 from firmware_bridge.errors import BoardlifeError, UsageError
@@ -45,7 +45,7 @@ def _event(board: Board) -> Event:
     named = {
         "event": "board",
         "path": board.path,
-        "status": WORDS[board.grade].lower(),
+        "status": GRADE_NAMES[board.grade].lower(),
         "monitor": board.monitor["name"],
     }
     state = {"chance": board.chance, "stopped": board.stopped or None, "alarms": board.alarms, "advice": board.advice}
@@ -85,7 +85,7 @@ def main(args: argparse.Namespace) -> int:
         sys.stdout.write(header_line([*_TEXTS, *_NUMBERS, "alarms", "advice"]))
         sys.stdout.writelines(map(_csv_row, events))
         return 0
-    console.say(f"{'status':<9}{'index':>6}{'remaining':>16}{'chance':>8}  board")
+    console.print_text(f"{'status':<9}{'index':>6}{'remaining':>16}{'chance':>8}  board")
     for event in events:
         console.result(event, _row(event))
     (mean, spread), alarmed = expected_failures(boards), sum(bool(board.alarms) for board in boards)

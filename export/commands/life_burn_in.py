@@ -41,8 +41,10 @@ def main(args: argparse.Namespace) -> int:
             f"--time {figure(max(times))}: no unit outlives this screening: check it and --acceleration"
         )
     unscreened, screened = float(life.failed(service)), {}
-    console.say(f"Unscreened, {unscreened:.4%} fail in {figure(service)} {system.unit}".rstrip() + " of service.\n")
-    console.say(f"{'screening':>12}{'yield lost':>14}{'field failures':>17}{'avoided':>12}")
+    console.print_text(
+        f"Unscreened, {unscreened:.4%} fail in {figure(service)} {system.unit}".rstrip() + " of service.\n"
+    )
+    console.print_text(f"{'screening':>12}{'yield lost':>14}{'field failures':>17}{'avoided':>12}")
     for time in times:
         result = burn_in(life, time * args.acceleration, service)
         screened[f"after {figure(time)}"] = result.survivors

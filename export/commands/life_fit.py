@@ -164,8 +164,8 @@ def _report_bound(lives: Lives, plan: Plan, args: argparse.Namespace, console: C
 
 def _choose(lives: Lives, plan: Plan, console: Console) -> list[Fit]:
     fits = fitting.rank_candidates(lives, plan)
-    console.say(f"{'candidate':<28}{'log-likelihood':>14}{'AICc above the best':>22}")
-    console.say(
+    console.print_text(f"{'candidate':<28}{'log-likelihood':>14}{'AICc above the best':>22}")
+    console.print_text(
         "".join(f"  {f.plan.distribution:<26}{f.log_likelihood:>14.3f}{f.aic - fits[0].aic:>22.2f}\n" for f in fits)
     )
     if close := [own.plan.distribution for own in fits[1:] if own.aic - fits[0].aic < _INDISTINGUISHABLE_AIC]:

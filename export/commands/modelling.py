@@ -6,7 +6,7 @@ import argparse
 
 from edge.commands import options
 from export.commands import training
-from export.datasets.designs import DesignTable, Pace, read_designs
+from export.datasets.designs import DesignTable, TimeBase, read_designs
 from export.train.model_bundle import Target, Watch
 from firmware_bridge.errors import UsageError
 from firmware_bridge.sources.source import Warn
@@ -64,7 +64,7 @@ def make_target(args: argparse.Namespace, table: DesignTable, used: list[int], u
     """What the options ask of the bundle, whose output is in `unit`. A column in `used` is not the monitor's time."""
     watch = None
     if vars(args).get("threshold") is not None:
-        pace = Pace() if table.time in used else table.pace
+        pace = TimeBase() if table.time in used else table.pace
         forecasting = training.forecasting(args, pace.unit)
         watch = Watch(args.threshold, args.start, args.window, pace, forecasting)
     return Target(args.tolerance, args.as_table, watch, unit)

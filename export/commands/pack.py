@@ -16,7 +16,7 @@ import serial
 
 import edge
 import firmware_bridge
-from edge import packed
+from edge.bundle import packed
 from edge.bundle.reader import load_bundle
 from edge.commands import options
 from edge.engines.selection import open_engine
@@ -31,7 +31,8 @@ import sys
 if sys.version_info < (3, 9):
     sys.exit("boardlife: this takes Python 3.9 or later")
 
-from edge import cli, packed
+from edge import cli
+from edge.bundle import packed
 
 packed.NAMES += {names!a}
 sys.exit(cli.main())

@@ -51,7 +51,7 @@ def main(args: argparse.Namespace) -> int:
         if args.json:
             console.result({"event": "run", "path": path, "life": life}, "")
     ends = " to ".join(format_age(pick(lives.values())) for pick in (min, max))
-    console.say(
+    console.print_text(
         f"{args.output}: {args.runs} simulated, reaching {END_PERCENT:g} % in {ends}; lives vary by {spread:.0%}."
     )
     return 0

@@ -13,7 +13,7 @@ from edge.commands import options
 from edge.outputs.console import Console
 from export.commands.train_wear import add_model_options
 from export.simulate import solder
-from export.train.wear.model import CREEP, RAINFLOW, load_model
+from export.wear.model import CREEP, RAINFLOW, load_model
 from firmware_bridge.errors import BoardlifeError, UsageError
 
 _MAX_ROWS = 100_000

@@ -38,9 +38,9 @@ def main(args: argparse.Namespace) -> int:
     with open(args.output, "w") as file:
         header = ",".join([*wlp.PARAMETERS, "life"])
         np.savetxt(file, np.column_stack([designs, wlp.life(designs)]), "%.7g", ",", header=header, comments="")
-    console.say(f"{args.output}: {len(designs):,} simulated designs, with life in cycles of −40 to 125 °C.")
-    console.say(f"One constant is calibrated, on {wlp.BASE.name}. The other test vehicles come out as:\n")
-    console.say(f"{'vehicle':<8}{'tested':>8}{'model':>8}{'error':>8}")
+    console.print_text(f"{args.output}: {len(designs):,} simulated designs, with life in cycles of −40 to 125 °C.")
+    console.print_text(f"One constant is calibrated, on {wlp.BASE.name}. The other test vehicles come out as:\n")
+    console.print_text(f"{'vehicle':<8}{'tested':>8}{'model':>8}{'error':>8}")
     for vehicle in wlp.VEHICLES:
         cycles = float(wlp.life(vehicle.design, vehicle)[0])
         event = {"event": "vehicle", "name": vehicle.name, "tested": vehicle.cycles, "simulated": cycles}

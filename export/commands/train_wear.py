@@ -14,8 +14,8 @@ from export.commands import training
 from export.datasets.missions import read_missions
 from export.train.settings import Trained
 from export.train.wear.mission_life import SUPPLY_UNITS, MissionLife, find_supplies, median_period, mission_life
-from export.train.wear.model import PRESETS, Model, load_model
 from export.train.wear.monitor import build_wear
+from export.wear.model import PRESETS, Model, load_model
 from firmware_bridge.units import format_age
 
 

@@ -20,7 +20,7 @@ MAX_CELLS, MAX_INPUTS = 50_000_000, 512
 
 
 @dataclass(frozen=True)
-class Pace:
+class TimeBase:
     """How a monitor of such rows will count age."""
 
     unit: str = "s"
@@ -38,7 +38,7 @@ class DesignTable:
     lines: Array
     candidates: list[int]  # the columns that could be inputs
     time: int | None
-    pace: Pace
+    pace: TimeBase
 
     def find(self, names: Sequence[str]) -> list[int]:
         """The index of each named column. Raises BoardlifeError for a name that fits none, or several."""
@@ -61,11 +61,11 @@ class DesignTable:
         return np.asarray(cells[~partial])
 
 
-def _pace(table: Table, column: int | None, cells: Array, stamped: bool, unit: str) -> Pace:
+def _pace(table: Table, column: int | None, cells: Array, stamped: bool, unit: str) -> TimeBase:
     if column is None or stamped:
-        return Pace()
+        return TimeBase()
     steps = np.diff(cells[:, column])
-    return Pace(
+    return TimeBase(
         unit or "s", table.columns[column].name, float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
     )
 

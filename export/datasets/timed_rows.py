@@ -15,7 +15,7 @@ from firmware_bridge.columns import Column, find_column, list_names, match_colum
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
-from firmware_bridge.sources.source import Pick, Warn
+from firmware_bridge.sources.source import ScaledColumn, Warn
 
 POSSIBLE_C = (-70.0, 200.0)
 MAX_ROWS = 10_000_000
@@ -51,7 +51,7 @@ def read_rows(log: Log, columns: Sequence[Column], max_rows: int, holes_age: boo
         conversion = units.conversion(log.columns[index].unit, column.unit)
         if conversion is None:
             raise BoardlifeError(f"{log.name}: {log.columns[index].header} is not in {column.unit}: check the column")
-        selected.append(Pick(index, *conversion))
+        selected.append(ScaledColumn(index, *conversion))
     clock, rows = Clock(round(SHORTEST_HOLE_S * 1e6)), array("d")
     for count, (time, values) in enumerate(log.samples(selected)):
         if count >= max_rows:

@@ -12,10 +12,17 @@ from edge.bundle.fields import width_of
 from edge.bundle.reader import ALARM_ROLES, DAMAGE, LINEAR, NOTICE, SILENT_SAMPLES, Bundle, Channel
 from edge.forecast.forecaster import forecast_method
 from edge.forecast.history import POINTS
-from edge.ops import program
+from edge.ops.affine import Affine
+from edge.ops.alarms import CoolingAlarm, FrozenAlarm, ThrottlingAlarm
+from edge.ops.base import Op
+from edge.ops.cycles import CycleSampler, Total
+from edge.ops.damage import Exposure, Rainflow
+from edge.ops.filters import FilterBank, Median, WindowMean
 from edge.ops.fixed_point import INT32_MAX
-from edge.ops.program import KINDS, Op, state_size
+from edge.ops.functions import Maximum, Product, Ratio
 from edge.ops.registers import FIRST_CHANNEL
+from edge.ops.tables import KernelSum, Table
+from edge.ops.trees import Trees
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.frames import MAX_PAYLOAD, PROTOCOL
 from firmware_bridge.units import SECONDS
@@ -23,11 +30,24 @@ from firmware_bridge.units import SECONDS
 # Flash on a Cortex-M4, at the most. An operator that is not listed is taken to be large, and to need the deep stack.
 _CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 9_000, 2_800, 340
 _OPERATOR_BYTES = {
-    program.AFFINE: 900, program.FILTER_BANK: 560, program.RATIO: 350, program.WINDOW: 900, program.MEDIAN: 430,
-    program.PRODUCT: 290, program.TABLE: 1380, program.KERNEL: 1450, program.TREES: 770, program.SAMPLER: 1560,
-    program.TOTAL: 360, program.RAINFLOW: 2300, program.EXPOSURE: 900, program.MAXIMUM: 110, program.COOLING: 1270,
-    program.FROZEN: 550, program.THROTTLING: 550,
-}  # fmt: skip
+    Affine.code: 900,
+    FilterBank.code: 560,
+    Ratio.code: 350,
+    WindowMean.code: 900,
+    Median.code: 430,
+    Product.code: 290,
+    Table.code: 1380,
+    KernelSum.code: 1450,
+    Trees.code: 770,
+    CycleSampler.code: 1560,
+    Total.code: 360,
+    Rainflow.code: 2300,
+    Exposure.code: 900,
+    Maximum.code: 110,
+    CoolingAlarm.code: 1270,
+    FrozenAlarm.code: 550,
+    ThrottlingAlarm.code: 550,
+}
 _UNLISTED_OPERATOR_BYTES = 2500
 _PLAIN_STACK, _DEEP_STACK = 672, 1376
 _OP_BYTES, _ARRAY_BYTES, _TRIGGER_BYTES = 36, 8, 8 * (11 + 2 * POINTS)
@@ -95,16 +115,16 @@ def _hello(bundle: Bundle, period_ms: int) -> bytes:
 
 
 def _ram(op: Op) -> int:
-    return 8 * state_size(op) + 4 * _registers(op) + _OP_BYTES + _ARRAY_BYTES * len(op.arrays)
+    return 8 * op.state_size + 4 * _registers(op) + _OP_BYTES + _ARRAY_BYTES * len(op.arrays)
 
 
 def _registers(op: Op) -> int:
-    return op.results + (op.code == program.FILTER_BANK) * (op.results + 1)
+    return op.results + (op.code == FilterBank.code) * (op.results + 1)
 
 
 def _stack(bundle: Bundle) -> int:
-    plain = {program.AFFINE, program.FILTER_BANK, program.RATIO, program.WINDOW, program.MEDIAN}
-    plain |= {program.COOLING, program.FROZEN, program.THROTTLING}
+    plain = {Affine.code, FilterBank.code, Ratio.code, WindowMean.code, Median.code}
+    plain |= {CoolingAlarm.code, FrozenAlarm.code, ThrottlingAlarm.code}
     deep = forecasts_itself(bundle) or any(op.code not in plain for op in bundle.program)
     return (_DEEP_STACK if deep else _PLAIN_STACK) + 8 * (len(bundle.channels) // 2)
 
@@ -118,7 +138,7 @@ def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
     code += sum(_OPERATOR_BYTES.get(own, _UNLISTED_OPERATOR_BYTES) for own in {op.code for op in bundle.program})
     flash = {"code": code, "library": 4 * len(bundle.library.times) if bundle.library else 0}
     for op in bundle.program:
-        name = KINDS[op.code].name
+        name = op.name
         ram[name] = ram.get(name, 0) + _ram(op)
         flash[name] = flash.get(name, 0) + sum(len(a) * width_of(a) for a in (op.sources, *op.arrays))
     flash["descriptions"] = bundle.size + code - sum(flash.values()) + len(_hello(bundle, 1)) + 40 * count
@@ -142,7 +162,7 @@ def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str
     period_ms = period_ms if period_s else min(max(period_ms, 1), 86_400_000)
     # Where age is not time, as in cycles, each sample adds the step that it was trained on.
     ticks = period_ms * per_s / 1000 if per_s or not spec else spec.period
-    hello, words = _hello(bundle, period_ms), sum(map(state_size, ops))
+    hello, words = _hello(bundle, period_ms), sum(op.state_size for op in ops)
     if len(hello) > MAX_PAYLOAD:
         raise BoardlifeError(f"{name}: its {count} channels' names do not fit a frame: use fewer, or shorter ones")
     registers, triggered = FIRST_CHANNEL + count + sum(map(_registers, ops)), int(forecasts_itself(bundle))

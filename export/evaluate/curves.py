@@ -53,7 +53,7 @@ class Score:
 def _replay(bundle: Bundle, curve: Curve, life: float) -> list[Step]:
     pipeline, steps = Pipeline(bundle, "unit"), []
     for age, value in zip(curve.ages.tolist(), curve.values.tolist()):
-        for event in pipeline.feed(age * pipeline.spec.ticks_per_unit, [value], stamped=False):
+        for event in pipeline.take_sample(age * pipeline.spec.ticks_per_unit, [value], stamped=False):
             if event.get("cause") == "step" and event["rul"] is not None and age < life:
                 steps.append(
                     Step(curve.name, event["hi"], age, life, event["rul"], event["rul_low"], event["rul_high"])

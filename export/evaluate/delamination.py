@@ -112,7 +112,7 @@ def _replay(bundle: Bundle, run: Run, life: float) -> tuple[dict[int, float], li
     """The error at each step, whether each interval held, the error of the declared end, and the three indices."""
     pipeline, steps, covered, declared, index = Pipeline(bundle, "run"), dict[int, float](), [], None, []
     for age, readings in zip(run.ages.tolist(), run.readings.tolist()):
-        for event in pipeline.feed(age * pipeline.spec.ticks_per_unit, readings, stamped=False):
+        for event in pipeline.take_sample(age * pipeline.spec.ticks_per_unit, readings, stamped=False):
             if event["event"] == "end_of_life" and declared is None:
                 declared = age / life - 1
             elif event.get("cause") == "step" and event["eol"] is not None and age < life:

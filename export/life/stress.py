@@ -9,8 +9,8 @@ import numpy as np
 from scipy import constants, special
 
 from export.arrays import Array
+from export.life.arrhenius import arrhenius
 from export.life.data import Lives
-from export.train.wear.laws import arrhenius
 from firmware_bridge import units
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError

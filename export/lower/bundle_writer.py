@@ -8,7 +8,7 @@ from edge.bundle.fields import Packer
 from edge.bundle.program import SOURCE_BYTES
 from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, Bundle, parse_bundle
 from edge.engines.python import PythonEngine
-from edge.engines.selection import answers
+from edge.engines.selection import run_self_test
 from edge.health.intake import encode
 from edge.ops.registers import RESTART, WARMING
 from edge.pipeline import Pipeline
@@ -60,8 +60,8 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out.text(output.name, output.unit)
         out.u32(output.register, output.role)
         out.f64(output.offset, output.scale)
-    section(b"TEST").ints(bundle.questions)
-    section(b"TEST").ints(bundle.answers)
+    section(b"TEST").ints(bundle.self_test_inputs)
+    section(b"TEST").ints(bundle.self_test_outputs)
     if t := bundle.spec:
         out = section(b"TIME")
         out.text(t.unit, t.column)
@@ -102,7 +102,7 @@ def serialise(bundle: Bundle) -> bytes:
 
 def seal(bundle: Bundle) -> Bundle:
     """Add the self-test and the state's size, and return the bundle as a board will load it."""
-    bundle = bundle._replace(questions=_self_test_inputs(bundle))
-    bundle = bundle._replace(answers=list(answers(bundle)))
+    bundle = bundle._replace(self_test_inputs=_self_test_inputs(bundle))
+    bundle = bundle._replace(self_test_outputs=list(run_self_test(bundle)))
     state = Pipeline(bundle, "", "python").save() if bundle.spec else {"engine": PythonEngine(bundle).save()}
     return parse_bundle(serialise(bundle._replace(state_bytes=size_bytes(state))), "the new bundle")

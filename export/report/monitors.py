@@ -23,7 +23,7 @@ from edge.state.checkpoint import Checkpoint, Json, invalid
 from edge.state.journal import Journal
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log, LogOptions
-from firmware_bridge.sources.source import Pick, Warn
+from firmware_bridge.sources.source import ScaledColumn, Warn
 
 _POINTS = 600
 _UNTRAINED = MonitorSpec("", "", 1e3, 1, 0, 0, ONE // 10, 0, 0, 0.9, 1.645)
@@ -203,7 +203,7 @@ def from_trace(path: str, bundles: Sequence[str], warn: Warn) -> list[MonitorRep
         if not monitors:
             raise BoardlifeError(f"{path}: not a trace: give a state folder, a bundle, or a file of `run --trace`")
         replays = [_TraceReplay(name, columns, known.get(name)) for name, columns in monitors.items()]
-        for time, cells in log.samples([Pick(i) for i in values]):
+        for time, cells in log.samples([ScaledColumn(i) for i in values]):
             for replay in replays:
                 replay.take(time, cells)
     return [replay.finish() for replay in replays]

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from export.arrays import Array
-from export.train.wear.laws import Cycle
-from export.train.wear.model import Mechanism
+from export.wear.laws import Cycle
+from export.wear.model import Mechanism
 
 COLUMNS = ("dwell (min)", "ramp_rate", "swing", "hot", "life (cycles)")
 _GRID = ((5, 10, 15, 30, 60), (2, 5, 11, 20), (60, 100, 125, 165), (85, 100, 125))

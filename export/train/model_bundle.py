@@ -12,7 +12,7 @@ from edge.bundle.reader import MODEL
 from edge.engines.predictor import PREDICTION
 from edge.ops.fixed_point import INT32_MAX, ONE
 from export.arrays import Array
-from export.datasets.designs import Pace
+from export.datasets.designs import TimeBase
 from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.bundle_writer import seal
@@ -31,7 +31,7 @@ class Watch:
     threshold: float
     start: float | None
     window_s: float | None
-    pace: Pace
+    pace: TimeBase
     forecasting: Forecasting
 
 

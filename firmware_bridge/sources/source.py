@@ -16,7 +16,7 @@ ABSENT = math.nan  # the gain of a channel that a source lacks: it makes every r
 EPOCH_S = (9e8, 4.2e9)  # seconds in this range are a date between 1998 and 2103, not an age
 
 
-class Pick(NamedTuple):
+class ScaledColumn(NamedTuple):
     """One column to read, and the gain and offset that bring it to the unit wanted."""
 
     column: int
@@ -59,7 +59,7 @@ class Source(Protocol):
     def value_columns(self) -> list[int]:
         """The columns that hold readings: numbers, and not the time."""
 
-    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+    def samples(self, selected: Sequence[ScaledColumn]) -> Iterator[Sample]:
         """Each row's time, in `time_unit`, and the selected columns' readings in their order. Call it only once."""
 
     def close(self) -> None:

@@ -88,7 +88,7 @@ def _course(curve: Curve, index: Curve, bundle: Bundle, smoothed: bool) -> Cours
         return Course(curve.name, ticks, optimize.isotonic_regression(index.values).x, life)
     indicator, seen = PythonIndicator(bundle, bundle.spec), []
     for age, value in zip(ticks.tolist(), curve.values.tolist()):
-        indicator.feed(age, [value], False)
+        indicator.take_sample(age, [value], False)
         if (indicator.registers[WEIGHT] and not indicator.provisional) or age == ticks[-1]:
             seen.append((age, indicator.hi / ONE))
     return Course(curve.name, np.array([age for age, _ in seen]), np.array([hi for _, hi in seen]), life)

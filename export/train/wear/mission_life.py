@@ -9,8 +9,8 @@ import numpy as np
 
 from edge.bundle.reader import Bundle
 from export.arrays import Array
-from export.train.wear.model import Model
 from export.train.wear.monitor import Supply, mission_damages
+from export.wear.model import Model
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn

@@ -25,8 +25,8 @@ from export.lower.bundle_writer import seal
 from export.lower.linear import rounded
 from export.train.forecast.priors import with_prior
 from export.train.settings import Forecasting, make_spec
-from export.train.wear.laws import DWELLS_S, Creep, Fatigue, Silicon
-from export.train.wear.model import CREEP, Mechanism, Model
+from export.wear.laws import DWELLS_S, Creep, Fatigue, Silicon
+from export.wear.model import CREEP, Mechanism, Model
 from firmware_bridge.units import CELSIUS
 
 TICKS_PER_S = 1000.0
@@ -151,7 +151,7 @@ def _max_error(bundle: Bundle, model: Model, supplies: Sequence[Supply]) -> floa
         others = [random.uniform(*channel.trained) for channel in bundle.channels[1:]]
         indicator, swing = PythonIndicator(bundle, bundle.spec), random.uniform(0.3, 1) * (hot + 69)
         for age, temp in ((0, hot), (round(dwell * TICKS_PER_S), hot), (round(dwell * TICKS_PER_S), hot - swing)):
-            indicator.feed(age, [temp, *others], False)
+            indicator.take_sample(age, [temp, *others], False)
         for mechanism, damage in zip(model.mechanisms, indicator.damages()):
             if isinstance(mechanism.law, Fatigue):
                 log = mechanism.law.of_cycle(swing, hot, dwell) - math.log(2) if swing > model.gate else -np.inf
@@ -230,5 +230,5 @@ def mission_damages(bundle: Bundle, logs: Sequence[Array]) -> tuple[float, list[
     assert bundle.spec
     indicator, rows = PythonIndicator(bundle, bundle.spec), np.vstack(logs)
     for age, readings in zip(rounded(np.cumsum(rows[:, 0]) * TICKS_PER_S), rows[:, 2:].tolist()):
-        indicator.feed(age, readings, False)
+        indicator.take_sample(age, readings, False)
     return float(rows[:, 0].sum()), [damage / LIFE for damage in indicator.damages()]

@@ -11,7 +11,7 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.logs.timeline import find_timeline
 from firmware_bridge.sources.pauses import RECENT, SHORTEST_HOLE_S, is_hole
-from firmware_bridge.sources.source import Pick, Sample, Warn
+from firmware_bridge.sources.source import Sample, ScaledColumn, Warn
 from firmware_bridge.units import SECONDS
 
 
@@ -73,7 +73,7 @@ class Log:
         for count, (line, cells) in enumerate(table.data_rows()):
             yield line, count * self.period, cells
 
-    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+    def samples(self, selected: Sequence[ScaledColumn]) -> Iterator[Sample]:
         """Each row's time and selected readings.
 
         Raises BoardlifeError if time runs backwards, or a cell is ambiguous.

@@ -10,7 +10,7 @@ from firmware_bridge.sources.logs.cells import records
 from firmware_bridge.sources.logs.detection import detect_layout
 from firmware_bridge.sources.logs.keyed import parse_keyed, split_prefix
 from firmware_bridge.sources.logs.layout import KEYED, Layout, is_comment
-from firmware_bridge.sources.logs.sheet import Sheet
+from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.text import TextFile
 
 Rows = Iterator[tuple[int, list[str]]]  # each row's line number and cells
@@ -26,7 +26,7 @@ def _find_layout(text: TextFile) -> Layout:
     raise BoardlifeError(f"{text.name}: {cause}: give a table with a row for each reading")
 
 
-class Table(Sheet):
+class Table(TableSchema):
     """One pass over a text table. Opening it detects the layout, and raises BoardlifeError if there is none."""
 
     def __init__(self, path: str, decimal: str = "") -> None:

@@ -9,7 +9,7 @@ from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column, names_time
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.numbers import OVERLOAD
-from firmware_bridge.sources.logs.sheet import Sheet
+from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.logs.timestamps import AmbiguousDateError, TimestampReader, parse_timestamp
 from firmware_bridge.sources.source import EPOCH_S
@@ -26,19 +26,19 @@ class Timeline(NamedTuple):
     read: Callable[[list[str], int], float | None]  # from a row's cells and line number
 
 
-def _content(table: Sheet, column: int) -> str:
+def _content(table: TableSchema, column: int) -> str:
     """What most of a column's first cells hold: "date", "clock", "dateclock" or none of them."""
     timestamps = [parse_timestamp(cell) for cell in table.first_cells(column)[:9]]
     kinds = [("date" if s.has_date else "") + ("clock" if s.has_clock else "") for s in timestamps if s]
     return max(kinds, key=len) if 2 * len(kinds) > len(timestamps) else ""
 
 
-def _first_numbers(table: Sheet, column: int) -> list[float]:
+def _first_numbers(table: TableSchema, column: int) -> list[float]:
     values = [table.number(cell, column, table.layout.first_line) for cell in table.first_cells(column)[:200]]
     return [value for value in values if value is not None]
 
 
-def _guess_time_column(table: Sheet, contents: list[str]) -> int | None:
+def _guess_time_column(table: TableSchema, contents: list[str]) -> int | None:
     if table.layout.prefixed:
         return 0
     named = [i for i, column in enumerate(table.columns) if names_time(column) and table.is_numeric(i)]
@@ -55,12 +55,12 @@ def _guess_time_column(table: Sheet, contents: list[str]) -> int | None:
     return 0 if unnamed and _rises(table, 0) else None
 
 
-def _rises(table: Sheet, column: int) -> bool:
+def _rises(table: TableSchema, column: int) -> bool:
     values = _first_numbers(table, column)
     return len(values) > 2 and all(a < b for a, b in zip(values, values[1:]))
 
 
-def find_timeline(table: Sheet, wanted: str = "", likely: str = "", dates: str = "") -> Timeline | None:
+def find_timeline(table: TableSchema, wanted: str = "", likely: str = "", dates: str = "") -> Timeline | None:
     """The time column: the one `wanted`, else one called `likely`, else by its name and content; None if there is none.
 
     `dates` is "dmy" or "mdy" where the user says so. Raises BoardlifeError if `wanted` is missing or the column holds
@@ -103,7 +103,7 @@ def _possible_tick_seconds(unit: str) -> list[float]:
     return [] if unit else [1, 1e-3, 1e-6, 1e-9]
 
 
-def _numeric_timeline(table: Sheet, column: int) -> Timeline:
+def _numeric_timeline(table: TableSchema, column: int) -> Timeline:
     name, unit, _ = table.columns[column]
     unit = units.canonical(unit.lower()) if units.canonical(unit.lower()) in units.SECONDS else unit
     values = sorted(_first_numbers(table, column))
@@ -126,7 +126,7 @@ def _numeric_timeline(table: Sheet, column: int) -> Timeline:
     return Timeline((column,), stamped, "s" if stamped else unit, read)
 
 
-def _timestamp_timeline(table: Sheet, columns: tuple[int, ...], dates: str) -> Timeline:
+def _timestamp_timeline(table: TableSchema, columns: tuple[int, ...], dates: str) -> Timeline:
     def text(cells: list[str]) -> str:
         return cells[columns[0]] if len(columns) == 1 else " ".join(cells[i] for i in columns)
 
@@ -151,7 +151,7 @@ def _timestamp_timeline(table: Sheet, columns: tuple[int, ...], dates: str) -> T
     return Timeline(columns, True, "s", read)
 
 
-def _scan_for_date_order(table: Sheet, probe: TimestampReader, text: Callable[[list[str]], str]) -> None:
+def _scan_for_date_order(table: TableSchema, probe: TimestampReader, text: Callable[[list[str]], str]) -> None:
     """Read ahead through the file, until a date shows its order."""
     again = Table(table.name)
     try:

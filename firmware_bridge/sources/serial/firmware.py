@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.sources.serial.feed import Feed
+from firmware_bridge.sources.serial.connection import Connection
 from firmware_bridge.sources.serial.frames import HELLO, PROTOCOL, SAMPLE, Frame
 from firmware_bridge.sources.serial.silence import SilenceDetector
-from firmware_bridge.sources.source import Pick, Sample, Values, Warn
+from firmware_bridge.sources.source import Sample, ScaledColumn, Values, Warn
 
 COUNTED, WARMING, CHECKING = 1, 2, 4
 MISSING, _ONE = -(1 << 31), 1e6
@@ -80,10 +80,10 @@ class Firmware:
     live = timed = True
     stamped = False
 
-    def __init__(self, feed: Feed, warn: Warn, repeat_gaps: bool = False) -> None:
+    def __init__(self, connection: Connection, warn: Warn, repeat_gaps: bool = False) -> None:
         """With `repeat_gaps` a silence gives gaps while it lasts. They age nothing."""
         self._repeat_gaps, self._gap_due = repeat_gaps, False
-        self.name, self.feed, self._warn = feed.port.name, feed, warn
+        self.name, self.connection, self._warn = connection.port.name, connection, warn
         self.frames, self.lost = self._frames(), 0
         self.latest: Report | None = None
         self._expected: int | None = None
@@ -92,29 +92,29 @@ class Firmware:
             self._parse_hello()
             self._name_columns()
         except BaseException:
-            feed.port.close()
+            connection.port.close()
             raise
 
     def _frames(self) -> Iterator[Frame | None]:
         """None several times a second, where there is no frame."""
-        silence = SilenceDetector(self.feed, self._warn)
-        for received in self.feed.listen():
-            if self.feed.frames:
+        silence = SilenceDetector(self.connection, self._warn)
+        for received in self.connection.listen():
+            if self.connection.frames:
                 silence.note_data(received.time)
             else:
                 silence.has_begun(received.time)  # for its warning
             self._gap_due = self._repeat_gaps and silence.goes_on(received.time)
-            while self.feed.frames:
-                yield self.feed.frames.popleft()
+            while self.connection.frames:
+                yield self.connection.frames.popleft()
             yield None
 
     def _await_hello(self) -> bytes:
-        limit = self.feed.clock.now() + _TIMEOUT_S
+        limit = self.connection.clock.now() + _TIMEOUT_S
         for frame in self.frames:
             if frame and frame.kind == HELLO:
                 self._expected = frame.sequence + 1 & 0xFFFF
                 return frame.payload
-            if self.feed.clock.now() > limit:
+            if self.connection.clock.now() > limit:
                 break
         raise BoardlifeError(
             f"{self.name}: no frame describes the channels: check the firmware and --baud, or listen for longer"
@@ -178,7 +178,7 @@ class Firmware:
 
     def close(self) -> None:
         """Close the port, and warn if frames were lost."""
-        self.feed.port.close()
+        self.connection.port.close()
         if self.lost:
             self._warn(f"{self.name}: {self.lost:,} frames were lost in all")
 
@@ -207,7 +207,7 @@ class Firmware:
         self.lost += missed
         return missed
 
-    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+    def samples(self, selected: Sequence[ScaledColumn]) -> Iterator[Sample]:
         """Each report's age and selected values; a lost frame gives gaps. Raises BoardlifeError if the firmware
         changes.
         """

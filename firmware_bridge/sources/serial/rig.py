@@ -12,12 +12,12 @@ from firmware_bridge.sources.logs import numbers
 from firmware_bridge.sources.logs.keyed import parse_keyed
 from firmware_bridge.sources.logs.layout import KEYED, Layout
 from firmware_bridge.sources.logs.log import LogOptions
-from firmware_bridge.sources.logs.sheet import Sheet
+from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.timeline import find_timeline
+from firmware_bridge.sources.serial.connection import Connection, ReceivedLine
 from firmware_bridge.sources.serial.dialect import MAX_LINES_KEPT, FormatDetector, cells_of
-from firmware_bridge.sources.serial.feed import Feed, ReceivedLine
 from firmware_bridge.sources.serial.silence import SilenceDetector
-from firmware_bridge.sources.source import Pick, Sample, Warn
+from firmware_bridge.sources.source import Sample, ScaledColumn, Warn
 
 _HINT_S, _TIMEOUT_S = 3.0, 10.0
 _DAMAGED_RUN = 20  # lines in a row, before they are reported
@@ -40,23 +40,23 @@ class Rig(Suspendable):
     live = timed = True
 
     def __init__(
-        self, feed: Feed, options: LogOptions, wanted: Sequence[str], warn: Warn, repeat_gaps: bool = True
+        self, connection: Connection, options: LogOptions, wanted: Sequence[str], warn: Warn, repeat_gaps: bool = True
     ) -> None:
         """With `repeat_gaps` a silence gives gaps while it lasts. If the rig tells the time, they age nothing."""
-        self.name, self._feed, self._warn = feed.port.name, feed, warn
-        self._received = self._numbered(feed.listen())
+        self.name, self._connection, self._warn = connection.port.name, connection, warn
+        self._received = self._numbered(connection.listen())
         self._backlog: deque[tuple[int, ReceivedLine]] = deque(maxlen=4 * MAX_LINES_KEPT)
         try:
             layout = self._detect_layout(wanted)
-            self._schema = schema = Sheet(
+            self._schema = schema = TableSchema(
                 self.name, layout, options.decimal or ("." if layout.separator == "," else "")
             )
             timeline = find_timeline(schema, options.time, options.likely_time, options.dates)
         except BaseException:
-            if not feed.framed:
-                feed.port.close()
+            if not connection.framed:
+                connection.port.close()
             raise
-        feed.expect_lines()
+        connection.expect_lines()
         # A first value that happens to rise is no clock, as it would be in a file.
         self._timeline = timeline if timeline and (layout.header or options.time or timeline.stamped) else None
         self.columns = schema.columns
@@ -64,13 +64,13 @@ class Rig(Suspendable):
         self.stamped = not self._timeline or self._timeline.stamped
         self.time_unit = self._timeline.unit if self._timeline else "s"
         self._order = list(range(len(self.columns)))  # each column's place in a line
-        self._silence = SilenceDetector(feed, warn)
+        self._silence = SilenceDetector(connection, warn)
         self._names = dict.fromkeys(layout.header)
         self._pending: dict[str, str] = {}  # the named cells of a row that is not yet whole
 
     def close(self) -> None:
         """Close the port, and warn of whatever was skipped."""
-        self._feed.port.close()
+        self._connection.port.close()
         self._schema.skipped.report(self.name, self._warn)
 
     def value_columns(self) -> list[int]:
@@ -79,25 +79,25 @@ class Rig(Suspendable):
         return [i for i in range(len(self.columns)) if i not in times and self._schema.may_hold_readings(i)]
 
     @staticmethod
-    def _numbered(feed: Iterator[ReceivedLine]) -> Iterator[tuple[int, ReceivedLine]]:
+    def _numbered(connection: Iterator[ReceivedLine]) -> Iterator[tuple[int, ReceivedLine]]:
         number = 0
-        for received in feed:
+        for received in connection:
             number += received.line != ""
             yield number, received
 
     def _is_noise(self) -> bool:
-        return self._feed.lines.noise > 8 + self._feed.lines.received // 4
+        return self._connection.lines.noise > 8 + self._connection.lines.received // 4
 
     def _diagnose(self, last_text: str) -> BoardlifeError:
-        feed = self._feed
+        connection = self._connection
         if self._is_noise():
-            baud = feed.port.baud
+            baud = connection.port.baud
             cause = f"only noise at {baud} baud: the baud rate is probably wrong, so set --baud as the rig has it"
-        elif feed.lines.received:
+        elif connection.lines.received:
             seen = f"the last line was {last_text[:60]!r}" if last_text else "no whole line came"
             cause = f"no readings in what it sends ({seen}): send numbers, CSV, name:value pairs or JSON, one line each"
-        elif feed.queries:
-            cause = f"silence: no reply to {feed.queries[0]!r}: check the cable, --baud and the query"
+        elif connection.queries:
+            cause = f"silence: no reply to {connection.queries[0]!r}: check the cable, --baud and the query"
         else:
             cause = (
                 "silence: nothing received: check the cable; give --poll if it must be asked, or --period if it is slow"
@@ -105,10 +105,10 @@ class Rig(Suspendable):
         return BoardlifeError(f"{self.name}: {cause}")
 
     def _detect_layout(self, wanted: Sequence[str]) -> Layout:
-        feed, detector, hinted = self._feed, FormatDetector(self.name, wanted), False
-        timeout_s = _TIMEOUT_S + (0 if feed.queries else 3 * feed.period_s)
+        connection, detector, hinted = self._connection, FormatDetector(self.name, wanted), False
+        timeout_s = _TIMEOUT_S + (0 if connection.queries else 3 * connection.period_s)
         for number, received in self._received:
-            if feed.framed:
+            if connection.framed:
                 raise FramesError
             if received.line != "":
                 self._backlog.append((number, received))
@@ -116,12 +116,12 @@ class Rig(Suspendable):
                 detector.forget()
             if received.line:
                 detector.add_line(number, received.line, received.first)
-                if layout := detector.layout(strict=not feed.queries):
+                if layout := detector.layout(strict=not connection.queries):
                     return layout
-            waited = received.time - feed.started
-            if waited > timeout_s or (waited > _HINT_S and self._is_noise() and feed.lines.received > 1000):
+            waited = received.time - connection.started
+            if waited > timeout_s or (waited > _HINT_S and self._is_noise() and connection.lines.received > 1000):
                 break
-            if waited > (_TIMEOUT_S if feed.lines.received else _HINT_S) and not hinted:
+            if waited > (_TIMEOUT_S if connection.lines.received else _HINT_S) and not hinted:
                 hinted = True
                 if not detector.layout(strict=False):
                     self._warn(f"{self._diagnose(detector.last_text)}; still waiting")
@@ -219,10 +219,10 @@ class Rig(Suspendable):
             return arrival
         return self._timeline.read(cells, number) if cells else None
 
-    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+    def samples(self, selected: Sequence[ScaledColumn]) -> Iterator[Sample]:
         """Each row's time and selected readings. A damaged line or a silence gives a row of gaps."""
         convert = self._schema.converter(selected)
-        latest_time, previous_arrival, damaged_run = None, self._feed.started, 0
+        latest_time, previous_arrival, damaged_run = None, self._connection.started, 0
         for row in self._rows():
             arrival, number, cells = row
             time = self._time_of(row)
@@ -235,6 +235,6 @@ class Rig(Suspendable):
             if time is not None:
                 latest_time = time
             if latest_time is not None:
-                self.woke = not self._timeline and self._feed.clock.woke_between(previous_arrival, arrival)
+                self.woke = not self._timeline and self._connection.clock.woke_between(previous_arrival, arrival)
                 previous_arrival = arrival
                 yield latest_time, [None] * len(selected) if damaged_run or not cells else convert(cells, number)

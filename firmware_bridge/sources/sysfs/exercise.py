@@ -71,7 +71,7 @@ class Exercise:
                 pass
             time.sleep(max(0.0, now + _SLICE_S - time.monotonic()))
 
-    def look(self) -> None:
+    def warn_if_hot(self) -> None:
         """Warn, once, if the chip is hot enough for the load to back off."""
         if not self._warned and self._limit <= self._temperature() < float("inf"):
             self._warned = True

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.sources.live import LiveClock, Suspendable
-from firmware_bridge.sources.source import Pick, Sample, Values, Warn
+from firmware_bridge.sources.source import Sample, ScaledColumn, Values, Warn
 from firmware_bridge.sources.sysfs.channels import discover, main_temperature
 from firmware_bridge.sources.sysfs.files import READ_ERRORS
 
@@ -51,7 +51,7 @@ class Sysfs(Suspendable):
         """Every channel, since all hold numbers."""
         return list(range(len(self._sensors)))
 
-    def samples(self, selected: Sequence[Pick]) -> Iterator[Sample]:
+    def samples(self, selected: Sequence[ScaledColumn]) -> Iterator[Sample]:
         """The time and the selected readings, for ever. Raises BoardlifeError for a chosen sensor that can never be
         read.
         """

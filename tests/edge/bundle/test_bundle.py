@@ -58,7 +58,7 @@ def test_damage_behind_a_valid_checksum_is_refused_or_harmless(thermal, parabola
     with contextlib.suppress(BoardlifeError):
         pipeline = Pipeline(parse_bundle(resealed(data), "x"), "x")
         for i in range(12):
-            pipeline.feed(i * 10**7, [float(i)] * len(pipeline.bundle.channels), False)
+            pipeline.take_sample(i * 10**7, [float(i)] * len(pipeline.bundle.channels), False)
         assert pipeline.status()["samples"] == 12
 
 
@@ -67,7 +67,7 @@ def test_the_stated_sizes_are_true(thermal):
     assert event["bytes"] == thermal.stat().st_size
     pipeline = Pipeline.load(str(thermal))
     for i in range(3000):
-        pipeline.feed(i * 1000, [50 + i / 100, 50.0], False)
+        pipeline.take_sample(i * 1000, [50 + i / 100, 50.0], False)
     assert (
         8 * sum(np.size(field) for section in pipeline.save().values() for field in section.values())
         == event["state_bytes"]

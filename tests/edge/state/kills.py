@@ -8,7 +8,7 @@ import sys
 import time
 
 from edge import Monitor
-from edge.state import store as state
+from edge.resume import store as state
 from edge.state.checkpoint import read_checkpoint
 
 bundle, kills = sys.argv[1], int(sys.argv[2])

@@ -13,8 +13,8 @@ from support import ROOT, call, cli, run, write
 
 from edge import Monitor
 from edge.pipeline import Pipeline
+from edge.resume import store as state
 from edge.state import slots
-from edge.state import store as state
 
 
 @pytest.fixture
@@ -153,6 +153,6 @@ def test_a_day_writes_under_a_megabyte(thermal, monitors, clock, monkeypatch):
         saved.begin()
         for clock[0] in range(0, 86400, 20):
             for pipeline in pipelines:
-                pipeline.feed(clock[0] * 1000, [40 + random.Random(clock[0]).random(), 0], False)
+                pipeline.take_sample(clock[0] * 1000, [40 + random.Random(clock[0]).random(), 0], False)
             saved.after_sample([])
     assert 300_000 < sum(-(-size // 4096) * 4096 for size in written) < 1_000_000

@@ -195,7 +195,9 @@ def test_an_older_section_is_upgraded(monkeypatch):
 def test_the_fingerprint_tells_operators_apart(field):
     bundle = load_bundle(str(OLD / "thermal/monitor.blm"))
     first, *rest = bundle.program
-    other = bundle._replace(program=[first._replace(**{field: getattr(first, field) + 1}), *rest])
+    changed = first.with_sources(first.sources)
+    setattr(changed, field, getattr(first, field) + 1)
+    other = bundle._replace(program=[changed, *rest])
     assert format1.fingerprint(other) == format1.fingerprint(bundle)
     assert not metadata.same_program(metadata.describe(bundle, bundle.spec), other)
 

@@ -9,7 +9,7 @@ from scipy import stats
 from support import cli, read_csv, run, write, write_csv
 
 from edge import Monitor
-from export.train.wear.anchors import Anchor, parse_anchor
+from export.wear.anchors import Anchor, parse_anchor
 
 K, YEAR = 8.617333262e-5, 31557600
 SILICON = '[dielectric_breakdown]\nlife = "100,000 hours at 105 °C, 0.7 eV"\n'

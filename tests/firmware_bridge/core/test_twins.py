@@ -44,7 +44,7 @@ def test_random_programs_on_extreme_inputs(code, seed):
     for _ in range(60):
         time += pace if chance.random() < 0.6 else some(chance, -(2**20), 2**33)
         readings = [chance.choice((None, 1e30)) if chance.random() < 0.1 else float(some(chance)) for _ in range(3)]
-        assert python.feed(time, readings, stamped) == native.feed(time, readings, stamped)
+        assert python.take_sample(time, readings, stamped) == native.take_sample(time, readings, stamped)
         assert list(python.indicator.registers) == list(native.indicator.registers)
         assert words(python) == words(native)
     fresh = twins(python.bundle)[1]
@@ -93,7 +93,7 @@ def test_triggers_and_similarity_on_random_lives(parabolas, seed):
     for _ in range(150):
         time += chance.choice((pace, pace, 0, pace // 3))
         value = chance.uniform(0, value) if chance.random() < 0.02 else value + chance.choice((0, 0.1, 0.3))
-        assert python.feed(time, [value], False) == native.feed(time, [value], False)
+        assert python.take_sample(time, [value], False) == native.take_sample(time, [value], False)
     assert words(python) == words(native)
 
 

@@ -12,7 +12,7 @@ from support import cli, spawn, write
 
 from firmware_bridge import BoardlifeError
 from firmware_bridge.sources.logs.log import Log, LogOptions
-from firmware_bridge.sources.source import Pick
+from firmware_bridge.sources.source import ScaledColumn
 
 TRUTH = [[0, 21.5, 1200], [1.5, -3.25, 7], [3, 40, 0.5], [4.5, 41.125, 15]]
 CLEAN = "time,temp,load\n" + "".join(",".join(map(str, row)) + "\n" for row in TRUTH)
@@ -267,5 +267,5 @@ PIECES = [
 def test_any_bytes_give_readings_or_a_message(tmp_path_factory, content):
     path = write(tmp_path_factory.getbasetemp() / "any.csv", content)
     with contextlib.suppress(BoardlifeError), contextlib.closing(Log(str(path), LogOptions(), print)) as log:
-        for time, values in log.samples([Pick(i) for i in range(len(log.columns))]):
+        for time, values in log.samples([ScaledColumn(i) for i in range(len(log.columns))]):
             assert all(value is None or abs(value) < 1e50 for value in (time, *values))

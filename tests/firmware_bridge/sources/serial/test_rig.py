@@ -19,10 +19,10 @@ from support import Result, cli, run, spawn, sysfs_tree, wait_for, write
 from firmware_bridge import BoardlifeError
 from firmware_bridge.sources.live import LiveClock
 from firmware_bridge.sources.logs.log import LogOptions
-from firmware_bridge.sources.serial import feed, lines, rig, silence
-from firmware_bridge.sources.serial.player import Player
+from firmware_bridge.sources.serial import connection, lines, rig, silence
 from firmware_bridge.sources.serial.port import Port
-from firmware_bridge.sources.source import Pick
+from firmware_bridge.sources.serial.virtual_port import VirtualPort
+from firmware_bridge.sources.source import ScaledColumn
 
 UNPLUG = object()
 
@@ -33,7 +33,7 @@ def plugged(*script, answer=None):
     errors = queue.Queue()
 
     def plug():
-        player = Player()
+        player = VirtualPort()
         os.symlink(player.path, "port")
         return player
 
@@ -171,7 +171,7 @@ def test_silence_in_mid_run_is_one_gap(monkeypatch):
 
 
 def test_a_scpi_instrument_is_polled(monkeypatch):
-    monkeypatch.setattr(feed, "_REPLY_S", 0.3)
+    monkeypatch.setattr(connection, "_REPLY_S", 0.3)
     replies, asked = (
         iter(
             [
@@ -304,7 +304,7 @@ class Canned:
     def read(self):
         data = next(self.chunks, None)
         if data is None:
-            self.feed.end = 0
+            self.connection.end = 0
         return data or b""
 
     def close(self):
@@ -313,9 +313,12 @@ class Canned:
 
 def hear(chunks):
     port = Canned(chunks)
-    port.feed = feed.Feed(port, [], 0, None, print)
-    with contextlib.suppress(BoardlifeError), contextlib.closing(rig.Rig(port.feed, LogOptions(), [], print)) as source:
-        yield from source.samples([Pick(i) for i in range(len(source.columns))])
+    port.connection = connection.Connection(port, [], 0, None, print)
+    with (
+        contextlib.suppress(BoardlifeError),
+        contextlib.closing(rig.Rig(port.connection, LogOptions(), [], print)) as source,
+    ):
+        yield from source.samples([ScaledColumn(i) for i in range(len(source.columns))])
 
 
 PIECES = [bytes([b]) for b in b'\n\n\n\r,;\t :={}"[.-e\0\xff'] + [

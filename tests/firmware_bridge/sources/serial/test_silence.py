@@ -12,9 +12,9 @@ from edge.health import alarms
 from firmware_bridge import BoardlifeError
 from firmware_bridge.sources import live
 from firmware_bridge.sources.logs.log import LogOptions
-from firmware_bridge.sources.serial import feed, frames, port
+from firmware_bridge.sources.serial import connection, frames, port
 from firmware_bridge.sources.serial.rig import Rig
-from firmware_bridge.sources.source import Pick
+from firmware_bridge.sources.source import ScaledColumn
 
 
 class Bench:
@@ -25,7 +25,7 @@ class Bench:
     def __init__(self, monkeypatch, says, unplugged_at=1e9, suspended_at=1e9):
         self.says, self.unplugged_at, self.suspended_at, self.awake = says, unplugged_at, suspended_at, 0.0
         monkeypatch.setattr(live, "time", self)
-        monkeypatch.setattr(feed, "time", self)
+        monkeypatch.setattr(connection, "time", self)
         monkeypatch.setattr(alarms, "time", self)
         monkeypatch.setattr(port, "Port", lambda *_: self)
 
@@ -63,8 +63,8 @@ class Bench:
 
 def gaps(bench, duration, queries=(), period=0):
     said = []
-    source = Rig(feed.Feed(bench, queries, period, duration, said.append), LogOptions(), [], said.append)
-    found = [when for when, values in source.samples([Pick(source.value_columns()[0])]) if values == [None]]
+    source = Rig(connection.Connection(bench, queries, period, duration, said.append), LogOptions(), [], said.append)
+    found = [when for when, values in source.samples([ScaledColumn(source.value_columns()[0])]) if values == [None]]
     assert not any("damaged lines" in line for line in said) or (queries and bench.is_open)
     return found
 

@@ -27,6 +27,6 @@ def test_where_the_load_backs_off(monkeypatch, trips, model, limit):
     for celsius in (limit - 1, limit):
         root, said = sysfs_tree("root", files | {f"{ZONE}temp": f"{celsius}000"}), []
         with closing(Exercise(str(root), None, said.append)) as exercise:
-            exercise.look()
+            exercise.warn_if_hot()
         assert any("has reached" in line for line in said) == (celsius == limit)
         assert any("no trip point" in line for line in said) == ("passive" not in trips and not model)

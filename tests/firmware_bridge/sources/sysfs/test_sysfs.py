@@ -6,7 +6,7 @@ import pytest
 from support import cli, run, sysfs_tree, write
 
 from firmware_bridge.sources import live
-from firmware_bridge.sources.source import Pick
+from firmware_bridge.sources.source import ScaledColumn
 from firmware_bridge.sources.sysfs import activity, cooling
 from firmware_bridge.sources.sysfs.channels import trip_points
 from firmware_bridge.sources.sysfs.files import read_text
@@ -22,7 +22,7 @@ def read(*options):
 def stream(name):
     warnings = []
     source = Sysfs("root", 0.001, warnings.append)
-    samples = source.samples([Pick([column.name for column in source.columns].index(name))])
+    samples = source.samples([ScaledColumn([column.name for column in source.columns].index(name))])
     return (values[0] for _, values in samples), warnings
 
 

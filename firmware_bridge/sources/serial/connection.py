@@ -28,7 +28,7 @@ class ReceivedLine(NamedTuple):
     first: bool = False  # since the port opened, so its beginning may be missing
 
 
-class Feed:
+class Connection:
     """An open port's lines or frames, for `duration_s` or for ever. Any `queries` are sent once each `period_s`."""
 
     def __init__(

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from export.datasets.settings_file import override, plain_names, read_toml, setting
-from export.train.wear.anchors import Anchor, parse_anchor
-from export.train.wear.borrowed import borrowed_life
-from export.train.wear.laws import Creep, Cycle, Fatigue, Silicon
+from export.wear.anchors import Anchor, parse_anchor
+from export.wear.borrowed import borrowed_life
+from export.wear.laws import Creep, Cycle, Fatigue, Silicon
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.units import SECONDS, parse_duration
 

@@ -36,7 +36,7 @@ class SavedState:
         """
         self._folder, self._pipelines, self._warn, self._live = folder, pipelines, warn, live
         self.cursor, self.resumed = Cursor(), folder.latest is not None
-        self.news: list[Event] = []  # of the restoring, for the caller to report
+        self.restore_warnings: list[Event] = []  # for the caller to report
         self._metadata = [describe(pipeline.bundle, pipeline.spec) for pipeline in pipelines]
         self._dormant: list[Entry] = []  # monitors that are not running now
         self._wait_s = _FIRST_WAIT_S
@@ -79,7 +79,7 @@ class SavedState:
             else:
                 pipeline.start(migration.board_age(entries, pipeline))
                 message = "it is new to this state, and starts at the board's age"
-            self.news += [pipeline.warning(message)] if message else []
+            self.restore_warnings += [pipeline.warning(message)] if message else []
         if self._dormant:
             self._warn(
                 f"{path}: not running, and kept as they were: {', '.join(entry.name for entry in self._dormant)}"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 
-ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))  # the packed file, or a folder of packages
+# The packed file, or the folder that holds the packages.
+ROOT = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 FOLDER = "bundles"
 NAMES: list[str] = []
 

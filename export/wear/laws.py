@@ -9,18 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
 
 from export.arrays import Array
 from export.datasets.settings_file import setting
+from export.life.arrhenius import arrhenius
 
-BOLTZMANN_EV = constants.value("Boltzmann constant in eV/K")
 DWELLS_S = (60.0, 86400.0)  # beyond these a dwell counts as no shorter or longer
-
-
-def arrhenius(temp: ArrayLike, activation_energy: float) -> Array:
-    """The logarithm of the Arrhenius factor exp(−Ea / kT), with Ea in eV."""
-    return np.asarray(-activation_energy / BOLTZMANN_EV / (np.asarray(temp) + constants.zero_Celsius))
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs import numbers
 from firmware_bridge.sources.logs.layout import Layout
 from firmware_bridge.sources.logs.skip_counts import SkipCounts
-from firmware_bridge.sources.source import Pick, Values
+from firmware_bridge.sources.source import ScaledColumn, Values
 
 
-class Sheet:
+class TableSchema:
     """The columns of a layout, with each one's unit and decimal mark.
 
     A file and a serial port both parse through it.
@@ -93,7 +93,7 @@ class Sheet:
             self.skipped.add(f"{cause} (a gap)", line, self.columns[column].name)
         return value
 
-    def converter(self, selected: Sequence[Pick]) -> Callable[[list[str], int], Values]:
+    def converter(self, selected: Sequence[ScaledColumn]) -> Callable[[list[str], int], Values]:
         """The function from a row's cells and line number to the picked readings."""
         plan = [(*pick, self.decimal(pick.column) != ",") for pick in selected]
         overload, reading = numbers.OVERLOAD, self.reading

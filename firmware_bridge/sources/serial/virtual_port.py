@@ -10,7 +10,7 @@ import tty
 _SETTLE_S = 0.3  # a program that opens a port first drops what is waiting in it
 
 
-class Player:
+class VirtualPort:
     """A pseudo-terminal. A program that opens `path` as a serial port receives the lines that are sent."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from edge.bundle.reader import load_bundle
 from edge.engines.predictor import PREDICTION, Predictor
 from export.life.saved import load_fit
-from export.train.wear.anchors import Anchor
+from export.wear.anchors import Anchor
 from firmware_bridge import units
 from firmware_bridge.columns import key
 from firmware_bridge.errors import BoardlifeError

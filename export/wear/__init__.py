@@ -1,0 +1,1 @@
+"""Wear laws, and the models that scale them to a known life."""
