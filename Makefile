@@ -3,6 +3,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 NATIVE := $(wildcard $(addprefix firmware_bridge/,core/*.[ch] core/ops/*.c binding/*.[ch]))
 export ORT_DISABLE_TELEMETRY := 1
+QUICK := tests/edge/bundle tests/edge/ops tests/edge/forecast tests/edge/outputs tests/edge/state/test_state_format.py \
+    tests/firmware_bridge/sources/logs tests/firmware_bridge/sources/sysfs tests/system/test_layout.py tests/system/test_samples.py
 
 .PHONY: demo check test lint fuzz bench clean
 
@@ -11,7 +13,7 @@ demo: $(VENV)/.export
 
 # Lint, types and the quick tests, in about a minute.
 check: lint
-	$(BIN)/pytest -n auto -m quick
+	$(BIN)/pytest -n auto $(QUICK)
 
 test: lint
 	$(BIN)/pytest -n auto

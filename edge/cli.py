@@ -9,11 +9,11 @@ import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, NoReturn
 
 from edge.outputs.console import print_error
 from edge.version import VERSION
 from firmware_bridge.errors import BoardlifeError, UsageError, file_error
+from firmware_bridge.typed import NamedTuple, NoReturn
 
 
 class Command(NamedTuple):

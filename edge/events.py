@@ -1,5 +1,5 @@
 """What a monitor reports."""
 
-from typing import Any
+from firmware_bridge.typed import Any
 
 Event = dict[str, Any]  # as `run --json` prints it: a forecast, an alarm, a warning, an end of life or a summary

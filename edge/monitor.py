@@ -7,7 +7,6 @@ import math
 import os
 from array import array
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
 
 from edge.bundle.reader import WATCHED
 from edge.events import Event
@@ -18,6 +17,7 @@ from edge.state.slots import Folder
 from firmware_bridge.columns import list_names, match_column, parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import ABSENT, EPOCH_S
+from firmware_bridge.typed import TYPE_CHECKING, Any
 from firmware_bridge.units import SECONDS, conversion
 
 if TYPE_CHECKING:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from operator import sub
-from typing import Any
 
 from edge.bundle.reader import DAMAGE, FAULT, STATUS, Bundle, load_bundle
 from edge.engines.selection import is_native, open_engine
@@ -26,6 +25,7 @@ from edge.state.journal import Journal
 from edge.state.layout import State, check_fields, with_defaults
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import Any
 
 _MISMATCHES = {
     PACE_MISMATCH: "this unit ages faster or slower than any there",

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import NamedTuple
 
 _TEMPERATURE = re.compile(r"temp|therm|ambient|celsius|^t_?(j|a|c|amb|case|die|cpu|soc|room)$", re.I)
 _TIME = re.compile(
@@ -28,7 +27,10 @@ class Column(NamedTuple):
 
 def key(name: str) -> str:
     """A name without its case, spacing and punctuation."""
-    name = unicodedata.normalize("NFKC", name)
+    if not name.isascii():
+        import unicodedata  # small Pythons lack it
+
+        name = unicodedata.normalize("NFKC", name)
     return re.sub(r"[\W_]", "", name.casefold()) or name.strip()
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import struct
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 from edge.bundle import packed, tables
 from edge.bundle.fields import Fields
@@ -15,6 +14,7 @@ from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, MAX_TICKS, ONE, Ints, within
 from edge.ops.registers import FIRST_CHANNEL
 from firmware_bridge.errors import BoardlifeError, file_error
+from firmware_bridge.typed import Any, NamedTuple
 from firmware_bridge.units import SECONDS
 
 MAGIC, VERSION = b"BLIF", 2

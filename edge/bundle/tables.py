@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from edge.bundle.fields import Fields, width_of
 from edge.errors import require
 from edge.ops.fixed_point import MAX_TICKS, ONE, Ints, within
+from firmware_bridge.typed import NamedTuple
 
 LEVEL_ONE, TIME_ONE = 10_000, 32_767  # the library's scales
 FACTOR_BITS, BANDS = 12, 11

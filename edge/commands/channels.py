@@ -6,13 +6,13 @@ import argparse
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from edge.bundle.reader import WATCHED, Channel
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import ABSENT, ScaledColumn, Source
+from firmware_bridge.typed import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from firmware_bridge.sources.logs.schema import TableSchema

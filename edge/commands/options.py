@@ -6,9 +6,9 @@ import argparse
 import math
 import os
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
 from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.typed import TYPE_CHECKING
 from firmware_bridge.units import SECONDS, parse_duration
 
 if TYPE_CHECKING:

@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _readings(
     table: Table, line: int, cells: list[str], plan: Sequence[tuple[Channel, ScaledColumn]]
 ) -> list[float] | None:
-    """None where one is missing. What is missing or out of range goes in the ledger."""
+    """None where one is missing. What is missing or out of range is counted, for one warning."""
     known: dict[int, float | None] = {}
     for channel, (column, gain, offset) in plan:
         if column not in known:

@@ -11,11 +11,11 @@ import math
 import os
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
 
 from edge.commands import sources
 from edge.pipeline import Pipeline
 from firmware_bridge.sources.source import Sample, Source, Warn
+from firmware_bridge.typed import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from firmware_bridge.binding._native import Core

@@ -92,7 +92,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         MonitorInput(p, p.ticks_per(source.time_unit, source.name), [picks.index(bound[c]) for c in p.bundle.channels])
         for p in pipelines
     ]
-    steps = [(feed.pipeline.take_sample, feed.ticks_per_unit, gather(feed.places)) for feed in inputs]
+    steps = [(own.pipeline.take_sample, own.ticks_per_unit, gather(own.places)) for own in inputs]
     warn_of_unit(source, pipelines, console)
     warn_of_blind_spots(args, source, pipelines, bound, console)
     record = None
@@ -128,8 +128,8 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         for pipeline in pipelines if restart else ():
             pipeline.indicator.interrupt()
         events = []
-        for feed, ticks_per_unit, own in steps:
-            events += feed(time * ticks_per_unit, own(values), stamped)
+        for take_sample, ticks_per_unit, own in steps:
+            events += take_sample(time * ticks_per_unit, own(values), stamped)
         if silence_timer and silence_timer.has_tripped(values):
             events += [event for pipeline in pipelines for event in pipeline.raise_silence_alarm()]
         cursor.consume(sample)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Iterator, Sequence
-from typing import Protocol
 
 from edge.commands.run_setup import period_s
 from edge.events import Event
 from edge.outputs.console import Console
 from edge.pipeline import Pipeline
 from firmware_bridge.sources.source import Source
+from firmware_bridge.typed import Protocol
 
 _STALL_S = 120.0  # beyond three periods, before the watchdog is let to bark
 

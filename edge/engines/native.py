@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from edge.bundle.reader import Bundle, MonitorSpec
 from edge.forecast.history import POINTS, Forecast, History, Rul
@@ -15,6 +14,7 @@ from edge.ops.registers import FIRST_CHANNEL
 from edge.state.layout import Section, State
 from firmware_bridge.binding._native import Core
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import NamedTuple
 
 # The core's state; then each channel's age when read, the operators' words, and the trigger's.
 _AGE, _RESTART, _WARM_LEFT, _USED_AT, _SATURATIONS, _READ_AT = range(6)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from math import prod
-from typing import Any
+
+from firmware_bridge.typed import Any
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # it takes effect only before the first import
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from edge.bundle.reader import Bundle
 from edge.engines.python import PythonEngine
@@ -12,6 +11,7 @@ from edge.engines.selection import is_native, open_engine
 from edge.health.intake import encode
 from edge.ops.registers import FIRST_CHANNEL
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from edge.engines.native import NativeModel

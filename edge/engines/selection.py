@@ -5,11 +5,11 @@ from __future__ import annotations
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from edge.bundle.reader import Bundle
 from edge.ops.registers import FIRST_CHANNEL
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from edge.engines.python import PythonEngine

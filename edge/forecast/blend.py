@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import exp, log
 from operator import mul
-from typing import NamedTuple
 
 from edge.bundle.reader import Bundle
 from edge.bundle.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
@@ -14,6 +13,7 @@ from edge.forecast.history import SHAPE_MISMATCH, Forecast, Point, Rul
 from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves
 from edge.forecast.slope import median
 from edge.ops.fixed_point import MAX_TICKS, ONE, interpolate
+from firmware_bridge.typed import NamedTuple
 
 _NEIGHBOURS = 5
 _LAST_STEPS = LEVEL_ONE * 15 // 100

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from edge.bundle.reader import Bundle, MonitorSpec
 from edge.bundle.tables import BANDS
@@ -14,6 +13,7 @@ from edge.forecast.tracker import Tracker
 from edge.forecast.trigger import DUE, END, NOT_DUE, REPAIRED, STEP, Trigger
 from edge.ops.fixed_point import ONE, divide
 from edge.state.layout import State
+from firmware_bridge.typed import NamedTuple
 
 OVERDUE, OFF_TREND = "overdue", "off trend"
 CAUSES = {NOT_DUE: "", STEP: "step", DUE: "", REPAIRED: "repaired", END: "end"}

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from edge.errors import require
 from edge.ops.fixed_point import ONE
 from edge.state.layout import Section, integers, padded
+from firmware_bridge.typed import NamedTuple
 
 POINTS = 48
 _RISE = ONE // 32  # a new high by this much is kept however soon it comes

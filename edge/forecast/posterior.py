@@ -13,10 +13,10 @@ from collections.abc import Sequence
 from itertools import accumulate
 from math import cos, exp, log, pi, sqrt
 from operator import mul
-from typing import NamedTuple
 
 from edge.bundle.tables import Wander
 from edge.ops.fixed_point import ONE
+from firmware_bridge.typed import NamedTuple
 
 POWERS = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0)
 _YEAR, _CYCLE_MEMORY, _SEASON, _WEATHER = 365.25, 1500.0, 90.0, 4.0  # days

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from edge.bundle.tables import BANDS, FACTOR_BITS, LEVEL_ONE, TIME_ONE, Calibration, Library
 from edge.forecast.history import NO_MISMATCH, PACE_MISMATCH, SHAPE_MISMATCH, Forecast, Point, Rul
 from edge.ops.fixed_point import MAX_TICKS, ONE, Ints, divide, interpolate, shift
+from firmware_bridge.typed import NamedTuple
 
 SAMPLES = 32  # of the unit's own curve
 RATIO_BITS = 16

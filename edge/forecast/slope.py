@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import sqrt
-from typing import NamedTuple
 
 from edge.forecast.history import Point
 from edge.ops.fixed_point import ONE
+from firmware_bridge.typed import NamedTuple
 
 _MIN_POINTS = 5  # points for Sen's bounds
 _JUMP = ONE // 20

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import exp, log, sqrt
-from typing import NamedTuple
 
 from edge.bundle.tables import Network
 from edge.forecast import slope
 from edge.forecast.history import Forecast, Point, Rul
 from edge.forecast.network import LEVEL_RATIO, MAX_CURVATURE, UNTRAINED, Nar, curvatures, smoothed
 from edge.ops.fixed_point import MAX_TICKS, ONE
+from firmware_bridge.typed import NamedTuple
 
 _MIN_RISE, _MIN_POINTS = ONE // 50, 6
 _WANDER = 1.25  # assumed: no history shows all that the rate will do

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from functools import cached_property
 from operator import mul
-from typing import ClassVar
 
 from edge.errors import require
 from edge.ops.base import MAX_PRODUCTS, Op
 from edge.ops.fixed_point import INT32_MAX, Ints, shift, within
+from firmware_bridge.typed import ClassVar
 
 _Row = tuple[Ints, int, int]  # the weights, bias and shift of one result
 

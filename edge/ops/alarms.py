@@ -6,12 +6,11 @@ counts for at most a third of the time that raises an alarm, so that no single r
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 from edge.errors import require
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, MAX_TICKS, Ints, divide, shift, within
 from edge.ops.registers import FLAGS, MISSING, WARMING, WEIGHT
+from firmware_bridge.typed import ClassVar
 
 _SCORE, _RAISED, _LATCH_SIZE = range(3)  # a latch debounces an alarm: the evidence for a change, and its output
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
 
 from edge.errors import require
 from edge.ops.fixed_point import Ints, within
+from firmware_bridge.typed import Any, ClassVar
 
 MAX_PRODUCTS = 1 << 26  # in one step of one operator
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import ClassVar
 
 from edge.errors import require
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, ONE, Ints, divide, shift, within
 from edge.ops.registers import DT, FLAGS, RESTART, WARMING, WEIGHT
+from firmware_bridge.typed import ClassVar
 
 FILTER_BITS = 30  # the fraction of a filter's gain and state
 GAINS_PER_STAGE = 31  # one for each bit of dt

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from operator import itemgetter
-from typing import Any
 
 from edge.errors import require
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, Ints, divide, shift, within
+from firmware_bridge.typed import Any
 
 
 def gather(sources: Ints) -> Callable[[list[Any]], Sequence[Any]]:

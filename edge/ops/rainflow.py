@@ -9,9 +9,8 @@ cycles that closed in its half of the range. So a board that is warm all day und
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, within
+from firmware_bridge.typed import Any, NamedTuple
 
 Number = Any  # an integer in the engine; the `cycles` command passes readings as they are, so that it rounds nothing
 _HEAD = 7  # the single values that start the state

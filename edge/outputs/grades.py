@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
 
+from firmware_bridge.typed import Any, NamedTuple
 from firmware_bridge.units import SECONDS, format_age
 
 OK, WARNING, CRITICAL, UNKNOWN = range(4)

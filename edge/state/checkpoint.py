@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import zlib
-from typing import Any, NamedTuple
 
 from edge.bundle.fields import Fields, Packer
 from edge.errors import FormatError, require
@@ -14,6 +13,7 @@ from edge.state.layout import SECTIONS, NewerStateError, State, upgraded
 from edge.state.slots import Slot, read_latest
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn
+from firmware_bridge.typed import Any, NamedTuple
 
 Json = dict[str, Any]
 _MAX_BYTES = 64 << 20  # of a payload, inflated

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import zlib
-from typing import Any
 
 from edge.bundle.reader import Bundle
 from edge.errors import require
 from edge.ops.fixed_point import Ints
 from edge.state.layout import Section, State
+from firmware_bridge.typed import Any
 
 _PARTS, _MARKS = 7, 5
 _PER_CHANNEL = ("registers", "read_at", "missing", "channel_gaps", "outages", "strays")

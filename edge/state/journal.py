@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+
+from firmware_bridge.typed import Any
 
 _FORECASTS, _WARNINGS, _MAX_CHARACTERS = 32, 8, 160
 

@@ -7,9 +7,9 @@ and reads them in its `restore`. Whatever a saved state lacks takes its fresh va
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
 
 from edge.errors import FormatError, require
+from firmware_bridge.typed import Any, NamedTuple
 
 Section = dict[str, Any]
 State = dict[str, Section]

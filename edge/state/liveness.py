@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import time
-from typing import Any
 
 from edge.state.slots import NAMES, is_locked
+from firmware_bridge.typed import Any
 from firmware_bridge.units import format_age
 
 _MISSED_SAVES = 4

@@ -8,10 +8,10 @@ import os
 import struct
 import time
 import zlib
-from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.sources.source import Warn
+from firmware_bridge.typed import NamedTuple
 
 MAGIC, VERSION = b"BLST", 2
 NAMES = ("slot-a", "slot-b")

@@ -17,11 +17,17 @@ from firmware_bridge.errors import BoardlifeError, UsageError
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", metavar="BUNDLE")
-    add("--period", type=options.duration, metavar="D", help="between samples (default: as trained)")
-    add("--ram", type=options.size, default=64 << 10, metavar="N", help="that the target has (default: 64KiB)")
-    add("--flash", type=options.size, default=512 << 10, metavar="N", help="that the target has (default: 512KiB)")
-    add("-o", "--output", required=True, metavar="DIR")
+    add("bundle", metavar="BUNDLE", help="the bundle that the firmware runs")
+    add("--period", type=options.duration, metavar="D", help="the time between samples (default: as trained)")
+    add("--ram", type=options.size, default=64 << 10, metavar="N", help="the RAM that the target has (default: 64KiB)")
+    add(
+        "--flash",
+        type=options.size,
+        default=512 << 10,
+        metavar="N",
+        help="the flash that the target has (default: 512KiB)",
+    )
+    add("-o", "--output", required=True, metavar="DIR", help="the folder to write the sources to")
     options.add_json(parser)
 
 

@@ -40,8 +40,8 @@ sys.exit(cli.main())
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundles", nargs="*", metavar="BUNDLE")
-    parser.add_argument("-o", "--output", required=True, metavar="X.pyz")
+    parser.add_argument("bundles", nargs="*", metavar="BUNDLE", help="the bundles to include")
+    parser.add_argument("-o", "--output", required=True, metavar="X.pyz", help="the file to write")
     options.add_json(parser)
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
 
 from firmware_bridge.columns import Column
+from firmware_bridge.typed import NamedTuple, Protocol
 
 Values = list["float | None"]  # None is a gap
 Sample = tuple[float, Values]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.cells import SPACES, WHOLE
 from firmware_bridge.sources.logs.header import column_names, find_header, make_columns
 from firmware_bridge.sources.logs.layout import Layout, check_width
 from firmware_bridge.sources.logs.row_types import TypedRow, classify_rows, find_body, find_first_data_row
+from firmware_bridge.typed import NamedTuple
 
 _SEPARATORS = "\t;|,"
 _TAIL_LINES = 50  # the last of the first lines, which are the least likely to be preamble

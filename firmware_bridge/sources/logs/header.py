@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.columns import Column, parse_header
 from firmware_bridge.sources.logs.cells import SPACES
 from firmware_bridge.sources.logs.layout import is_comment
 from firmware_bridge.sources.logs.row_types import EMPTY, TEXT, TypedRow
+from firmware_bridge.typed import NamedTuple
 
 
 class Header(NamedTuple):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from typing import Any
 
 from firmware_bridge import units
+from firmware_bridge.typed import Any
 
 _TIMESTAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d[\d:.+Z-]*"
 # Tera Term's and minicom's brackets, the kernel's, and the Arduino IDE's arrow.

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge.columns import Column, parse_header
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import NamedTuple
 
 MAX_COLUMNS = 4096
 KEYED = "="  # in place of a separator, for lines that name their own values

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.logs.timeline import find_timeline
 from firmware_bridge.sources.pauses import RECENT, SHORTEST_HOLE_S, is_hole
 from firmware_bridge.sources.source import Sample, ScaledColumn, Warn
+from firmware_bridge.typed import NamedTuple
 from firmware_bridge.units import SECONDS
 
 

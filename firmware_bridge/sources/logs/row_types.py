@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge.sources.logs import numbers
 from firmware_bridge.sources.logs.cells import records
 from firmware_bridge.sources.logs.layout import MAX_COLUMNS, is_comment
 from firmware_bridge.sources.logs.timestamps import parse_timestamp
+from firmware_bridge.typed import NamedTuple
 
 VALUE, TEXT, FAILED, EMPTY = "v", "t", "f", " "  # a value is a number or a time; a failed reading is such as NaN
 _MAX_CELLS, _MIN_ROWS = 5_000, 8  # classified for each separator: a bound on start-up time and memory

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column, names_time
@@ -13,6 +12,7 @@ from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.logs.timestamps import AmbiguousDateError, TimestampReader, parse_timestamp
 from firmware_bridge.sources.source import EPOCH_S
+from firmware_bridge.typed import NamedTuple
 
 _SERIAL_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
 

@@ -6,7 +6,8 @@ Days are counted here, since `datetime` would take half a megabyte of the six th
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+
+from firmware_bridge.typed import NamedTuple
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}

@@ -6,7 +6,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from typing import NamedTuple
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.live import LiveClock
@@ -14,6 +13,7 @@ from firmware_bridge.sources.serial.frames import Frame, FrameParser
 from firmware_bridge.sources.serial.lines import LineSplitter
 from firmware_bridge.sources.serial.port import Port, PortError
 from firmware_bridge.sources.source import Warn, should_warn
+from firmware_bridge.typed import NamedTuple
 
 _RETRY_S = 0.5
 _BOOT_S = 1.2  # opening a port resets an Arduino, and writing to its boot loader would hold it there

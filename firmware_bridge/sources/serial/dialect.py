@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from firmware_bridge.columns import match_column, parse_header
 from firmware_bridge.sources.logs import numbers
@@ -12,6 +11,7 @@ from firmware_bridge.sources.logs.cells import SPACES, split_line
 from firmware_bridge.sources.logs.keyed import parse_keyed
 from firmware_bridge.sources.logs.layout import Layout, check_width, keyed_layout
 from firmware_bridge.sources.logs.timestamps import parse_timestamp
+from firmware_bridge.typed import NamedTuple
 
 MAX_LINES_KEPT = 200  # lines
 

@@ -6,7 +6,6 @@ import json
 import math
 import struct
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
@@ -14,6 +13,7 @@ from firmware_bridge.sources.serial.connection import Connection
 from firmware_bridge.sources.serial.frames import HELLO, PROTOCOL, SAMPLE, Frame
 from firmware_bridge.sources.serial.silence import SilenceDetector
 from firmware_bridge.sources.source import Sample, ScaledColumn, Values, Warn
+from firmware_bridge.typed import NamedTuple
 
 COUNTED, WARMING, CHECKING = 1, 2, 4
 MISSING, _ONE = -(1 << 31), 1e6

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import struct
 import zlib
-from typing import NamedTuple
+
+from firmware_bridge.typed import NamedTuple
 
 PROTOCOL, MAX_PAYLOAD = 1, 16_384
 HELLO, SAMPLE, BEGIN, READINGS, END = range(1, 6)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from firmware_bridge.sources.sysfs import activity, cooling, sensors
 from firmware_bridge.sources.sysfs.files import Sensor
 from firmware_bridge.sources.sysfs.trips import lowest_trips
+from firmware_bridge.typed import NamedTuple
 from firmware_bridge.units import CELSIUS
 
 # The SoC's own sensor, best first: i.MX6, then i.MX8 and Raspberry Pi, then PCs.

@@ -6,7 +6,8 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple
+
+from firmware_bridge.typed import NamedTuple
 
 READ_ERRORS = (OSError, ValueError, LookupError, ZeroDivisionError)
 
