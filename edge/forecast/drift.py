@@ -122,10 +122,15 @@ class DriftForecaster(Forecaster):
         return lived > _SEASON_DAYS * self._day and left > lived // _NEARLY_OVER and level < ONE + self._wander.reach
 
     def _is_repaired(self, level: int) -> bool:
-        """Whether the index has stepped down by more than any weather could, and by half, and has stayed there."""
+        """Whether the index has stepped down by more than any weather could, to near health, and has stayed there.
+
+        Worn cooling shows less under a light load, so a quiet fortnight alone can halve the index.
+        """
         *before, latest = [0, *(own for _, own, _ in self.history.points[-_FALL_WINDOWS - 1 :])]
         peak, level = (ONE, level) if self._method == "observed" else (max(before, default=0), max(level, latest))
-        return has_fallen(peak, level) and peak - max(level, 0) >= max(min(self._wander.reach, ONE // 2), peak // 2)
+        reach = min(self._wander.reach, ONE // 2)
+        is_near_health = level <= max(peak // 4, min(reach, peak // 2))
+        return has_fallen(peak, level) and peak - max(level, 0) >= reach and is_near_health
 
     def _set_forecast(self, method: str, age: int, life: Rul | None = None, path: list[Point] | None = None) -> None:
         self._method, self._made, self._life = method, age, life or Rul(0, 0, 0)
