@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from firmware_bridge.columns import Column, parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import NamedTuple
+
+Rows = Iterator[tuple[int, list[str]]]  # each row's line number and cells
 
 MAX_COLUMNS = 4096
 KEYED = "="  # in place of a separator, for lines that name their own values
@@ -26,6 +28,7 @@ class Layout(NamedTuple):
     rows: list[list[str]]  # the first rows of data,
     lines: list[int]  # and their line numbers
     prefixed: bool = False  # whether the first column is a terminal's time prefix
+    format_name: str = ""  # of the format that was translated into this table, which then has no separator
 
 
 def keyed_layout(names: Sequence[str], records: dict[int, dict[str, str]]) -> Layout:

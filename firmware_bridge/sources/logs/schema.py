@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs import numbers
-from firmware_bridge.sources.logs.layout import Layout
+from firmware_bridge.sources.logs.layout import Layout, is_comment
 from firmware_bridge.sources.logs.skip_counts import SkipCounts
 from firmware_bridge.sources.source import ScaledColumn, Values
 
@@ -31,6 +31,16 @@ class TableSchema:
         self._decimal = decimal
         self._decimals: dict[int, str] = {}
         self._all_marks: set[str] | None = None
+
+    def skip(self, line: int, cells: list[str], cause: str) -> None:
+        """Leave a row out, for this cause unless it has a plainer one."""
+        plain = [cell.strip() for cell in cells]
+        if plain == self.layout.header:
+            cause = "the header again"
+        elif is_comment(plain):
+            cause = "a comment"
+        if any(plain):
+            self.skipped.add(f"skipped, {cause}", line)
 
     def first_cells(self, column: int) -> list[str]:
         """The column's cells that are not empty, within the first rows."""

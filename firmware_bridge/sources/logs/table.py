@@ -5,23 +5,29 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.sources.logs import numbers
+from firmware_bridge.sources.logs import formats, numbers
 from firmware_bridge.sources.logs.cells import records
 from firmware_bridge.sources.logs.detection import detect_layout
 from firmware_bridge.sources.logs.keyed import parse_keyed, split_prefix
-from firmware_bridge.sources.logs.layout import KEYED, Layout, is_comment
+from firmware_bridge.sources.logs.layout import KEYED, Layout, Rows, is_comment
 from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.text import TextFile
 
-Rows = Iterator[tuple[int, list[str]]]  # each row's line number and cells
 
-
-def _find_layout(text: TextFile) -> Layout:
+def _find_layout(text: TextFile) -> tuple[Layout, Rows | None]:
+    """The layout; and the rows too, where a format translates them."""
     lines: list[str] = []
     for lines, final in text.heads():
-        layout = detect_layout(lines, text.name)
-        if layout and (final or layout.header_lines or len(layout.rows) > 2):
-            return layout
+        found = formats.recognise(lines, text.name)
+        layout = None if found else detect_layout(lines, text.name)
+        if not (final or found or (layout and (layout.header_lines or len(layout.rows) > 2))):
+            continue
+        if found:
+            from firmware_bridge.sources.logs.translated import translate
+
+            return translate(text, found, len(lines))
+        if layout:
+            return layout, None
     cause = "no row of numbers in its first lines" if "".join(lines).strip() else "it is empty"
     raise BoardlifeError(f"{text.name}: {cause}: give a table with a row for each reading")
 
@@ -33,7 +39,8 @@ class Table(TableSchema):
         self._text = TextFile(path)
         self.rereadable = self._text.rereadable
         try:
-            super().__init__(self._text.name, _find_layout(self._text), decimal)
+            layout, self._translated = _find_layout(self._text)
+            super().__init__(self._text.name, layout, decimal)
         except BaseException:
             self.close()
             raise
@@ -41,16 +48,6 @@ class Table(TableSchema):
     def close(self) -> None:
         """Close the file. The caller reports `skipped`."""
         self._text.close()
-
-    def skip(self, line: int, cells: list[str], cause: str) -> None:
-        """Leave a row out, for this cause unless it has a plainer one."""
-        plain = [cell.strip() for cell in cells]
-        if plain == self.layout.header:
-            cause = "the header again"
-        elif is_comment(plain):
-            cause = "a comment"
-        if any(plain):
-            self.skipped.add(f"skipped, {cause}", line)
 
     def is_text(self, cells: list[str]) -> bool:
         """Whether a row is no reading at all: blank, a comment, a repeated header or a footer."""
@@ -70,9 +67,21 @@ class Table(TableSchema):
 
     def rows(self) -> Rows:
         """Each row's line number and cells, a cell for each column. Rows that do not fit are counted in `skipped`."""
+        if self._translated is not None:
+            return self._translated_rows(self._translated)
         if not self.layout.prefixed:
             return self._split(iter(self._text))
         return self._prefixed_rows()
+
+    def _translated_rows(self, rows: Rows) -> Rows:
+        count = len(self.columns)
+        for line, cells in rows:
+            if not cells:
+                self.skipped.add("skipped, not understood", line)
+            elif "".join(cells[count:]).strip():
+                self.skip(line, cells, f"more cells than the {count} columns")
+            else:
+                yield line, cells if len(cells) == count else (cells + [""] * count)[:count]
 
     def _prefixed_rows(self) -> Rows:
         prefix = ""
