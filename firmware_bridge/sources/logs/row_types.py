@@ -47,7 +47,8 @@ class TypedRow(NamedTuple):
 def _cell_type(cell: str) -> str:
     if not cell:
         return EMPTY
-    if cell.replace(".", "", 1).isdecimal() or numbers.is_number(cell) or parse_timestamp(cell):
+    digits = cell.strip("<>+ ").replace(".", "", 1).replace(",", "", 1)  # >500 and 500+ are data too
+    if digits.isdecimal() or numbers.is_number(cell) or parse_timestamp(cell):
         return VALUE
     return FAILED if numbers.is_failed(cell) else TEXT
 
@@ -99,6 +100,14 @@ def _could_be_data(row: TypedRow) -> bool:
     return row.types[0] == VALUE or row.values >= max(1, row.texts) or only_failed
 
 
+def _has_bad_number(row: TypedRow, body: Sequence[TypedRow], numeric: Sequence[int]) -> bool:
+    """Whether a row without a value is data all the same: it has `n/a` for its numbers, or the body's own words."""
+    types = {row.types[i] for i in numeric if i < len(row.types)}
+    words = [i for i, kind in enumerate(row.types) if kind == TEXT and i not in numeric]
+    repeated = sum(any(other.cells[i : i + 1] == [row.cells[i]] for other in body) for i in words)
+    return bool(words) and ((FAILED in types and TEXT not in types) or 2 * repeated >= len(words))
+
+
 def find_first_data_row(rows: Sequence[TypedRow], body: Sequence[TypedRow], width: int) -> int:
     """The index in `rows` of the first that is shaped like the body and is not part of a preamble."""
     numeric = _numeric_columns(body, width)
@@ -110,6 +119,6 @@ def find_first_data_row(rows: Sequence[TypedRow], body: Sequence[TypedRow], widt
     if header is None:
         return full_width[0]
     first = next(i for i in like_body if i > header)
-    while first - 1 > header and _could_be_data(rows[first - 1]):
+    while first - 1 > header and (_could_be_data(rows[first - 1]) or _has_bad_number(rows[first - 1], body, numeric)):
         first -= 1
     return first
