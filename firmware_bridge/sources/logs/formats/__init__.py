@@ -22,7 +22,7 @@ _MARKS = {
     "hardware_monitor": (",/",),
     "influxdb": ("result,table,",),
     "tegrastats": ("(lfb ",),
-    "stressberry": ("temperature:", "cpu frequency:"),
+    "stressberry": ("temperature:", "cpu frequency:", "ambient:"),
     "armbianmonitor": ("load %cpu %sys",),
     "turbostat": ("Busy%", "%Busy", "Bzy_MHz", "Avg_MHz", "PkgTmp", "CoreTmp", "PkgWatt"),
     "sar": (" CPU)", "%idle", "%temp", "# hostname;interval;"),

@@ -27,7 +27,7 @@ def _records(lines: Lines) -> Iterator[Record]:
     clocks, names = "", list[str]()
     for number, line in lines:
         if header := _HEADER.fullmatch(line.strip()):
-            clocks, names = header[1], header[2].split()
+            clocks, names = header[1], header[2].replace("%cpu", "cpu_load").split()  # or `CPU` would find it
         elif (row := _ROW.fullmatch(line.strip())) and len(cells := _CELL.findall(row[3])) == len(names):
             readings = [(title(name, unit), value) for name, (value, unit) in zip(names, cells) if value]
             yield Record(number, row[1], _clocks(clocks, row[2] or "", names) + readings)

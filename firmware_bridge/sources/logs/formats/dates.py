@@ -55,10 +55,10 @@ _IN_WORDS = re.compile(
 )
 _EAST_ASIAN = re.compile(rf"(?P<year>\d{{4}})年 *(?P<month>\d\d?)月 *(?P<day>\d\d?)日 \w+ {_CLOCK}")
 _IN_FIGURES = re.compile(
-    r"(?<![\w=.:(])(?:(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T_,;\t-]+)?"
-    r"(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+|,\d{9})?)?(?: [AP]M\b)?(?:Z| ?[-+]\d\d:?\d\d| (?:UTC|GMT))?)"
-    r"|^(?P<epoch>1\d{9}(?:\d{3}|\.\d+)?))(?!\d)"
+    r"(?<![\w=.:(])(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T_,;\t-]+)?"
+    r"(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+|,\d{9})?)?(?: [AP]M\b)?(?:Z| ?[-+]\d\d:?\d\d| (?:UTC|GMT))?)(?!\d)"
 )
+_UNIX_TIME = re.compile(r"(?<![\w=.:(])(1\d{9}(?:\d{3}|\.\d+)?)\b")
 _MONTH_FIRST = re.compile(r"(0?[1-9]|1[0-2])[-/](\d\d?)[-/](\d{4})\b")
 
 
@@ -79,11 +79,14 @@ def _as_iso(parts: dict[str, str]) -> str:
     return f"{date} {hour:02}:{parts['rest']}{parts['offset'] or _OFFSETS.get(parts['zone'], '')}"
 
 
-def split_date(line: str) -> tuple[str, str]:
-    """The line's date and time as the general reader takes them, or "" if it has none; and the rest of the line."""
+def split_date(line: str, unix_time: bool = True) -> tuple[str, str]:
+    """The line's date and time as the general reader takes them, or "" if it has none; and the rest of the line.
+
+    `unix_time` says whether ten digits are a time: a processor's clock in hertz looks the same.
+    """
     if ":" in line and (match := _IN_WORDS.search(line) or _EAST_ASIAN.search(line)):
         time = _as_iso(match.groupdict(""))
-    elif match := _IN_FIGURES.search(line):
+    elif match := _IN_FIGURES.search(line) or (_UNIX_TIME.search(line) if unix_time else None):
         time = " ".join(filter(None, match.groups()))
     else:
         return "", line

@@ -84,6 +84,9 @@ def tabulate(parse: Callable[[Lines], Iterable[Record]], head: Sequence[str], li
     """
     first = [record for record in parse(enumerate(head, 1)) if record.readings]
     titles = dict.fromkeys(header for record in first for header in _cells(record))
+    for header in list(titles):
+        if " (" in header:  # the same name without its unit is from a line that was cut short
+            titles.pop(header.rpartition(" (")[0], None)
     timed = any(record.time for record in first)
     yield first[0].line if first else 1, ["time"] * timed + list(titles)
     for record in parse(lines):

@@ -37,9 +37,9 @@ def _reading(match: re.Match[str]) -> tuple[str, str]:
     return title(name or ("temp" if units.is_temperature(unit) else "value"), unit), value
 
 
-def _record(number: int, line: str) -> Record:
+def _record(number: int, line: str, unix_time: bool) -> Record:
     """Only a line that is understood to its end gives anything, so a damaged one gives no wrong value."""
-    time, rest = split_date(line) if len(line) < _LONGEST_LINE else ("", "")
+    time, rest = split_date(line, unix_time) if len(line) < _LONGEST_LINE else ("", "")
     readings, at = [], 0
     while (between := _BETWEEN.match(rest, at)) and between.end() < len(rest):
         match = _READING.match(rest, between.end())
@@ -50,13 +50,14 @@ def _record(number: int, line: str) -> Record:
     return Record(number, time, readings)
 
 
-def _records(lines: Lines) -> Iterator[Record]:
-    return (_record(number, line) for number, line in lines if line.strip(" \t-=*#"))
+def _records(head: Sequence[str], lines: Lines) -> Iterator[Record]:
+    unix_time = not any(split_date(line[:_LONGEST_LINE], unix_time=False)[0] for line in head)
+    return (_record(number, line, unix_time) for number, line in lines if line.strip(" \t-=*#"))
 
 
 def fits(head: Sequence[str]) -> bool:
     """Whether most lines are dates and measures, and not a table that has such a measure among its cells."""
-    records = list(_records(enumerate(head, 1)))
+    records = list(_records(head, enumerate(head, 1)))
     understood = [record for record in records if record.time or record.readings]
     if 2 * len(understood) <= len(records) or not any(record.readings for record in records):
         return False
@@ -70,5 +71,5 @@ def fits(head: Sequence[str]) -> bool:
 
 def rows(head: Sequence[str], lines: Lines) -> Rows:
     """A row for each round of the loop."""
-    join = dated_rounds if any(record.time for record in _records(enumerate(head, 1))) else rounds
-    return tabulate(lambda some: join(_records(some)), head, lines)
+    join = dated_rounds if any(record.time for record in _records(head, enumerate(head, 1))) else rounds
+    return tabulate(lambda some: join(_records(head, some)), head, lines)

@@ -18,7 +18,7 @@ def read(log, *names):
     done = cli("read", "--log", path, *(word for name in names for word in ("--value", name))).ok()
     rows = list(csv.reader(done.out.splitlines()))[1:]
     times, *columns = ([round(float(cell), 4) if cell else None for cell in column] for column in zip(*rows))
-    warnings = [line for line in done.err.splitlines() if "warning" in line]
+    warnings = [line for line in done.err.splitlines() if "warning" in line and "no time column" not in line]
     return [[round(time - times[0], 3) for time in times], *columns], "\n".join(warnings)
 
 
@@ -90,6 +90,11 @@ def test_a_loop_with_every_measure_passes_the_end_of_summer_time():
     log = f"Sun 27 Oct 01:59:30 BST 2024\n{measures}Sun 27 Oct 01:00:30 GMT 2024\n{measures}"
     columns = clean(log, "frequency_arm", "volt 2", "sys_temp", "EXT5V_V")
     assert columns == [[0, 60], [600117184] * 2, [1.1] * 2, [49.173] * 2, [5.1] * 2]
+
+
+def test_a_bare_clock_in_hertz_is_no_unix_time():
+    log = "".join(f"08:00:0{i}\ntemp=4{i}.0'C\n1800457088\n" for i in range(2))
+    assert clean(log, "temp", "value") == [[0, 1], [40, 41], [1800457088] * 2]
 
 
 @pytest.mark.parametrize("between", [" ", "\n"])
@@ -167,7 +172,7 @@ def test_stressberry_long_and_in_flow_style():
 def test_armbianmonitor(clocks, name, row):
     header = f"Time    {clocks}   load %cpu %sys %usr %nice %io %irq   {name}  C.St.\n\n"
     log = "Stop monitoring using [ctrl]-[c]\n" + header + row.format("23:59:58", 40.5) + "\n"
-    assert clean(log + header + row.format("00:00:03", 41.5) + "\n", name, "%cpu") == [[0, 5], [40.5, 41.5], [3, 3]]
+    assert clean(log + header + row.format("00:00:03", 41.5) + "\n", name, "cpu_load") == [[0, 5], [40.5, 41.5], [3, 3]]
 
 
 @pytest.mark.parametrize(
