@@ -16,7 +16,9 @@ _CHIP = re.compile(r"[\w.-]+-(?:isa|pci|i2c|spi|acpi|virtual|hid|mdio|scsi|sdio)
 _READING = re.compile(r"([^:]{1,40}): +([-+]?[\d.]+) ?(°?[CF]|[mkMu]?[VAWJ]|RPM|%(?: ?RH)?|[kMG]?Hz)(?: +\(.*| +\w+)?")
 _RAW_READING = re.compile(r"([a-z]+)\d+_(?:input|average): ([-+]?[\d.]+)")
 _RAW_UNITS = {"temp": "°C", "in": "V", "fan": "rpm", "power": "W", "curr": "A", "energy": "J", "humidity": "%"}
-_NO_READING = re.compile(r"Adapter: .*|\(.*|[a-z]+\d+_\w+: [-\d.]+|[^:]+: +(?:N/A|FAULT|ALARM|OK|(?:dis|en)abled).*|[-=]*")
+_NO_READING = re.compile(
+    r"Adapter: .*|\(.*|[a-z]+\d+_\w+: [-\d.]+|[^:]+: +(?:N/A|FAULT|ALARM|OK|(?:dis|en)abled).*|[-=]*"
+)
 
 
 def _records(lines: Lines) -> Iterator[Record]:

@@ -74,7 +74,14 @@ def test_cases(file, name, times, values):
 )
 @pytest.mark.parametrize(
     "shape",
-    ["{0} {1} {2}\n", "{0},{1},{2}\n", "{1} {2} {0}\n", "{0}\n{1}\n{2}\n\n", "{1}\n{2}\n{0}\n", "[{0}] {1}\n[{0}] {2}\n"],
+    [
+        "{0} {1} {2}\n",
+        "{0},{1},{2}\n",
+        "{1} {2} {0}\n",
+        "{0}\n{1}\n{2}\n\n",
+        "{1}\n{2}\n{0}\n",
+        "[{0}] {1}\n[{0}] {2}\n",
+    ],
 )
 def test_vcgencmd_loops(date, shape):
     if date.startswith("17"):
@@ -107,7 +114,7 @@ def test_a_failed_or_cut_measure_is_reported_and_gives_no_value():
     measures = "temp=41.0'C", "VCHI initialization failed", "temp=43.0'C", "temp=4"
     columns, warnings = read("".join(f"Tue 21 May 08:00:0{i} BST 2024\n{m}\n" for i, m in enumerate(measures)))
     assert columns == [[0, 2], [41, 43]]
-    assert "lines 4, 7" in warnings
+    assert "lines 4, 8" in warnings
 
 
 def test_hwinfo_flags_and_footer():
@@ -194,7 +201,7 @@ def test_turbostat(log, times):
 
 def test_nvidia_dmon_with_two_gpus():
     header = "#Date     Time      gpu  pwr gtemp mtemp\n#YYYYMMDD HH:MM:SS  Idx    W     C     C\n"
-    rows = [f" 20240521 08:00:0{s}    0   90    7{s}     -\n 20240521 08:00:0{s}    1    9    3{s}     -\n" for s in "02"]
+    rows = [f" 20240521 08:00:0{s}  0  90  7{s}  -\n 20240521 08:00:0{s}  1  9  3{s}  -\n" for s in "02"]
     assert clean(header + header.join(rows), "gtemp 0", "gtemp 1") == [[0, 2], [70, 72], [30, 32]]
 
 
@@ -231,7 +238,7 @@ def test_sadf():
 def test_influxdb_tables_with_their_own_headers():
     def table(number, field, host, value):
         notes = "#group,false,false,true,false,false,true,true\n#default,_result,,,,,,\n"
-        points = (f",,{number},2024-05-21T00:00:00Z,2024-05-21T08:0{i}:00Z,{value + i},{field},{host}\n" for i in (0, 1))
+        points = (f",,{number},2024-05-21T00:00Z,2024-05-21T08:0{i}:00Z,{value + i},{field},{host}\n" for i in (0, 1))
         return f"{notes},result,table,_start,_time,_value,_field,host\n{''.join(points)}\n"
 
     log = table(0, "temp", "a", 70) + table(1, "temp", "b", 30) + table(2, "load", "a", 5)
