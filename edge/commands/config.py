@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from contextlib import closing
 
+from edge.commands.serial_options import FREE_TEXT
 from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.sources.logs.text import TextFile
 
@@ -32,7 +33,7 @@ def _values(text: str) -> list[str] | None:
 
 def _arguments(name: str, values: list[str], folder: str) -> Iterator[str]:
     for value in values:
-        if value.lower() in ("true", "false"):
+        if value.lower() in ("true", "false") and name not in FREE_TEXT:
             yield from ["--sysfs=/" if name == "sysfs" else f"--{name}"] if value.lower() == "true" else []
             continue
         if name in PATHS and value != "-":
@@ -52,7 +53,8 @@ def config_arguments(path: str, parser: argparse.ArgumentParser) -> Iterator[str
             found, place = _LINE.fullmatch(line), f"{path}: line {number}"
             values = _values(found[2]) if found and found[2] is not None else ["true"]
             name = found[1].lower().replace("_", "-") if found else ""
-            if name in ("", "config", "help") or not values or number > _MAX_LINES:
+            lacks_text = found and found[2] is None and name in FREE_TEXT
+            if name in ("", "config", "help") or lacks_text or not values or number > _MAX_LINES:
                 raise BoardlifeError(f'{place}: write an option as period = "10s", or a list in [brackets]')
             arguments = list(_arguments("bundles" if name == "bundle" else name, values, os.path.abspath(f"{path}/..")))
             try:

@@ -13,6 +13,7 @@ import sys
 from edge.bundle import packed
 from edge.commands import run
 from edge.commands.config import PATHS
+from edge.commands.serial_options import FREE_TEXT
 from edge.outputs.console import Console
 from firmware_bridge.errors import UsageError
 
@@ -75,9 +76,10 @@ def _command(args: argparse.Namespace) -> list[str]:
     ]
     paths = {value for value in values if value and (os.path.exists(value) or value not in packed.NAMES)}
     words = [sys.executable, *([packed.ROOT] if os.path.isfile(packed.ROOT) else ["-m", "edge"]), "run"]
-    for word in args.argv:
+    for before, word in zip(["", *args.argv], args.argv):
         option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
-        words.append(option + equals + (os.path.abspath(value) if value in paths else value))
+        is_path = value in paths and (option or before) not in [f"--{name}" for name in FREE_TEXT]
+        words.append(option + equals + (os.path.abspath(value) if is_path else value))
     return words
 
 

@@ -6,12 +6,10 @@ import argparse
 import signal
 from collections.abc import Callable, Iterator, Sequence
 
-from edge.commands import channels, options
+from edge.commands import channels, options, serial_options
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.sources.source import Sample, Source, Warn
-
-BAUD = 115200
 
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +19,11 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
     add("--log", metavar="FILE", help="a recorded table; - is standard input")
     add("--sysfs", nargs="?", const="/", metavar="ROOT", help="this board's sensors (ROOT holds sys/ and proc/)")
     add("--serial", metavar="PORT", help="a serial port, or a pyserial URL")
-    add("--baud", type=options.count, metavar="N", help=f"the port's speed (default: {BAUD})")
-    add("--poll", action="append", default=[], metavar="QUERY", help="ask a SCPI instrument this each period")
     channels.add_map_option(parser)
     add("--period", type=options.duration, metavar="D", help="between live samples, or rows with no time column")
     add("--samples", type=options.count, metavar="N", help="stop after this many samples")
     add("--duration", type=options.duration, metavar="D", help="stop after this much of the source's time")
+    serial_options.add_serial_options(parser)
     options.add_table_options(parser)
 
 
@@ -34,8 +31,7 @@ def check_source(args: argparse.Namespace) -> None:
     """Raise UsageError unless the options name exactly one source, and suit it."""
     if sum(source is not None for source in (args.log, args.sysfs, args.serial)) != 1:
         raise UsageError("give one source: --log FILE, --sysfs or --serial PORT")
-    if args.serial is None and (args.poll or args.baud):
-        raise UsageError("--poll and --baud belong to --serial PORT")
+    serial_options.check_serial_options(args)
 
 
 def open_source(
@@ -56,20 +52,8 @@ def open_source(
 
         return Sysfs(args.sysfs, args.period or period_s or 1.0, warn)
     if args.serial is not None:
-        from firmware_bridge.sources.serial.connection import Connection
-        from firmware_bridge.sources.serial.port import Port
-        from firmware_bridge.sources.serial.rig import FramesError, Rig
-
         table_options = options.log_options(args, args.period or period_s, likely_time)
-        connection = Connection(
-            Port(args.serial, args.baud or BAUD), args.poll, table_options.period_s, args.duration, warn
-        )
-        try:
-            return Rig(connection, table_options, wanted, warn, repeat_gaps)
-        except FramesError:
-            from firmware_bridge.sources.serial.firmware import Firmware
-
-            return Firmware(connection, warn, repeat_gaps)
+        return serial_options.open_serial(args, table_options, wanted, warn, repeat_gaps)
     from firmware_bridge.sources.logs.log import Log
 
     log = Log(args.log, options.log_options(args, args.period or period_s, likely_time), warn)

@@ -14,7 +14,8 @@ from contextlib import closing
 from itertools import islice
 
 from edge.bundle.reader import Bundle, MonitorSpec, load_bundle
-from edge.commands import channels, options, sources
+from edge.commands import channels, options
+from edge.commands.serial_options import BAUD
 from edge.engines.python_indicator import PythonIndicator
 from edge.forecast.forecaster import Forecaster, RulEstimate, forecast_method
 from edge.forecast.history import Rul
@@ -43,13 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("bundle", metavar="BUNDLE", help="a .blm file")
     add("--log", required=True, metavar="FILE", help="the readings to send")
     add("--serial", required=True, metavar="PORT", help="the firmware's port")
-    add(
-        "--baud",
-        type=options.count,
-        default=sources.BAUD,
-        metavar="N",
-        help=f"the port's speed (default: {sources.BAUD})",
-    )
+    add("--baud", type=options.count, default=BAUD, metavar="N", help=f"the port's speed (default: {BAUD})")
     add("--period", type=options.duration, default=0.0, metavar="D", help="between rows, with no time column")
     add("--samples", type=options.count, metavar="N", help="stop after this many")
     channels.add_map_option(parser)

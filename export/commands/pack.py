@@ -6,6 +6,7 @@ boardlife pack soc.blm wear.blm -o boardlife.pyz
 from __future__ import annotations
 
 import argparse
+import importlib.metadata
 import io
 import os
 import zipfile
@@ -22,7 +23,7 @@ from edge.commands import options
 from edge.engines.selection import open_engine
 from edge.outputs.console import Console
 from edge.state.slots import replace_file
-from firmware_bridge.errors import UsageError, file_error
+from firmware_bridge.errors import BoardlifeError, UsageError, file_error
 
 _OTHER_SYSTEMS = ("win32", "windows", "osx", "java", "serialcli", "miniterm", "threaded", "__main__")
 _MAIN = """\
@@ -42,6 +43,7 @@ sys.exit(cli.main())
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundles", nargs="*", metavar="BUNDLE", help="the bundles to include")
     parser.add_argument("-o", "--output", required=True, metavar="X.pyz", help="the file to write")
+    parser.add_argument("--modbus", action="store_true", help="include minimalmodbus, for Modbus devices")
     options.add_json(parser)
 
 
@@ -56,6 +58,17 @@ def _code() -> Iterator[tuple[str, bytes]]:
     yield "serial/LICENSE.txt", Path(__file__).parents[1].joinpath("deploy", "pyserial-LICENSE.txt").read_bytes()
 
 
+def _modbus_library() -> dict[str, bytes]:
+    try:
+        installed = {file.name: file for file in importlib.metadata.files("minimalmodbus") or ()}
+        return {
+            "minimalmodbus.py": installed["minimalmodbus.py"].read_binary(),
+            "minimalmodbus-LICENSE.txt": installed["LICENSE"].read_binary(),
+        }
+    except (importlib.metadata.PackageNotFoundError, KeyError):
+        raise BoardlifeError("--modbus needs minimalmodbus with its licence: pip install minimalmodbus") from None
+
+
 def main(args: argparse.Namespace) -> int:
     options.refuse_overwrite(args.output, args.bundles)
     bundles = {os.path.basename(path): load_bundle(path) for path in args.bundles}
@@ -64,6 +77,7 @@ def main(args: argparse.Namespace) -> int:
     for name, bundle in bundles.items():
         open_engine(bundle, name, "python")
     files = dict(_code()) | {f"{packed.FOLDER}/{name}": bundle.data for name, bundle in bundles.items()}
+    files |= _modbus_library() if args.modbus else {}
     files["__main__.py"] = _MAIN.format(names=sorted(bundles)).encode()
     data = io.BytesIO()
     data.write(b"#!/usr/bin/env python3\n")

@@ -8,6 +8,7 @@ import os
 import time
 
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.typed import NamedTuple
 
 try:
     import serial
@@ -20,10 +21,34 @@ _FLOOD_LINES_PER_S, _FLOOD_GATHER_S = 300, 0.05  # lines a second that already s
 _DRIVER_BYTES = 4096  # the least that a port's driver holds meanwhile
 _MAX_READ_BYTES = 1 << 14
 _BY_ID = "/dev/serial/by-id"
+_SEVEN_BITS = bytes(range(128)) * 2
 
 
 class PortError(BoardlifeError):
     """The port failed while it was open."""
+
+
+class PortSettings(NamedTuple):
+    """A port's framing and flow control, by pyserial's names and values."""
+
+    bytesize: int = 8
+    parity: str = "N"
+    stopbits: int = 1
+    rtscts: bool = False
+    xonxoff: bool = False
+    read_timeout_s: float = _WAIT_S
+
+
+_8N1 = PortSettings()
+
+
+def _check_parity(descriptor: int) -> None:
+    """pyserial sends parity but does not check it. With INPCK a bad byte arrives as NUL, which spoils its line."""
+    import termios
+
+    attributes = termios.tcgetattr(descriptor)
+    attributes[0] = attributes[0] & ~termios.IGNPAR | termios.INPCK
+    termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
 
 
 def list_ports() -> list[tuple[str, str]]:
@@ -40,9 +65,9 @@ def list_ports() -> list[tuple[str, str]]:
 class Port:
     """A device or a pyserial URL, opened at once. Reading and writing raise PortError, and close it, when it fails."""
 
-    def __init__(self, name: str, baud: int, gather: bool = True) -> None:
+    def __init__(self, name: str, baud: int, settings: PortSettings = _8N1, gather: bool = True) -> None:
         """Without `gather`, a read returns at once, as suits requests and replies."""
-        self.name, self.baud, self._gather = name, baud, gather
+        self.name, self.baud, self.settings, self._gather = name, baud, settings, gather
         self._serial: serial.Serial | None = None
         self._gather_s = _GATHER_S
         self.open()
@@ -52,12 +77,31 @@ class Port:
         """False after a failure or `close`, until it is opened again."""
         return self._serial is not None
 
+    @property
+    def handle(self) -> serial.Serial:
+        """pyserial's open port, for a library that reads and writes by itself. Pass its failures to `lost`."""
+        assert self._serial
+        return self._serial
+
     def open(self) -> None:
         """Open it for this process alone. Raises BoardlifeError, with the cause and the cure."""
+        settings = self.settings
+        has_framing = not os.path.realpath(self.name).startswith("/dev/pts/")  # a pseudo-terminal refuses any
         try:
-            self._serial = serial.serial_for_url(self.name, self.baud, timeout=_WAIT_S, exclusive=True)
-            if not self.name.startswith("rfc2217:"):  # which has none
-                self._serial.write_timeout = 2
+            self._serial = serial.serial_for_url(
+                self.name,
+                self.baud,
+                bytesize=settings.bytesize if has_framing else 8,
+                parity=settings.parity if has_framing else "N",
+                stopbits=settings.stopbits,
+                rtscts=settings.rtscts,
+                xonxoff=settings.xonxoff,
+                timeout=settings.read_timeout_s,
+                write_timeout=None if self.name.startswith("rfc2217:") else 2,  # which has none
+                exclusive=True,
+            )
+            if settings.parity != "N" and os.name == "posix" and "://" not in self.name:
+                _check_parity(self._serial.fileno())
         except Exception as error:  # termios.error is no OSError, and URL handlers raise what they like
             self.close()
             raise BoardlifeError(f"{self.name}: {self._explain(error)}") from None
@@ -74,9 +118,11 @@ class Port:
             )
         if "Inappropriate ioctl" in str(error):
             return "not a serial port: for a file, use --log"
-        return f"cannot open the port at {self.baud} baud ({error}): check its name and --baud"
+        framing = f"{self.settings.bytesize}{self.settings.parity}{self.settings.stopbits}"
+        return f"cannot open the port at {self.baud} baud, {framing} ({error}): check its name and --baud"
 
-    def _lost(self, error: Exception) -> PortError:
+    def lost(self, error: Exception) -> PortError:
+        """Close the port after this failure, and return the error to raise."""
         self.close()
         return PortError(f"{self.name}: the connection was lost ({str(error)[:80]})")
 
@@ -92,13 +138,13 @@ class Port:
                     data += self._serial.read(waiting)
         except Exception as error:
             if not data:  # else the next read fails too
-                raise self._lost(error) from None
+                raise self.lost(error) from None
         flooded = (
             data.count(b"\n") >= _FLOOD_LINES_PER_S * self._gather_s
             and self.baud * _FLOOD_GATHER_S < 10 * _DRIVER_BYTES
         )
         self._gather_s = _FLOOD_GATHER_S if flooded else _GATHER_S
-        return data
+        return data.translate(_SEVEN_BITS) if self.settings.bytesize == 7 else data  # a bridge may pass the parity bit
 
     def has_more(self) -> bool:
         """Whether bytes are waiting to be read."""
@@ -106,7 +152,7 @@ class Port:
         try:
             return self._serial.in_waiting > 0
         except Exception as error:
-            raise self._lost(error) from None
+            raise self.lost(error) from None
 
     def write(self, data: bytes) -> None:
         """Send these bytes, waiting two seconds at most."""
@@ -114,7 +160,7 @@ class Port:
         try:
             self._serial.write(data)
         except Exception as error:
-            raise self._lost(error) from None
+            raise self.lost(error) from None
 
     def close(self) -> None:
         """Close it if it is open. This never raises."""

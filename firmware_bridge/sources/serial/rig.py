@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
+from firmware_bridge.columns import parse_header
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.live import Suspendable
 from firmware_bridge.sources.logs import numbers
@@ -16,6 +17,7 @@ from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.timeline import find_timeline
 from firmware_bridge.sources.serial.connection import Connection, ReceivedLine
 from firmware_bridge.sources.serial.dialect import MAX_LINES_KEPT, FormatDetector, cells_of
+from firmware_bridge.sources.serial.replies import without_unit
 from firmware_bridge.sources.serial.silence import SilenceDetector
 from firmware_bridge.sources.source import Sample, ScaledColumn, Warn
 
@@ -40,14 +42,23 @@ class Rig(Suspendable):
     live = timed = True
 
     def __init__(
-        self, connection: Connection, options: LogOptions, wanted: Sequence[str], warn: Warn, repeat_gaps: bool = True
+        self,
+        connection: Connection,
+        options: LogOptions,
+        wanted: Sequence[str],
+        warn: Warn,
+        repeat_gaps: bool = True,
+        names: Sequence[str] = (),
     ) -> None:
-        """With `repeat_gaps` a silence gives gaps while it lasts. If the rig tells the time, they age nothing."""
+        """With `repeat_gaps` a silence gives gaps while it lasts. If the rig tells the time, they age nothing.
+
+        Any `names` replace those of the columns.
+        """
         self.name, self._connection, self._warn = connection.port.name, connection, warn
         self._received = self._numbered(connection.listen())
         self._backlog: deque[tuple[int, ReceivedLine]] = deque(maxlen=4 * MAX_LINES_KEPT)
         try:
-            layout = self._detect_layout(wanted)
+            layout = self._renamed(self._detect_layout(() if names else wanted), names)
             self._schema = schema = TableSchema(
                 self.name, layout, options.decimal or ("." if layout.separator == "," else "")
             )
@@ -60,6 +71,14 @@ class Rig(Suspendable):
         # A first value that happens to rise is no clock, as it would be in a file.
         self._timeline = timeline if timeline and (layout.header or options.time or timeline.stamped) else None
         self.columns = schema.columns
+        # An overload comes with no unit, so a channel that begins with one shows its unit only later.
+        self._late_units = [
+            i
+            for i, column in enumerate(self.columns)
+            if connection.queries
+            and not column.unit
+            and all("E37" in c.replace("+", "") for c in schema.first_cells(i))
+        ]
         self._repeat_gaps = repeat_gaps
         self.stamped = not self._timeline or self._timeline.stamped
         self.time_unit = self._timeline.unit if self._timeline else "s"
@@ -85,19 +104,32 @@ class Rig(Suspendable):
             number += received.line != ""
             yield number, received
 
+    def _renamed(self, layout: Layout, names: Sequence[str]) -> Layout:
+        if names and len(names) != len(layout.columns):
+            raise BoardlifeError(
+                f"{self.name}: --names gives {len(names)}, but it sends {len(layout.columns)} "
+                f"({','.join(layout.rows[-1])[:80]}): name each value"
+            )
+        named = [new._replace(unit=new.unit or old.unit) for new, old in zip(map(parse_header, names), layout.columns)]
+        return layout._replace(columns=named or layout.columns)
+
     def _is_noise(self) -> bool:
         return self._connection.lines.noise > 8 + self._connection.lines.received // 4
 
     def _diagnose(self, last_text: str) -> BoardlifeError:
         connection = self._connection
-        if self._is_noise():
+        if hint := connection.lines.framing_hint():
+            cause = hint
+        elif self._is_noise():
             baud = connection.port.baud
             cause = f"only noise at {baud} baud: the baud rate is probably wrong, so set --baud as the rig has it"
+            cause += "; if that is right, check --parity and --bytesize"
         elif connection.lines.received:
-            seen = f"the last line was {last_text[:60]!r}" if last_text else "no whole line came"
+            seen = f"the last line was {last_text[:60]!r}" if last_text else "no whole line came: see --eol"
             cause = f"no readings in what it sends ({seen}): send numbers, CSV, name:value pairs or JSON, one line each"
         elif connection.queries:
-            cause = f"silence: no reply to {connection.queries[0]!r}: check the cable, --baud and the query"
+            cause = f"silence: no reply to {connection.queries[0]!r}: check the cable, --baud, --parity, --eol "
+            cause += "and the query; some instruments first need --init SYST:REM"
         else:
             cause = (
                 "silence: nothing received: check the cable; give --poll if it must be asked, or --period if it is slow"
@@ -106,10 +138,12 @@ class Rig(Suspendable):
 
     def _detect_layout(self, wanted: Sequence[str]) -> Layout:
         connection, detector, hinted = self._connection, FormatDetector(self.name, wanted), False
-        timeout_s = _TIMEOUT_S + (0 if connection.queries else 3 * connection.period_s)
+        timeout_s = _TIMEOUT_S + (connection.extra_wait_s if connection.queries else 3 * connection.period_s)
         for number, received in self._received:
             if connection.framed:
                 raise FramesError
+            if connection.lines.framing_hint():
+                raise self._diagnose("")
             if received.line != "":
                 self._backlog.append((number, received))
             if received.line is None and self._is_noise():
@@ -229,9 +263,10 @@ class Rig(Suspendable):
             if cells != []:  # a silence neither ends a run of damaged lines nor adds to it
                 damaged_run = damaged_run + 1 if time is None or cells is None else 0
                 if damaged_run == _DAMAGED_RUN:
-                    self._warn(
-                        f"{self.name}: {damaged_run} damaged lines in a row: has the baud rate or the firmware changed?"
-                    )
+                    hint = self._connection.lines.framing_hint() or "has the baud rate or the firmware changed?"
+                    self._warn(f"{self.name}: {damaged_run} damaged lines in a row: {hint}")
+            if cells and self._late_units:
+                cells = [without_unit(cell) if i in self._late_units else cell for i, cell in enumerate(cells)]
             if time is not None:
                 latest_time = time
             if latest_time is not None:
