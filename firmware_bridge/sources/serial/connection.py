@@ -155,7 +155,7 @@ class Connection:
             for query, reader in zip(self.queries, self._readers):
                 reply = yield from self._query(query)
                 if reply is None:
-                    due = max(due, self.clock.now() + _RETRY_S)
+                    due = max(due, self.clock.now() + max(_RETRY_S, self._dialogue.timeout_s or 0))  # it may yet come
                     break
                 replies.append(reader.rewrite(reply))
             unanswered = 0 if replies else unanswered + 1

@@ -30,14 +30,15 @@ class ReplyReader:
         has_decimal_commas = ";" in reply and "," in reply and "." not in reply
         if has_decimal_commas or not all(fields):
             return reply
-        return ",".join(self._cell(i, field[1], field[2] or "") for i, field in enumerate(fields) if field)
+        return ",".join(self._cell(i, field) for i, field in enumerate(fields) if field)
 
-    def _cell(self, place: int, number: str, suffix: str) -> str:
+    def _cell(self, place: int, field: re.Match[str]) -> str:
+        number, suffix = field[1], field[2] or ""
         if coupled := _COUPLED.fullmatch(suffix):
             same_function = self._couplings.setdefault(place, coupled[2]) == coupled[2]
             return number + coupled[1] if same_function else "nan"
         unit = _SUFFIXES.get(suffix.upper(), suffix)
-        return number + unit if not unit or units.is_known(unit) else f"{number} {suffix}"
+        return number + unit if not unit or units.is_known(unit) else field[0]
 
 
 def without_unit(cell: str) -> str:

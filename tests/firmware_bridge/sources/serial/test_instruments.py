@@ -133,7 +133,8 @@ def test_the_driver_is_told_to_check_parity():
 
 
 def test_a_config_file_keeps_commands_as_text(parabolas):
-    config = 'serial = "port"\neol = "\\r"\nparity = E\nrtscts = true\ninit = ["true", "A 1,2 #3"]\npoll = V=?\nnames = ["v"]\n'
+    config = 'serial = "port"\neol = "\\r"\nparity = E\nrtscts = true\n'
+    config += 'init = ["true", "A 1,2 #3"]\npoll = V=?\nnames = ["v"]\n'
     answer = meter(b"+5.0E-01 VDC\r", ending=b"\r")
     with plugged(answer=answer):
         result = cli("run", parabolas, "--config", write("c.toml", config), "--samples", 1, "--json").ok()
