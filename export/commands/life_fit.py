@@ -217,6 +217,11 @@ def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Na
         console.warn(
             f"{lives.name}: {lives.failures} failed, which says next to nothing of the shape: give a known --shape"
         )
+    if args.dist.endswith("mixture") and plan.distribution != args.dist:
+        console.warn(
+            f"{lives.name}: the likeliest mixture has no failure from its second population, so this is the "
+            f"{plan.distribution} fit: it says nothing of when the rest wear out"
+        )
     if plan.distribution == "weibull3" and not fit.location:
         console.warn(f"{lives.name}: the best location is 0, so this is the two-parameter fit")
 

@@ -7,46 +7,25 @@ import re
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
 from export.arrays import Array
+from export.life import events
+from export.life.events import FAILED, FLAGS, INTERVAL, KINDS, LEFT, RIGHT, event_word
+from export.life.roles import Roles as Roles
+from export.life.roles import Row, find_roles
+from export.life.thousands import check_thousands
 from firmware_bridge import units
-from firmware_bridge.columns import Column, find_column, key, list_names, names_time
+from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.layout import is_comment
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.source import Warn
 
 MAX_ROWS, MAX_MODES = 10_000_000, 50
-FAILED, RIGHT, LEFT, INTERVAL = range(4)
-_WORDS = {
-    FAILED: "f fail fails failed failure failures exact event dead died death broke broken observed uncensored",
-    RIGHT: "c s r censor censored right rightcensored rc susp suspend suspended suspension survived survivor alive "
-    "running working ok pass passed removed withdrawn unfailed notfailed nofailure",
-    LEFT: "l left leftcensored lc",
-    INTERVAL: "i interval intervalcensored ic",
-}
-_KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()}
-_FLAGS = dict.fromkeys(["1", "true", "yes", "y"], True) | dict.fromkeys(["0", "false", "no", "n"], False)
-_USUAL_NAMES = {
-    "event": r"(is)?(event|status|state|result|fail(ed|ure)?|cens(or(ed|ing)?)?|suspended|survived)(type|flag)?",
-    "count": r"counts?|qty|quantity|freq(uency)?|number(instate|ofunits)",
-    "upper": r"upper.*",
-}
 _OPEN_ENDS = ("", "inf", "infinity", "∞", "na", "nan", "n/a", "-", "*")
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The columns that the user named; empty for each that is to be found, or is absent."""
-
-    time: str = ""
-    upper: str = ""
-    event: str = ""
-    count: str = ""
-    mode: str = ""
-    others: Sequence[str] = ()  # numeric columns: stresses and a ramp's rate
 
 
 @dataclass(frozen=True)
@@ -92,38 +71,24 @@ class Lives:
 
 
 class _Reader:
-    def __init__(self, table: Table, roles: Roles, warn: Warn) -> None:
-        self.table, columns = table, table.columns
-        named = {role: getattr(roles, role) for role in ("time", "upper", "event", "count", "mode")}
-        self.at = {role: find_column(columns, name, table.name) for role, name in named.items() if name}
-        self.others = [find_column(columns, name, table.name) for name in roles.others]
-        if len({*self.at.values(), *self.others}) < len(self.at) + len(set(self.others)):
-            raise BoardlifeError(f"{table.name}: one column is named for two jobs: check the options")
-        for role, pattern in _USUAL_NAMES.items():  # to pass over such a column would be a silent misread
-            found = [i for i in self._free() if re.fullmatch(pattern, key(columns[i].name))]
-            if role not in self.at and found:
-                self.at[role] = found[0]
-                warn(f"{table.name}: the column {columns[found[0]].header} is taken as --{role}")
-        if "time" not in self.at:
-            numeric = [i for i in self._free() if table.is_numeric(i)]
-            timed = (
-                numeric
-                if len(numeric) == 1
-                else [i for i in numeric if names_time(columns[i]) or key(columns[i].name) == "lower"]
-            )
-            if len(timed) != 1:
-                raise BoardlifeError(f"{table.name}: name the lives with --time; it has {list_names(columns)}")
-            self.at["time"] = timed[0]
-        for i in self._free() if not self.at.keys() & {"event", "mode", "upper"} else ():
-            if any(len(cell) > 4 and _KINDS.get(key(cell)) == RIGHT for cell in table.first_cells(i)):
-                raise BoardlifeError(
-                    f"{table.name}: {columns[i].header} marks censored units: give it as --event or --mode"
-                )
+    def __init__(self, table: Table, rows: Sequence[Row], roles: Roles, warn: Warn) -> None:
+        self.table = table
+        self.at, self.others = find_roles(table, rows, roles, warn)
         self._kinds: dict[str, int] = {}
         self._modes: dict[str, str] = {}
+        self._codes = self._surv_codes(rows) if "event" in self.at else {}
+        if self._codes is events.SURV_STATUS:
+            warn(f"{table.name}: the events are read as R's Surv reads them: 1 is censored, and 2 is failed")
 
-    def _free(self) -> list[int]:
-        return [i for i in range(len(self.table.columns)) if i not in (*self.at.values(), *self.others)]
+    def _surv_codes(self, rows: Sequence[Row]) -> dict[str, int]:
+        """What a code means depends on which others the column has, down to its last row."""
+        at = self.at
+        header = self.table.columns[at["event"]].header
+        if events.names_censoring(header) or events.leaves_flags_open(header):
+            return {}
+        words = {cell: event_word(cell) for cell in {cells[at["event"]] for _, cells in rows}}
+        twos = (self._written_ends(cells, line) for line, cells in rows if words[cells[at["event"]]] == "2")
+        return events.surv_codes(words.values(), "upper" in at, any(0 < low < high < math.inf for low, high in twos))
 
     def _refuse(self, line: int, problem: str) -> BoardlifeError:
         return BoardlifeError(f"{self.table.name}: line {line}: {problem}")
@@ -135,33 +100,46 @@ class _Reader:
             raise self._refuse(line, f"{self.table.columns[column].header}: {problem}: mend or remove the row")
         return value
 
+    def _new_kind(self, cell: str, line: int) -> int:
+        header, word = self.table.columns[self.at["event"]].header, event_word(cell)
+        if word in self._codes:
+            return self._codes[word]
+        if word in KINDS:
+            return KINDS[word]
+        if word in FLAGS and events.leaves_flags_open(header):
+            raise self._refuse(line, f"under {header}, {word} may mean failed or censored: rename it to one of those")
+        if word in FLAGS:
+            return FAILED if FLAGS[word] != events.names_censoring(header) else RIGHT
+        advice = "write failed, censored, left or interval"
+        if word in events.SURV_INTERVAL:
+            raise self._refuse(
+                line,
+                f"the event {word} has several meanings: {advice}; "
+                "R's codes 0 to 3 need --upper, and causes of failure are a --mode",
+            )
+        raise self._refuse(line, f"unknown event {cell.strip()!r} under {header}: {advice}")
+
     def _kind(self, cell: str, line: int) -> int:
         if cell not in self._kinds:
-            header = self.table.columns[self.at["event"]].header
-            word = re.sub(r"^([01])[.,]0+$", r"\1", cell.strip())
-            word = word if word.startswith("-") else key(word)
-            if word in _FLAGS and re.fullmatch(r"cens(or(ing)?)?", key(header)):
-                raise self._refuse(
-                    line, f"under {header}, {word} may mean failed or censored: rename it to one of those"
-                )
-            if word in _FLAGS:
-                self._kinds[cell] = (
-                    FAILED if _FLAGS[word] != bool(re.search("censored|suspend|surviv", key(header))) else RIGHT
-                )
-            elif word in _KINDS:
-                self._kinds[cell] = _KINDS[word]
-            else:
-                raise self._refuse(line, f"unknown event {cell.strip()!r}: write failed, censored, left or interval")
+            self._kinds[cell] = self._new_kind(cell, line)
         return self._kinds[cell]
 
-    def _ends(self, cells: list[str], kind: int | None, line: int) -> tuple[float, float]:
+    def _written_ends(self, cells: list[str], line: int) -> tuple[float, float]:
         at = self.at
-        first, second = cells[at["time"]].strip(), cells[at["upper"]].strip() if "upper" in at else ""
-        if first.endswith("+") or first.startswith(">"):
-            first, kind = first.strip("+> "), RIGHT if kind is None else kind
+        first, second = cells[at["time"]].strip("+> \t"), cells[at["upper"]].strip() if "upper" in at else ""
         upper = math.inf if second.lower() in _OPEN_ENDS else self._number(second, at["upper"], line)
         open_start = first.lower().lstrip("-") in _OPEN_ENDS and upper < math.inf
-        lower = 0.0 if open_start else self._number(first, at["time"], line)
+        return 0.0 if open_start else self._number(first, at["time"], line), upper
+
+    def _ends(self, cells: list[str], kind: int | None, line: int) -> tuple[float, float]:
+        at, (lower, upper) = self.at, self._written_ends(cells, line)
+        first = cells[at["time"]].strip()
+        if kind is None and (first.endswith("+") or first.startswith(">")):
+            kind = RIGHT
+        if self._codes is events.SURV_INTERVAL and kind != INTERVAL and lower:
+            if lower < upper < math.inf and upper != 1:  # R writes 1 for the end that it does not use
+                raise self._refuse(line, "this row has an interval, and R's code for that is 3: mend one of them")
+            upper = lower
         if upper < lower:
             raise self._refuse(line, f"the interval ends at {upper:g}, before it begins: check --upper")
         if kind == RIGHT and lower < upper < math.inf:
@@ -173,19 +151,26 @@ class _Reader:
         upper = lower if upper == math.inf else upper
         return -math.inf if kind == LEFT or lower == 0 < upper else lower, upper
 
+    def check_thousands(self, rows: Sequence[Row], warn: Warn) -> None:
+        """An interval's two ends are written alike, so they are judged together."""
+        for roles in (("time", "upper"), ("count",)):
+            if columns := [self.at[role] for role in roles if role in self.at]:
+                written = dict.fromkeys(cells[i].strip("+> \t") for _, cells in rows for i in columns)
+                check_thousands(self.table, columns[0], written, "count" in roles, warn)
+
     def is_unit(self, cells: list[str]) -> bool:
         """Whether a row with no plain number in it still stands for a unit, and so may not be passed over."""
         event = key(cells[self.at["event"]]) if "event" in self.at else ""
         heading = [cell.strip() for cell in cells] == self.table.layout.header
         marked = re.fullmatch(r">.*\d|.*\d ?\+", cells[self.at["time"]].strip())
-        return bool(event in _KINDS or marked) and not heading and not is_comment(cells)
+        return bool(event in KINDS or event in FLAGS or marked) and not heading and not is_comment(cells)
 
     def row(self, line: int, cells: list[str]) -> tuple[list[float], str]:
         at = self.at
         kind = self._kind(cells[at["event"]], line) if "event" in at else None
         mode = " ".join(cells[at["mode"]].split()) if "mode" in at else ""
         if "mode" in at:
-            blank = key(mode) in ("", "none", "0", "-", "na") or (len(mode) > 1 and _KINDS.get(key(mode)) == RIGHT)
+            blank = key(mode) in ("", "none", "0", "-", "na") or (len(mode) > 1 and KINDS.get(key(mode)) == RIGHT)
             if kind is None and len(mode) == 1 and key(mode) in "cs":
                 raise self._refuse(line, f"{mode!r} may be a mode or mean censored: write it out, or give --event")
             if blank and kind not in (None, RIGHT):
@@ -200,18 +185,21 @@ class _Reader:
 def read_lives(path: str, roles: Roles, decimal: str, warn: Warn) -> Lives:
     """The lives in a table. Raises BoardlifeError for any row or column that could be misread."""
     with closing(Table(path, decimal)) as table:
-        reader, rows, modes = _Reader(table, roles, warn), [], []
+        written = list(islice(table.rows(), MAX_ROWS + 1))
+        if len(written) > MAX_ROWS:
+            raise BoardlifeError(f"{table.name}: more than {MAX_ROWS:,} rows: group equal rows, with --count")
+        reader, rows, modes = _Reader(table, written, roles, warn), [], []
         if table.layout.first_line > max(table.layout.header_lines, default=table.layout.first_line) + 1:
             warn(f"{table.name}: the rows begin at line {table.layout.first_line}: check that no unit lies above it")
-        for line, cells in table.rows():
+        if not decimal:
+            reader.check_thousands(written, warn)
+        for line, cells in written:
             if table.is_text(cells) and not reader.is_unit(cells):
                 table.skip(line, cells, "not a row of lives")
                 continue
             row, mode = reader.row(line, cells)
             rows.append(row)
             modes.append(mode)
-            if len(rows) > MAX_ROWS:
-                raise BoardlifeError(f"{table.name}: more than {MAX_ROWS:,} rows: group equal rows, with --count")
         table.skipped.report(table.name, warn)
     values, time = np.array(rows).reshape(-1, 3 + len(reader.others)), table.columns[reader.at["time"]]
     if "upper" in reader.at and units.conversion(table.columns[reader.at["upper"]].unit, time.unit) != (1.0, 0.0):

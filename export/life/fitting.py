@@ -227,11 +227,23 @@ def _why_not(lives: Lives, plan: Plan) -> str:
     return "the likelihood has no maximum, as when inspections are too few: give a Weibull's --shape, or fewer stresses"
 
 
+def _mixture_or_limit(lives: Lives, plan: Plan, peak: Maximum | None) -> tuple[Plan, Maximum | None]:
+    """As its later part recedes beyond all the data, a mixture becomes a defective fraction. That may top any peak."""
+    defective = replace(plan, distribution=plan.distribution.replace(MIXTURE, DEFECTIVE))
+    limit = _maximum(lives, defective)
+    return (defective, limit) if limit and (not peak or limit.log_likelihood > peak.log_likelihood) else (plan, peak)
+
+
 def fit(lives: Lives, plan: Plan) -> Fit:
-    """Fit lives with at least one failure. Raises NoFitError if they do not determine the distribution."""
+    """Fit lives with at least one failure. Raises NoFitError if they do not determine the distribution.
+
+    A mixture is returned as the defective distribution where that is more likely; the fit's plan says which it is.
+    """
     found, location = (
         _three_parameters(lives, plan) if plan.distribution == "weibull3" else (_maximum(lives, plan), 0.0)
     )
+    if FORMS[plan.distribution].parts == MIXTURE:
+        plan, found = _mixture_or_limit(lives, plan, found)
     if found is None:
         raise NoFitError(f"{lives.name}: no {plan.distribution} fit: {_why_not(lives, plan)}")
     likelihood, theta = found.likelihood, found.theta.copy()

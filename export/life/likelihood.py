@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -162,18 +163,38 @@ class Likelihood:
             )
         return mixed
 
+    def thinned(self, max_rows: int) -> Likelihood:
+        """A quicker likeness of a likelihood with no stress: each run of neighbouring rows counts as its median."""
+        thin = copy.copy(self)
+        thin._paths, thin._counts = list(self._paths), list(self._counts)
+        for kind, counts in enumerate(self._counts):
+            if len(counts) > max_rows:
+                order = np.argsort(self._paths[kind].logs)
+                # The runs are shortest in the tails, where a few units can be a population of their own.
+                cuts = np.unique(np.round(len(order) * np.sin(np.linspace(0, np.pi / 2, max_rows)) ** 2).astype(int))
+                totals = np.r_[0, np.cumsum(counts[order])]
+                rows = order[np.searchsorted(totals, (totals[cuts[:-1]] + totals[cuts[1:]]) / 2) - 1]
+                thin._counts[kind] = np.diff(totals[cuts])
+                for i in (3, 4) if kind == 3 else (kind,):
+                    thin._paths[i] = Path(self._paths[i].logs[rows], self._paths[i].ends[rows])
+        return thin
+
     def starts(self) -> list[Array]:
-        """The first gives as many failures as were seen. Parts have several maxima, and get several."""
+        """For one part, the first gives as many failures as were seen. `mixture_starts` has a mixture's."""
         single = np.zeros(self.size)
         single[0] = special.logsumexp((self.times - self.centre) / self.unit, b=self.counts) - np.log(self.failures)
-        if self.form.parts == SINGLE:
+        if self.form.parts != DEFECTIVE:
             return [single]
         seen = self.failures / self.counts.sum()
-        if self.form.parts == DEFECTIVE:
-            return [np.r_[shift, single[1:], special.logit(seen**power * 0.99)] for shift, power in ((0, 1), (1, 0.7))]
-        ordered, starts = (np.sort(self.failed_times) - self.centre) / self.unit, []
-        for share in (0.1, 0.25, 0.5, 0.75, 0.9):
-            cut = min(max(round(share * len(ordered)), 1), len(ordered) - 1)
-            early, late = ([own.mean(), np.log(max(own.std(), 0.2))] for own in (ordered[:cut], ordered[cut:]))
-            starts += [np.r_[early, special.logit(share * seen), max(late[0], far), late[1]] for far in (0, single[0])]
-        return starts
+        return [np.r_[shift, single[1:], special.logit(seen**power * 0.99)] for shift, power in ((0, 1), (1, 0.7))]
+
+    def one_part(self) -> Likelihood:
+        """The same lives and scaling, for a single population."""
+        single = copy.copy(self)
+        single.form = replace(self.form, parts=SINGLE)
+        return single
+
+    def row_terms(self, theta: Array) -> tuple[Array, Array]:
+        """Each row's log-likelihood under one part with these parameters, and each row's count."""
+        with np.errstate(all="ignore"):
+            return np.concatenate([value for value, _ in self._terms(theta)]), np.concatenate(self._counts)

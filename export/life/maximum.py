@@ -10,11 +10,14 @@ from scipy import linalg, optimize, stats
 
 from export.arrays import Array
 from export.life.likelihood import MIXTURE, Likelihood
+from export.life.mixture_starts import MAX_WIDTH_RATIO, MIN_UNITS, mixture_starts
 
 Bounds = tuple[float, float]  # either may be infinite
 _MANY = 500  # failures, from which the likelihood is as good as a parabola
 _ENDLESS = 25.0  # a change of a scaled parameter that no data could bound
 _FAR = 200.0  # standard errors
+_SEARCH_ROWS = 400  # of each kind, on which a mixture's peaks are sought
+_PEAKS = 4  # the highest of those, which are then climbed on every row
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def _refined(likelihood: Likelihood, theta: Array) -> Maximum | None:
         value, gradient = likelihood(theta)
         curvature = np.array([gradient - likelihood(theta + 1e-6 * axis)[1] for axis in np.eye(len(theta))]) / 1e-6
         try:
-            root = linalg.inv(linalg.cholesky((curvature + curvature.T) / 2))
+            root = linalg.solve_triangular(linalg.cholesky((curvature + curvature.T) / 2), np.eye(len(theta)))
         except (linalg.LinAlgError, ValueError):
             return None
         step = root @ (root.T @ gradient)
@@ -81,21 +84,35 @@ def _refined(likelihood: Likelihood, theta: Array) -> Maximum | None:
 def _is_spike(found: Maximum) -> bool:
     """A part that sits on one or two failures makes a mixture's likelihood as large as one likes."""
     likelihood, (_, first, logit, _, second) = found.likelihood, found.theta
-    return bool(abs(first - second) > np.log(30) or likelihood.counts.sum() / (1 + np.exp(abs(logit))) < 2.5)
+    units = likelihood.counts.sum() / (1 + np.exp(abs(logit)))
+    return bool(abs(first - second) > np.log(MAX_WIDTH_RATIO) or units < MIN_UNITS)
 
 
-def maximise(likelihood: Likelihood) -> Maximum | None:
-    """None where there is no maximum at finite parameters."""
-
+def _climb(likelihood: Likelihood, start: Array) -> Array:
     def loss(theta: Array) -> tuple[float, Array]:
         value, gradient = likelihood(theta)
         return -value / likelihood.failures, -gradient / likelihood.failures
 
-    with np.errstate(all="ignore"):
-        ends = [
-            optimize.minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-12, options={"gtol": 1e-6})
-            for start in likelihood.starts()
-        ]
-        maxima = [found for end in ends if (found := _refined(likelihood, end.x))]
+    return np.asarray(optimize.minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-12, options={"gtol": 1e-6}).x)
+
+
+def _peaks(likelihood: Likelihood, starts: list[Array]) -> list[Maximum]:
+    """The different maxima that these starts lead to, highest first."""
+    maxima = [found for start in starts if (found := _refined(likelihood, _climb(likelihood, start)))]
     valid = [found for found in maxima if likelihood.form.parts != MIXTURE or not _is_spike(found)]
-    return max(valid, key=lambda found: found.log_likelihood, default=None)
+    different = {round(found.log_likelihood, 5): found for found in valid}
+    return sorted(different.values(), key=lambda found: -found.log_likelihood)
+
+
+def _near_highest_peaks(mixture: Likelihood) -> list[Array]:
+    thin = mixture.thinned(_SEARCH_ROWS)
+    single = thin.one_part()
+    starts = mixture_starts(thin, _climb(single, single.starts()[0]))
+    return [found.theta for found in _peaks(thin, starts)[:_PEAKS]]
+
+
+def maximise(likelihood: Likelihood) -> Maximum | None:
+    """The highest maximum found; None where there is none at finite parameters."""
+    with np.errstate(all="ignore"):
+        starts = _near_highest_peaks(likelihood) if likelihood.form.parts == MIXTURE else likelihood.starts()
+        return next(iter(_peaks(likelihood, starts)), None)
