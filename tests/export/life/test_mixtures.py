@@ -40,10 +40,7 @@ def multi_start(times, failed, counts, starts):
 
     lowest, highest = [logs.mean(), -0.7, -1, -6], [logs.max() + 4, 3.3, 1.5, 1]
     for _ in range(starts):
-        start = [
-            random.choice(logs[failed]),
-            *random.uniform([logs.mean(), -0.7, -1, -6], [logs.max() + 4, 3.3, 1.5, 1]),
-        ]
+        start = [random.choice(logs[failed]), *random.uniform(lowest, highest)]
         with np.errstate(all="ignore"):
             end = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-12)
         is_spike = abs(end.x[2] - end.x[3]) > np.log(30) or counts.sum() * special.expit(-abs(end.x[4])) < 2.5
