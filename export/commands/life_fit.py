@@ -181,6 +181,9 @@ def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Na
     ages, factors = summary.fitted_lives(fit, life_figures.percents(args)), summary.acceleration_factors(fit)
     names = [stress.column.name for stress in plan.stresses]
     service = dict(zip(names, plan.use.tolist())) if plan.use is not None else None
+    # A mixture keeps its fields, as nulls, where its second population has not begun to fail.
+    parts = [name for name in estimates if name != "fraction"] if args.dist.endswith("mixture") else []
+    unseen = [f"{name}_2" for name in parts] if plan.distribution != args.dist else []
     event = {
         "event": "fit",
         "distribution": plan.distribution,
@@ -189,12 +192,13 @@ def _report(fit: Fit, rivals: Sequence[Fit], mode: str | None, args: argparse.Na
         "units": int(lives.counts.sum()),
         "failures": lives.failures,
         "unit": lives.time.unit,
-        "parameters": {name: finite(own.value) for name, own in estimates.items()},
+        "parameters": {name: finite(own.value) for name, own in estimates.items()} | dict.fromkeys(unseen),
         "unbiased_shape": fit.unbiased_shape,
         "log_likelihood": fit.log_likelihood,
         **life_figures.life_fields(ages),
         "confidence": plan.level,
-        "bounds": {name: [finite(own.low), finite(own.high)] for name, own in (estimates | ages).items()},
+        "bounds": {name: [finite(own.low), finite(own.high)] for name, own in (estimates | ages).items()}
+        | {name: [None, None] for name in unseen},
         "use": service,
         "acceleration": [dict(zip(("factor", "low", "high"), map(finite, own)), stress=at) for at, own in factors],
         "ranking": [{"distribution": own.plan.distribution, "aicc": own.aic} for own in rivals],

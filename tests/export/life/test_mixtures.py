@@ -69,6 +69,7 @@ def test_a_second_population_that_never_fails_is_said_so():
     path = write_csv("a.csv", {"hours": times, "failed": failed * 1, "count": counts})
     result = cli("life", "fit", path, "--dist", "weibull-mixture", "--json").ok()
     assert (result.summary["distribution"], "second population" in result.err) == ("weibull-defective", True)
+    assert (result.summary["parameters"]["shape_2"], result.summary["bounds"]["scale_2"]) == (None, [None, None])
 
 
 def test_a_long_table_is_searched_thinned_and_fitted_whole():

@@ -144,7 +144,7 @@ def test_a_load_that_comes_only_at_the_end_is_still_learned():
 
 def test_an_input_that_explains_nothing_is_warned_of():
     log = board_log(TIME) | {"cpu_load": board_log(TIME, seed=7)["cpu_load"]}
-    assert "expect false steps" in train(write_csv("log.csv", log), "--input", "cpu_load").ok().err
+    assert "will be blunt" in train(write_csv("log.csv", log), "--input", "cpu_load").ok().err
     assert notes(log)["inputs"] == "none"
 
 
@@ -248,7 +248,7 @@ def test_seasons_cancel_from_the_index():
 )
 def test_trip_points_set_the_limit(trips, asked, limit, warning):
     log = {"time": TIME, "soc_temp": 50 + np.sin(TIME)} | {f"{name} (°C)": c + 0 * TIME for name, c in trips.items()}
-    result = train(write_csv("log.csv", log), "--max-reference", 70, *asked).ok()
+    result = train(write_csv("log.csv", log), "--max-reference", 65, *asked).ok()
     assert result.summary["notes"]["max temp"].startswith(f"{limit} °C")
     assert warning in result.err if warning else "throttle" not in result.err
 
