@@ -18,7 +18,7 @@ _MARKS = {
     "toa5": ("TOA5",),
     "graphtec": ("GRAPHTEC", "Date&Time"),
     "keithley": ("Fractional Seconds", "Relative Time"),
-    "hwinfo": ("Date,Time,", "Date;Time;"),
+    "hwinfo": ("Date,Time,", "Date;Time;", "Date\tTime\t", "Date, Time,", '"Date","Time",'),
     "hardware_monitor": (",/",),
     "influxdb": ("result,table,",),
     "tegrastats": ("(lfb ",),

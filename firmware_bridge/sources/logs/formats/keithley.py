@@ -14,14 +14,18 @@ NAME = "Keithley"
 _UNITS = {"Volt DC": "V", "Volt AC": "V", "Amp DC": "A", "Amp AC": "A", "Watt DC": "W", "Hertz": "Hz"}
 
 
+def _separator(line: str) -> str:
+    return max(",;\t", key=line.count)
+
+
 def _header(line: str) -> list[str]:
-    names = [name.strip() for name in split_line(line, ",")] if "Reading" in line else []
+    names = [name.strip() for name in split_line(line, _separator(line))] if "Reading" in line else []
     timed = "Fractional Seconds" in names or ("Relative Time" in names and ("Unit" in names or "Channel" in names))
     return names if "Reading" in names and timed else []
 
 
 def _time(row: dict[str, str]) -> str:
-    _, point, fraction = row.get("Fractional Seconds", "").partition(".")
+    _, point, fraction = row.get("Fractional Seconds", "").replace(",", ".").partition(".")
     if "Time" in row:
         return from_month_first(f"{row.get('Date', '')} {row['Time']}{point}{fraction}".strip())
     return f"{row['Seconds']}{point}{fraction}" if "Seconds" in row else row.get("Relative Time", "")
@@ -36,12 +40,12 @@ def _readings(names: Sequence[str], cells: Sequence[str], channel: str) -> Itera
 
 
 def _records(lines: Lines) -> Iterator[Record]:
-    names: list[str] = []
+    names, separator = list[str](), ","
     for number, line in lines:
         if header := _header(line):
-            names = header
+            names, separator = header, _separator(line)
         elif names and line.strip():
-            cells = [cell.strip() for cell in split_line(line, ",")]
+            cells = [cell.strip() for cell in split_line(line, separator)]
             if len(cells) < len(names):
                 yield Record(number)
             else:

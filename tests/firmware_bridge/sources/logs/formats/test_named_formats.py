@@ -123,6 +123,12 @@ def test_hwinfo_flags_and_footer():
     assert clean(log.encode("cp1252"), "CPU", "Throttling") == [[0, 2], [50, 99], [0, 1]]
 
 
+@pytest.mark.parametrize("file", ["01a_unpadded_clock_early.csv", "11_fraction_column.csv"])
+@pytest.mark.parametrize("separator", [";", "\t", ", "])
+def test_a_file_saved_again_with_another_separator(file, separator):
+    assert clean((CASES / file).read_text(encoding="utf-8").replace(",", separator)) == clean(CASES / file)
+
+
 def test_hardware_monitor_twins_and_dates():
     log = ',/hdd/0/temperature/0,/hdd/1/temperature/0,/cpu/0/power/0\nTime,"Drive","Drive","Package"\n'
     log += "03/04/2024 08:00:00,30,40,5\n03/05/2024 08:00:00,31,41,6\n"
