@@ -16,6 +16,16 @@ _TIME = re.compile(
     r"(time(stamp)?|date(time)?|stamp|age)(utc|local)?|elapsed|epoch|unix|utc|t|ts|xvalue|zeit|datum"
 )
 
+# As `key` gives them: what long tables call the column that names a row's series, and those beside it.
+SERIES_NAMES = frozenset("series seriesname metric metricname entityid field".split())
+SOURCE_NAMES = frozenset(
+    "index gpu gpuid gpuindex uuid pcibusid cpu core sensor sensorid sensorname probe channel ch zone name label tag "
+    "topic host hostname instance node location address rom measurement variable parameter".split()
+)
+SPECIMEN_NAMES = frozenset("unit id device deviceid board dut serial".split())
+VALUE_NAMES = frozenset("value val state reading".split())
+UNIT_NAMES = frozenset("unit units unitofmeasurement".split())
+
 
 class Column(NamedTuple):
     """One channel of a source, or one column of a table."""
@@ -86,6 +96,11 @@ def _fits(column: Column, unit: str, spelling: str) -> bool:
 
 def match_column(columns: Sequence[Column], wanted: str) -> list[int]:
     """The columns that a name could mean, by the strictest comparison that finds any."""
+    stem, mark, count = wanted.rpartition(" #")
+    if mark and count.isdecimal() and len(count) < 5 and all(column.header != wanted for column in columns):
+        twins = [i for i, column in enumerate(columns) if key(column.header) == key(stem)]
+        if len(twins) > 1:
+            return twins[int(count) - 1 : int(count)]
     plain = key(parse_header(wanted).name)
     for names, name in (
         ([column.header for column in columns], wanted),
@@ -111,6 +126,9 @@ def find_column(columns: Sequence[Column], wanted: str, where: str, cure: str = 
         raise BoardlifeError(f"{where}: {wanted!r} fits several columns: give its position, {places}")
     if wanted.isascii() and wanted.isdigit() and 1 <= int(wanted[:9]) <= len(columns):
         return int(wanted) - 1
+    split = [c for c in columns if "=" in c.name and key(c.name.partition("=")[0].rpartition(" ")[0]) == key(wanted)]
+    if split:
+        raise BoardlifeError(f"{where}: {wanted!r} is in several series: name one of {list_names(split)}{cure}")
     raise BoardlifeError(f"{where}: no column {wanted!r}; it has {list_names(columns)}{cure}")
 
 
@@ -121,7 +139,13 @@ def list_names(columns: Sequence[Column]) -> str:
 
 
 def labels(columns: Sequence[Column]) -> list[str]:
-    """The shortest names that tell the columns apart."""
+    """The shortest names that tell the columns apart. Twins are `Package #1` and `Package #2`."""
     keys = [key(column.name) for column in columns]
     shared = {k for k, count in Counter(keys).items() if count > 1}
-    return [c.header if k in shared else c.name for c, k in zip(columns, keys)]
+    names = [c.header if k in shared else c.name for c, k in zip(columns, keys)]
+    twins, seen = Counter(column.header for column in columns), Counter[str]()
+    for i, column in enumerate(columns):
+        seen[key(column.header)] += 1
+        if twins[column.header] > 1:
+            names[i] = f"{column.header} #{seen[key(column.header)]}"
+    return names

@@ -41,12 +41,16 @@ _SPELLINGS = {
     "kHz": "khz",
     "MHz": "mhz",
     "GHz": "ghz",
-    "V": "vdc",
+    "V": "vdc volt volts",
+    "A": "amp amps",
+    "W": "watt watts",
+    "rpm": "rpm",
 }
 _CANONICAL = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _PREFIXES = {"n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXES |= {"h": 100.0, "Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30}
 _BASES = ("Hz", "V", "A", "W", "Pa", "Ω", "Ohm", "ohm", "Ah", "Wh", "B", "m", "g", "N", "bar")
-_OTHERS = ("cm", "rpm", "ppm", "psi", "dB", "dBm", "lux", "%RH", "counts")
+_OTHERS = ("cm", "KB", "ppm", "psi", "dB", "dBm", "lux", "%RH", "counts")
 
 
 def canonical(unit: str) -> str:

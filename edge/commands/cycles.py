@@ -17,6 +17,7 @@ from edge.outputs.console import Console
 from edge.outputs.histogram import Histogram
 from firmware_bridge.columns import list_names
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 from firmware_bridge.sources.source import Sample, ScaledColumn, Source
 from firmware_bridge.units import CELSIUS, SECONDS, is_temperature
@@ -36,7 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _signal(source: Source, args: argparse.Namespace) -> ScaledColumn:
     name = args.value or (args.map[0][0] if len(args.map) == 1 else "")
     if not name and len(source.value_columns()) != 1:
-        raise BoardlifeError(f"{source.name}: name the signal with --value; it has {list_names(source.columns)}")
+        split = f" (a column for each {source.series_by})" if isinstance(source, Log) and source.series_by else ""
+        raise BoardlifeError(f"{source.name}: name the signal with --value; it has {list_names(source.columns)}{split}")
     return channels.pick(source, name or source.columns[source.value_columns()[0]].header, "", args.map)
 
 

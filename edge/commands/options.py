@@ -72,12 +72,14 @@ def add_step(parser: argparse.ArgumentParser, default: float) -> None:
 
 
 def add_table_options(parser: argparse.ArgumentParser, timed: bool = True) -> None:
-    """Add `--decimal` and, for a table that is `timed`, `--time` and `--dates`."""
+    """Add `--decimal` and, for a table that is `timed`, `--time`, `--dates` and `--series`."""
     group = parser.add_argument_group("reading tables")
     group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, if a file leaves it open")
     if timed:
-        group.add_argument("--time", default="", metavar="COL", help="the time column (default: found)")
+        group.add_argument("--time", default="", metavar="COL", help="the time column, or none (default: found)")
         group.add_argument("--dates", choices=("dmy", "mdy"), help="day or month first, if a file leaves it open")
+        words = "the column that names each row's series, or none (default: found)"
+        group.add_argument("--series", default="", metavar="COL", help=words)
 
 
 def decimal_mark(args: argparse.Namespace) -> str:
@@ -89,7 +91,7 @@ def log_options(args: argparse.Namespace, period_s: float = 0.0, likely_time: st
     """How to read a log, from the options of `add_table_options`."""
     from firmware_bridge.sources.logs.log import LogOptions
 
-    return LogOptions(args.time, likely_time, period_s, decimal_mark(args), args.dates or "")
+    return LogOptions(args.time, likely_time, period_s, decimal_mark(args), args.dates or "", args.series)
 
 
 def refuse_overwrite(output: str | None, inputs: Iterable[str | None]) -> None:

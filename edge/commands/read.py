@@ -12,10 +12,12 @@ import sys
 from contextlib import ExitStack, closing
 
 from edge.commands import channels, sources
-from edge.outputs.console import Console
+from edge.outputs.console import Console, print_error
+from edge.outputs.log_description import describe_log
 from edge.outputs.table import header_line, number_line
 from firmware_bridge.columns import find_column, key, labels
 from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.source import Sample, ScaledColumn, Source
 from firmware_bridge.units import SECONDS, conversion
 
@@ -93,4 +95,6 @@ def main(args: argparse.Namespace) -> int:
                 exercise.warn_if_hot()
 
         sources.take_samples(source, source.samples(picks), args, take)
+        if isinstance(source, Log):
+            print_error(describe_log(source, chosen))
     return 0

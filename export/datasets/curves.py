@@ -17,6 +17,7 @@ from firmware_bridge import units
 from firmware_bridge.columns import Column, find_column, key, labels, list_names, match_column, names_time
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log, LogOptions
+from firmware_bridge.sources.logs.timeline import NONE
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 from firmware_bridge.sources.source import Warn
 
@@ -157,6 +158,11 @@ def _unit_columns(log: Log, columns: list[int]) -> dict[int, str]:
     return {i: names[i] for i in columns if not _ROW_NUMBER.fullmatch(key(names[i]))}
 
 
+def _by_row(options: LogOptions) -> LogOptions:
+    """Units are told apart here, so the reader splits series only where the user asks."""
+    return options._replace(series=options.series or NONE)
+
+
 def read_curves(paths: Sequence[str], unit: str, value: str, options: LogOptions, warn: Warn) -> CurveTable:
     """The curves in these files or folders. Raises BoardlifeError where the columns' roles are not clear.
 
@@ -164,7 +170,7 @@ def read_curves(paths: Sequence[str], unit: str, value: str, options: LogOptions
     """
     collector, files = CurveCollector(warn), _files(paths)
     for path, stem in files.items():
-        with closing(Log(path, options, warn)) as log:
+        with closing(Log(path, _by_row(options), warn)) as log:
             unit_column = find_column(log.columns, unit, log.name) if unit else None
             numeric, wide = [i for i in log.value_columns() if i != unit_column], not unit and len(files) == 1
             if not value and len(numeric) != 1 and not (wide and numeric):
@@ -187,7 +193,7 @@ def name_list(names: list[str], limit: int = 200) -> str:
 
 def read_library(path: str, options: LogOptions, warn: Warn) -> CurveTable:
     """Other boards' health indices, from the columns unit, time and hi. Raises BoardlifeError if it has not those."""
-    with closing(Log(path, options._replace(time="", period_s=0.0), warn)) as log:
+    with closing(Log(path, _by_row(options)._replace(time="", period_s=0.0), warn)) as log:
         others = [i for i in range(len(log.columns)) if not log.timeline or i not in log.timeline.columns]
         named = [match_column(log.columns, name) for name in ("unit", "hi")]
         if not log.timeline or not (all(named) or len(others) == 2):

@@ -9,7 +9,7 @@ import numpy as np
 
 from export.arrays import Array
 from export.datasets.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
-from firmware_bridge.columns import Column, find_column, parse_header
+from firmware_bridge.columns import Column, find_column, labels, parse_header
 from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.sources.logs.log import Log, LogOptions
 from firmware_bridge.sources.source import Warn
@@ -46,7 +46,8 @@ def read_missions(
             if not logs:
                 found = [find_temperature(log, temp, log.value_columns())]
                 found += [find_column(log.columns, name, log.name) for name, _ in wanted[1:]]
-                columns = [log.columns[i]._replace(unit=unit) for i, (_, unit) in zip(found, wanted)]
+                names = labels(log.columns)
+                columns = [log.columns[i]._replace(name=names[i], unit=unit) for i, (_, unit) in zip(found, wanted)]
                 time = log.columns[log.timeline.columns[0]].name if log.timeline else ""
             logs.append(read_rows(log, columns, MAX_ROWS - sum(map(len, logs)), holes_age=True))
         for column, readings in zip(columns, logs[-1][:, 2:].T):

@@ -12,7 +12,7 @@ _QUOTED_LINES = 20
 
 # Columns parted by spaces: a date with its time is one cell, and so is a name with its unit.
 _WORD = re.compile(
-    r'"[^"]*"|\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?|\d\d?:\d\d\S* [AaPp][Mm]\b'
+    r'"[^"]*"|\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +\d\d?:\d\S*(?: [AaPp][Mm]\b)?|\d\d?:\d\d\S* [AaPp][Mm]\b'
     r"|[^\s\d(\[]\S* [(\[][^()\[\]]{1,20}[)\]]|\S+(?: °[CF]\b)?"
 )
 

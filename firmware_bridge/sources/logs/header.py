@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from firmware_bridge import units
-from firmware_bridge.columns import Column, parse_header
+from firmware_bridge.columns import Column, names_time, parse_header
 from firmware_bridge.sources.logs.cells import SPACES
 from firmware_bridge.sources.logs.layout import is_comment
 from firmware_bridge.sources.logs.row_types import EMPTY, TEXT, TypedRow
@@ -29,10 +29,17 @@ def _is_unit(cell: str) -> bool:
     return cell[0] in "([" or (units.is_known(cell) and (len(cell) < 5 or cell.islower()))
 
 
-def _is_units_row(row: TypedRow) -> bool:
+def _has_time_name(row: TypedRow) -> bool:
+    return any(names_time(parse_header(cell)) for cell in row.cells if cell and not _is_unit(cell))
+
+
+def _is_units_row(row: TypedRow, above: TypedRow) -> bool:
+    """Mostly units, or some that are plainly degrees. But `time,C,F` below a title is names."""
     cells = [cell for cell in row.cells if cell.strip("-")]
-    unit_count = sum(map(_is_unit, cells))
-    return not row.values and unit_count > 0 and 2 * unit_count >= len(cells)
+    if row.values or not cells or (_has_time_name(row) and not _has_time_name(above)):
+        return False
+    in_degrees = any(cell.lower().startswith(("°", "deg")) and units.is_known(cell) for cell in cells)
+    return in_degrees or 2 * sum(map(_is_unit, cells)) >= len(cells)
 
 
 def _is_remark(row: TypedRow, separator: str) -> bool:
@@ -49,8 +56,11 @@ def find_header(above: Sequence[TypedRow], width: int, separator: str) -> Header
     """The header among the rows above the data, whose own rows have `width` cells."""
     rows = [row for row in above if not row.is_ruler]
     plain = [row for row in rows if not _is_remark(row, separator)]
-    if len(plain) > 1 and _is_units_row(plain[-1]) and _is_names_row(plain[-2], width):
-        return Header(plain[-2].cells, plain[-1].cells, [plain[-2].line, plain[-1].line])
+    last = plain[-3:]  # a third row may say how each column was sampled
+    for names, below in reversed(list(zip(last, last[1:]))):
+        is_last = below is last[-1] or not _has_time_name(last[-1])
+        if is_last and _is_units_row(below, names) and _is_names_row(names, width):
+            return Header(names.cells, below.cells, [row.line for row in last if row.line >= names.line])
     for row in reversed(plain[-3:]):
         if _is_names_row(row, width):
             return Header(row.cells, [], [row.line])
@@ -80,6 +90,6 @@ def make_columns(names: Sequence[str], unit_cells: Sequence[str]) -> list[Column
     """A column for each name; one with none is called by its position. A row of units overrides the names' own."""
     columns = [parse_header(name or str(position)) for position, name in enumerate(names, 1)]
     for i, cell in enumerate(unit_cells[: len(columns)]):
-        if cell.strip("-()[] "):
+        if cell.strip("-()[] ") and (_is_unit(cell) or units.is_known(cell) or not names_time(columns[i])):
             columns[i] = columns[i]._replace(unit=units.canonical(cell.strip("()[] ")))
     return columns

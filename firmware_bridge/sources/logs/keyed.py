@@ -8,13 +8,13 @@ import re
 from firmware_bridge import units
 from firmware_bridge.typed import Any
 
-_TIMESTAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d[\d:.+Z-]*"
+_TIMESTAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d[\d:.+Z-]*"
 # Tera Term's and minicom's brackets, the kernel's, and the Arduino IDE's arrow.
 _PREFIX = re.compile(r"\[ *(\d[\w :./,+-]{2,40})\] ?|(\d\d?:\d\d:\d\d(?:\.\d+)?) -> ?")
 _LEADING_TIMESTAMP = re.compile(rf"({_TIMESTAMP}|\d\d?:\d\d:\d\d[\d.]*)[\s,;]+")
 _PAIR = re.compile(
     rf"([^\W\d][\w ./()\[\]°%-]{{0,60}}?) ?[:=] *({_TIMESTAMP}|\"[^\"]*\"|[^\s,;|=]*(?:,\d+(?![\w.]*[:=]))?)"
-    r"(?: (?P<unit>[^\s\d,;|:=]{1,8})(?=[\s,;|]|$))?"
+    r"(?: (?P<unit>[^\s\d,;|:=]{1,8})(?=[\s,;|]|$)(?! [:=]))?"
 )
 _BETWEEN = re.compile(r"[\s,;|]+|$")
 

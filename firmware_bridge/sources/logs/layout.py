@@ -10,6 +10,8 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import NamedTuple
 
 Rows = Iterator[tuple[int, list[str]]]  # each row's line number and cells
+TimedRow = tuple[int, float, list[str]]  # with its time between the two
+TimedRows = Iterator[TimedRow]
 
 MAX_COLUMNS = 4096
 KEYED = "="  # in place of a separator, for lines that name their own values

@@ -29,8 +29,20 @@ def is_failed(cell: str) -> bool:
     return bool(_FAILED.fullmatch(cell.strip()))
 
 
+def _unwrapped(cell: str) -> str:
+    """The number in what a script printed in place of it: `<Sensor value=5>`, `np.float64(5)`, `[5]`, `temp=5'C`."""
+    wrapped = re.fullmatch(
+        r"<[^=<>]+=([^=<>]+)>|[a-zA-Z][\w.]{3,}\('?([^()']+)'?\)|\[([^][,]+)\]|\(([^(),]+),\)"
+        r"|b?'(?:\w+=)?(.+?)(?:\\r)?(?:\\n)?'|(?:temp|volt)=(.+)",
+        cell,
+    )
+    return wrapped[wrapped.lastindex or 0] if wrapped else ""
+
+
 def _match(cell: str) -> re.Match[str] | None:
     match = _NUMBER.fullmatch(cell.translate(_SIGNS).strip()) if len(cell) < 400 else None
+    if match is None and len(cell) < 400 and cell.rstrip()[-1:] in (">", ")", "]", "'", "C", "F", "V"):
+        match = _NUMBER.fullmatch(_unwrapped(cell.strip()))
     if match is None or (match["sign"] == "(") != (match["after"] == ")"):
         return None
     return match if not match["unit"] or units.is_known(match["unit"]) else None
@@ -71,12 +83,17 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def parse_number(cell: str, decimal: str = "", unit: str = "") -> float | None:
-    """The cell's value, or None. `decimal` is the column's mark where known, and `unit` its unit.
+    """The cell's value, or None. `decimal` is the column's mark where known, and `unit` its unit, to which a
+    cell in another is converted.
 
     Raises AmbiguousNumberError for such as `1,234` where the mark is not known.
     """
     match = _match(cell)
-    if match is None or (match["unit"] and units.canonical(match["unit"]) != unit):
+    if match is None:
+        return None
+    written = units.canonical(match["unit"]) if match["unit"] else unit
+    scale = units.conversion(written, unit) if written == unit or units.is_known(unit) else None
+    if scale is None:
         return None
     by_point, by_comma = (_normalised(match["digits"], mark) for mark in ".,")
     if by_point and by_comma and "," in match["digits"] and not decimal:
@@ -88,4 +105,4 @@ def parse_number(cell: str, decimal: str = "", unit: str = "") -> float | None:
     value = float(digits + (match["exponent"] or ""))
     if value >= OVERLOAD:
         return None
-    return -value if match["sign"] in ("-", "(") or match["after"] == "-" else value
+    return (-value if match["sign"] in ("-", "(") or match["after"] == "-" else value) * scale[0] + scale[1]

@@ -28,7 +28,7 @@ class TableSchema:
             written = list(map(numbers.unit_of, filter(numbers.is_number, self.first_cells(i)[:20])))
             if written and not column.unit:
                 self.columns[i] = column._replace(unit=max(written, key=written.count))
-        self._decimal = decimal
+        self.stated_decimal = decimal
         self._decimals: dict[int, str] = {}
         self._all_marks: set[str] | None = None
 
@@ -73,8 +73,8 @@ class TableSchema:
     def decimal(self, column: int) -> str:
         """The column's decimal mark: by its own cells, else by the other columns', else unknown."""
         if column not in self._decimals:
-            marks = {self._decimal} if self._decimal else numbers.decimal_marks(self.first_cells(column))
-            if "," not in marks and self.layout.separator == ";" and not self._decimal:
+            marks = {self.stated_decimal} if self.stated_decimal else numbers.decimal_marks(self.first_cells(column))
+            if "," not in marks and self.layout.separator == ";" and not self.stated_decimal:
                 self._refuse_grouping_points(column)
             if not marks:
                 if self._all_marks is None:

@@ -12,6 +12,19 @@ from firmware_bridge.sources.logs.keyed import parse_keyed, split_prefix
 from firmware_bridge.sources.logs.layout import KEYED, Layout, Rows, is_comment
 from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.text import TextFile
+from firmware_bridge.sources.logs.timestamps import parse_timestamp
+
+
+def _has_unnamed_text(layout: Layout) -> bool:
+    """Whether words stand among cells with no header; or a name was cut from a clock, as `May 21 08` would be."""
+    if layout.separator == KEYED:
+        pairs = zip(layout.header, layout.rows[-1])
+        return any(name[-1].isdigit() and cell[:2].isdigit() and cell[2:3] == ":" for name, cell in pairs)
+    return not layout.header and not all(_cell_is_plain(cell) for row in layout.rows[-3:] for cell in row)
+
+
+def _cell_is_plain(cell: str) -> bool:
+    return bool(numbers.is_failed(cell) or numbers.is_number(cell) or parse_timestamp(cell))
 
 
 def _find_layout(text: TextFile) -> tuple[Layout, Rows | None]:
@@ -20,6 +33,10 @@ def _find_layout(text: TextFile) -> tuple[Layout, Rows | None]:
     for lines, final in text.heads():
         found = formats.recognise(lines, text.name)
         layout = None if found else detect_layout(lines, text.name)
+        if not found and (layout is None or _has_unnamed_text(layout)):
+            from firmware_bridge.sources.logs import free_text
+
+            found = free_text.recognise(lines, layout)
         if not (final or found or (layout and (layout.header_lines or len(layout.rows) > 2))):
             continue
         if found:
@@ -48,6 +65,14 @@ class Table(TableSchema):
     def close(self) -> None:
         """Close the file. The caller reports `skipped`."""
         self._text.close()
+
+    def read_again(self) -> Rows:
+        """The rows of a table that is `rereadable`, in a pass of their own."""
+        again = Table(self.name)
+        try:
+            yield from again.rows()
+        finally:
+            again.close()
 
     def is_text(self, cells: list[str]) -> bool:
         """Whether a row is no reading at all: blank, a comment, a repeated header or a footer."""

@@ -8,6 +8,7 @@ from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column, names_time
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.numbers import OVERLOAD
+from firmware_bridge.sources.logs.layout import TimedRow
 from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.logs.timestamps import AmbiguousDateError, TimestampReader, parse_timestamp
@@ -15,15 +16,34 @@ from firmware_bridge.sources.source import EPOCH_S
 from firmware_bridge.typed import NamedTuple
 
 _SERIAL_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
+_FIRST_ROWS = 200
+NONE = "none"  # as an option's column: there is no such column
+
+TimeReader = Callable[[list[str], int], "float | None"]  # from a row's cells and line number
 
 
 class Timeline(NamedTuple):
     """Where a table keeps its time, and how to read it. `stamped` times are dates; the others are age."""
 
-    columns: tuple[int, ...]  # one, or a date and a clock
+    columns: tuple[int, ...]  # one; or its parts, such as a date and a clock
     stamped: bool
     unit: str
-    read: Callable[[list[str], int], float | None]  # from a row's cells and line number
+    read: TimeReader  # it must be given the rows in order, since it counts midnights
+    new_reader: Callable[[], TimeReader]  # for another pass
+
+
+def first_times(table: TableSchema, timeline: Timeline) -> list[TimedRow]:
+    """The table's first rows that have a time, as far as one that is ambiguous."""
+    read, count, first = timeline.new_reader(), len(table.columns), []
+    for line, row in zip(table.layout.lines[:_FIRST_ROWS], table.layout.rows):
+        cells = row if len(row) >= count else row + [""] * (count - len(row))
+        try:
+            time = read(cells, line)
+        except BoardlifeError:
+            break  # it is raised again when the row is read
+        if time is not None:
+            first.append((line, time, cells))
+    return first
 
 
 def _content(table: TableSchema, column: int) -> str:
@@ -47,12 +67,21 @@ def _guess_time_column(table: TableSchema, contents: list[str]) -> int | None:
     changing = [i for i, content in enumerate(contents) if content and len(set(table.first_cells(i))) > 1]
     timestamps = changing or [i for i, content in enumerate(contents) if content]
     exact = [i for i in timestamps if "clock" in contents[i]]
+    # Beside a clock, `ms` is its fraction or a reading.
+    named = [i for i in named if not (exact and _names_fraction(key(table.columns[i].name)))]
     if exact or named:
         return min(exact + named, key=lambda i: (table.columns[i].unit == "cycles", i))
     if timestamps:
         return timestamps[0]
     unnamed = not table.layout.header and len(table.columns) > 1
-    return 0 if unnamed and _rises(table, 0) else None
+    return 0 if unnamed and (_rises(table, 0) or _holds_epoch_seconds(table, 0)) else None
+
+
+def _holds_epoch_seconds(table: TableSchema, column: int) -> bool:
+    """Unlike a frequency in Hz, they are mostly different, and close together."""
+    values = _first_numbers(table, column)
+    is_varied = 2 < len(values) <= 8 * len(set(values)) and len(set(values)) > 1
+    return is_varied and EPOCH_S[0] < min(values) and max(values) < min(EPOCH_S[1], min(values) + 1e6)
 
 
 def _rises(table: TableSchema, column: int) -> bool:
@@ -66,6 +95,29 @@ def find_timeline(table: TableSchema, wanted: str = "", likely: str = "", dates:
     `dates` is "dmy" or "mdy" where the user says so. Raises BoardlifeError if `wanted` is missing or the column holds
     no times.
     """
+    if wanted == NONE and not match_column(table.columns, NONE):
+        return None
+    names = [key(column.name) for column in table.columns]
+    timeline = None
+    if not wanted and "year" in names and not any(_content(table, i) for i in range(len(names))):
+        from firmware_bridge.sources.logs.time_parts import calendar_timeline
+
+        timeline = calendar_timeline(table)
+    timeline = timeline or _whole_timeline(table, wanted, likely, dates)
+    if timeline and timeline.stamped:
+        for column, name in enumerate(names):
+            if column not in timeline.columns and _names_fraction(name):
+                from firmware_bridge.sources.logs.time_parts import with_fraction
+
+                return with_fraction(table, timeline, column)
+    return timeline
+
+
+def _names_fraction(name: str) -> bool:
+    return name.startswith(("fractional", "fracsec", "subsec")) or units.canonical(name) in ("ms", "us", "ns")
+
+
+def _whole_timeline(table: TableSchema, wanted: str, likely: str, dates: str) -> Timeline | None:
     contents = [_content(table, i) for i in range(len(table.columns))]
     if wanted:
         column: int | None = find_column(table.columns, wanted, table.name)
@@ -123,7 +175,7 @@ def _numeric_timeline(table: TableSchema, column: int) -> Timeline:
             value = table.number(cells[column], column, line)
         return value * gain + offset if value is not None and -OVERLOAD < value < OVERLOAD else None
 
-    return Timeline((column,), stamped, "s" if stamped else unit, read)
+    return Timeline((column,), stamped, "s" if stamped else unit, read, lambda: read)
 
 
 def _timestamp_timeline(table: TableSchema, columns: tuple[int, ...], dates: str) -> Timeline:
@@ -137,18 +189,22 @@ def _timestamp_timeline(table: TableSchema, columns: tuple[int, ...], dates: str
         probe.observe(timestamp)
     if not probe.order and table.rereadable and any(s.day_first != s.month_first for s in timestamps):
         _scan_for_date_order(table, probe, text)
-    reader = TimestampReader(probe.order)
 
-    def read(cells: list[str], line: int) -> float | None:
-        try:
-            return reader.seconds(text(cells))
-        except AmbiguousDateError:
-            raise BoardlifeError(
-                f"{table.name}: line {line}: {text(cells).strip()!r} may be day first or month first: "
-                "give --dates dmy or --dates mdy"
-            ) from None
+    def new_reader() -> TimeReader:
+        reader = TimestampReader(probe.order)
 
-    return Timeline(columns, True, "s", read)
+        def read(cells: list[str], line: int) -> float | None:
+            try:
+                return reader.seconds(text(cells))
+            except AmbiguousDateError:
+                raise BoardlifeError(
+                    f"{table.name}: line {line}: {text(cells).strip()!r} may be day first or month first: "
+                    "give --dates dmy or --dates mdy"
+                ) from None
+
+        return read
+
+    return Timeline(columns, True, "s", new_reader(), new_reader)
 
 
 def _scan_for_date_order(table: TableSchema, probe: TimestampReader, text: Callable[[list[str]], str]) -> None:

@@ -13,7 +13,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _ZONES_H |= {"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 _CLOCK = re.compile(
-    r"(?<![\d:])(?P<h>\d{1,5}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d|60)(?:(?P<mark>[.,:])(?P<f>\d+))?)?"
+    r"(?<![\d:])(?P<h>\d{1,5}):(?P<m>[0-5]\d|\d(?=:\d))(?::(?P<s>60|[0-5]?\d)(?!\d)(?:(?P<mark>[.,:])(?P<f>\d+))?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{1,4}\b)?(?:(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?",
     re.A,
 )
@@ -81,7 +81,7 @@ def _parse_date(text: str) -> tuple[int | None, int | None]:
 
 def parse_timestamp(cell: str) -> Timestamp | None:
     """A date, a clock time or both; None for anything else."""
-    text = " ".join(cell.lower().split()).strip("[]") if len(cell) < 80 else ""
+    text = " ".join(cell.lower().split()).strip("[]").removesuffix(":") if len(cell) < 80 else ""
     if text.replace(".", "", 1).isdecimal():
         return None
     clock = _CLOCK.search(text)
@@ -124,8 +124,9 @@ class TimestampReader:
             self.order = "mdy" if timestamp.day_first is None else "dmy"
         elif last and last.day_first is not None and last.month_first is not None:
             steps = timestamp.day_first - last.day_first, timestamp.month_first - last.month_first
-            if steps[0] != steps[1] and 1 in steps and timestamp.seconds - last.seconds < -_DAY_S / 2:
-                self.order = "dmy" if steps[0] == 1 else "mdy"
+            day = 1 if timestamp.seconds < last.seconds else -1  # a log may run newest first
+            if steps[0] != steps[1] and day in steps and abs(timestamp.seconds - last.seconds) > _DAY_S / 2:
+                self.order = "dmy" if steps[0] == day else "mdy"
 
     def seconds(self, cell: str) -> float | None:
         """Seconds since 1970, or since the first midnight where there is no date; None for a cell that is no time.

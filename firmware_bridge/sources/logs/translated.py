@@ -41,5 +41,6 @@ def translate(text: TextFile, found: Format, lines_ready: int) -> tuple[Layout, 
     if not understood:
         raise BoardlifeError(f"{text.name}: it looks like {found.name}, but no row of readings follows")
     lines, first_rows = [line for line, _ in understood.values()], [cells for _, cells in understood.values()]
-    layout = Layout("", make_columns(header, []), header, [header_line], lines[0], len(header), first_rows, lines)
+    named = header if all(header) else []
+    layout = Layout("", make_columns(header, []), named, [header_line], lines[0], len(header), first_rows, lines)
     return layout._replace(format_name=found.name), chain(first, rows)

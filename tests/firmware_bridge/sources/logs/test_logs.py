@@ -217,7 +217,6 @@ def test_a_comma_that_could_be_either_is_asked():
         ("1" * 300_000, "longer than"),
         (",".join(["1"] * 5000) + "\n", "4,096 columns"),
         ("time,temp\n0,21,5\n1,22,5\n2,23,5\n", "names 2 columns"),
-        ("time,v\n5,1\n4,1\n3,1\n2,1\n1,1\n", "oldest first"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
