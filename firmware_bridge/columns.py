@@ -17,14 +17,15 @@ _TIME = re.compile(
 )
 
 # As `key` gives them: what long tables call the column that names a row's series, and those beside it.
-SERIES_NAMES = frozenset("series seriesname metric metricname entityid field".split())
+SERIES_NAMES = frozenset(["series", "seriesname", "metric", "metricname", "entityid", "field"])
 SOURCE_NAMES = frozenset(
-    "index gpu gpuid gpuindex uuid pcibusid cpu core sensor sensorid sensorname probe channel ch zone name label tag "
-    "topic host hostname instance node location address rom measurement variable parameter".split()
+    {"index", "gpu", "gpuid", "gpuindex", "uuid", "pcibusid", "cpu", "core"}
+    | {"sensor", "sensorid", "sensorname", "probe", "channel", "ch", "zone", "location", "address", "rom"}
+    | {"name", "label", "tag", "topic", "host", "hostname", "instance", "node", "measurement", "variable", "parameter"}
 )
-SPECIMEN_NAMES = frozenset("unit id device deviceid board dut serial".split())
-VALUE_NAMES = frozenset("value val state reading".split())
-UNIT_NAMES = frozenset("unit units unitofmeasurement".split())
+SPECIMEN_NAMES = frozenset(["unit", "id", "device", "deviceid", "board", "dut", "serial"])
+VALUE_NAMES = frozenset(["value", "val", "state", "reading"])
+UNIT_NAMES = frozenset(["unit", "units", "unitofmeasurement"])
 
 
 class Column(NamedTuple):

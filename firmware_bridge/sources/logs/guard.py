@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 from firmware_bridge.columns import key, names_temperature
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.sources.logs.layout import TimedRow
+from firmware_bridge.sources.logs.layout import TimedRow, Timeline
 from firmware_bridge.sources.logs.table import Table
-from firmware_bridge.sources.logs.timeline import Timeline
 
 MIN_ROWS = 3  # fewer may well share a time
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from firmware_bridge.columns import Column, parse_header
 from firmware_bridge.errors import BoardlifeError
@@ -31,6 +31,19 @@ class Layout(NamedTuple):
     lines: list[int]  # and their line numbers
     prefixed: bool = False  # whether the first column is a terminal's time prefix
     format_name: str = ""  # of the format that was translated into this table, which then has no separator
+
+
+TimeReader = Callable[[list[str], int], "float | None"]  # from a row's cells and line number
+
+
+class Timeline(NamedTuple):
+    """Where a table keeps its time, and how to read it. `stamped` times are dates; the others are age."""
+
+    columns: tuple[int, ...]  # one; or its parts, such as a date and a clock
+    stamped: bool
+    unit: str
+    read: TimeReader  # it must be given the rows in order, since it counts midnights
+    new_reader: Callable[[], TimeReader]  # for another pass
 
 
 def keyed_layout(names: Sequence[str], records: dict[int, dict[str, str]]) -> Layout:

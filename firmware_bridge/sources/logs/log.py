@@ -6,13 +6,21 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from firmware_bridge import units
-from firmware_bridge.columns import SERIES_NAMES, SOURCE_NAMES, SPECIMEN_NAMES, UNIT_NAMES, VALUE_NAMES, find_column, key
+from firmware_bridge.columns import (
+    SERIES_NAMES,
+    SOURCE_NAMES,
+    SPECIMEN_NAMES,
+    UNIT_NAMES,
+    VALUE_NAMES,
+    find_column,
+    key,
+)
 from firmware_bridge.sources.logs import guard
 from firmware_bridge.sources.logs.cells import SPACES
-from firmware_bridge.sources.logs.layout import TimedRow, TimedRows
+from firmware_bridge.sources.logs.layout import TimedRow, TimedRows, Timeline
 from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.table import Table
-from firmware_bridge.sources.logs.timeline import NONE, Timeline, find_timeline, first_times
+from firmware_bridge.sources.logs.timeline import NONE, find_timeline
 from firmware_bridge.sources.pauses import RECENT, SHORTEST_HOLE_S, is_hole
 from firmware_bridge.sources.source import Sample, ScaledColumn, Warn
 from firmware_bridge.typed import TYPE_CHECKING, NamedTuple
@@ -83,7 +91,7 @@ class Log:
         if not options.time:
             guard.check_lines_are_read(table, self.value_columns())
         if timeline:
-            first = first_times(table, timeline)
+            first = table.first_times(timeline)
             self.newest_first = _is_newest_first(first, timeline.stamped)
             guard.check_time_advances(table, timeline, first)
             if options.series != NONE:
@@ -95,6 +103,8 @@ class Log:
         table, values = self._file, self.value_columns()
         candidates = [i for i in range(len(table.columns)) if i not in timeline.columns and self._may_name_series(i)]
         keys = [find_column(table.columns, wanted, table.name)] if wanted else []
+        if table.layout.format_name and not keys:  # a format that gives long form says so, even of one series
+            keys = [i for i, column in enumerate(table.columns) if column.header == "series"]
         if candidates and not keys:
             from firmware_bridge.sources.logs.series_keys import find_keys
 

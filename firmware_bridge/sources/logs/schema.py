@@ -7,9 +7,11 @@ from collections.abc import Callable, Sequence
 
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs import numbers
-from firmware_bridge.sources.logs.layout import Layout, is_comment
+from firmware_bridge.sources.logs.layout import Layout, TimedRow, Timeline, is_comment
 from firmware_bridge.sources.logs.skip_counts import SkipCounts
 from firmware_bridge.sources.source import ScaledColumn, Values
+
+_FIRST_ROWS = 200
 
 
 class TableSchema:
@@ -45,6 +47,19 @@ class TableSchema:
     def first_cells(self, column: int) -> list[str]:
         """The column's cells that are not empty, within the first rows."""
         return [row[column] for row in self.layout.rows if column < len(row) and row[column]]
+
+    def first_times(self, timeline: Timeline) -> list[TimedRow]:
+        """The table's first rows that have a time, as far as one that is ambiguous."""
+        read, count, first = timeline.new_reader(), len(self.columns), []
+        for line, row in zip(self.layout.lines[:_FIRST_ROWS], self.layout.rows):
+            cells = row if len(row) >= count else row + [""] * (count - len(row))
+            try:
+                time = read(cells, line)
+            except BoardlifeError:
+                break  # it is raised again when the row is read
+            if time is not None:
+                first.append((line, time, cells))
+        return first
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of the column's first cells, failed readings apart, are numbers."""

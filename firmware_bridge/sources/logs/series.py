@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
 from firmware_bridge import units
 from firmware_bridge.columns import UNIT_NAMES, VALUE_NAMES, Column, key, parse_header
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.sources.logs.layout import MAX_COLUMNS, TimedRow, TimedRows
+from firmware_bridge.sources.logs.layout import MAX_COLUMNS, TimedRow, TimedRows, Timeline
 from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.series_keys import is_interleaved, series_period
 from firmware_bridge.sources.logs.table import Table
-from firmware_bridge.sources.logs.timeline import Timeline
 
 Label = tuple[str, ...]
 
@@ -34,6 +34,12 @@ def _first_rows(table: Table, timeline: Timeline, first: Sequence[TimedRow], key
             kept.append([cell.strip() for cell in cells])
             _check_count(table, len(counts), keys)
     return kept
+
+
+def _begun_together(first: Sequence[TimedRow], keys: Sequence[int], period: float) -> int:
+    """How many series have a row before time has moved on by a period."""
+    opening = takewhile(lambda row: abs(row[1] - first[0][1]) < period, first)
+    return len({_label(cells, keys) for _, _, cells in opening})
 
 
 def _check_count(table: Table, count: int, keys: Sequence[int]) -> None:
@@ -94,9 +100,9 @@ class WideTable(TableSchema):
             for place, cells in enumerate(sample):
                 cells += [own[place][i] if place < len(own) else "" for i in self._values]
 
-        in_first = {_label(cells, self._keys) for _, _, cells in first}
-        self._is_stacked = not is_interleaved(first, self._keys) or 2 * len(in_first) <= len(labels)
-        self._burst = 0.0 if self._is_stacked else _BURST * series_period(first, self._keys)[0]
+        takes_turns, period = is_interleaved(first, self._keys), series_period(first, self._keys)[0]
+        self._is_stacked = not takes_turns or _begun_together(first, self._keys, period) < len(labels)
+        self._burst = _BURST * period * takes_turns
         layout = table.layout._replace(columns=columns, header=[column.header for column in columns], rows=sample)
         super().__init__(table.name, layout, table.stated_decimal)
         self.skipped = table.skipped

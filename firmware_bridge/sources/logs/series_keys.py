@@ -8,9 +8,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from firmware_bridge.columns import SERIES_NAMES, SOURCE_NAMES, SPECIMEN_NAMES, key
-from firmware_bridge.sources.logs.layout import MAX_COLUMNS, TimedRow
+from firmware_bridge.sources.logs.layout import MAX_COLUMNS, TimedRow, Timeline
 from firmware_bridge.sources.logs.table import Table
-from firmware_bridge.sources.logs.timeline import Timeline
 
 _ALSO_LOADS = ("cpu", "gpu", "core", "sensor")  # whole numbers under these names are as often readings
 
@@ -54,7 +53,7 @@ def _stacked(table: Table, timeline: Timeline, first: Sequence[TimedRow], column
     if not columns:
         return []
     starts: dict[int, dict[str, float | None]] = {i: {} for i in columns}
-    restarts, before = dict.fromkeys(columns, 0), None
+    restarts, before = dict.fromkeys(columns, 0), list[str]()
     read = timeline.new_reader()
     for line, cells in table.read_again() if table.rereadable else ((line, cells) for line, _, cells in first):
         new = [i for i in columns if cells[i] not in starts[i] and len(starts[i]) <= MAX_COLUMNS]
@@ -67,7 +66,7 @@ def _stacked(table: Table, timeline: Timeline, first: Sequence[TimedRow], column
                 if start is not None and end is not None and start != end:
                     restarts[i] += (end - time) / (end - start) > 0.5
                 starts[i][cells[i]] = time
-        if before is None or cells[timeline.columns[0]] != table.columns[timeline.columns[0]].header:
+        if not before or cells[timeline.columns[0]] != table.columns[timeline.columns[0]].header:
             before = cells
     certain = [i for i in columns if key(table.columns[i].name) in SERIES_NAMES and not table.is_numeric(i)]
     return [i for i in columns if len(starts[i]) > 1 and (i in certain or 2 * restarts[i] >= len(starts[i]) - 1)]

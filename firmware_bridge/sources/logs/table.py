@@ -103,6 +103,8 @@ class Table(TableSchema):
         for line, cells in rows:
             if not cells:
                 self.skipped.add("skipped, not understood", line)
+            elif line == self._text.unterminated_line and self._looks_truncated(len(cells) - 1, cells[-1]):
+                self.skip(line, cells, "not a whole row")
             elif "".join(cells[count:]).strip():
                 self.skip(line, cells, f"more cells than the {count} columns")
             else:
@@ -156,7 +158,7 @@ class Table(TableSchema):
         count = len(self.columns) - layout.prefixed
         for line, cells in records(lines, layout.separator):
             if line < layout.first_line:
-                if line not in layout.header_lines and "".join(cells).strip():
+                if line not in layout.header_lines and "".join(cells).strip() and cells[0] != "sep=":
                     self.skipped.add("skipped, above the table", line)
             elif (
                 text.unterminated

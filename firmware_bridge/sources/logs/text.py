@@ -68,6 +68,7 @@ class TextFile:
             path, self._sheet = sheet.groups()
         self._path = path
         self.unterminated = False  # set while the last line is out, if it has no line end
+        self.unterminated_line = 0  # its number, once it has been read
         try:
             self._fd = os.dup(sys.stdin.fileno()) if path == "-" else os.open(path, os.O_RDONLY)
         except OSError as error:
@@ -163,7 +164,7 @@ class TextFile:
             count += len(lines)
             yield list(map(_clean, lines)) if "\0" in text or "\x1b" in text or "\ufeff" in text else lines
         if rest.strip("\x1a\0"):
-            self.unterminated = True
+            self.unterminated, self.unterminated_line = True, count + 1
             yield [_clean(rest)]
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from firmware_bridge import units
 from firmware_bridge.columns import key
+from firmware_bridge.sources.logs.layout import Timeline, TimeReader
 from firmware_bridge.sources.logs.schema import TableSchema
-from firmware_bridge.sources.logs.timeline import Timeline, TimeReader, first_times
 from firmware_bridge.sources.logs.timestamps import days_since_1970
 
 _CLOCK_PARTS = (("hour", "hr", "hh"), 3600), (("minute", "min", "mm"), 60), (("second", "sec", "ss"), 1)
@@ -52,7 +52,7 @@ def with_fraction(table: TableSchema, timeline: Timeline, column: int) -> Timeli
         whole = timeline.new_reader()
         return lambda cells, line: None if (time := whole(cells, line)) is None else time + fraction(cells, line)
 
-    first = first_times(table, timeline)
+    first = table.first_times(timeline)
     fractions = [fraction(cells, line) for line, _, cells in first]
     if not _fits([time for _, time, _ in first], fractions, name.startswith(("frac", "subsec", "millisec"))):
         return timeline

@@ -7,43 +7,15 @@ from collections.abc import Callable
 from firmware_bridge import units
 from firmware_bridge.columns import find_column, key, match_column, names_time
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.layout import Timeline, TimeReader
 from firmware_bridge.sources.logs.numbers import OVERLOAD
-from firmware_bridge.sources.logs.layout import TimedRow
 from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.logs.timestamps import AmbiguousDateError, TimestampReader, parse_timestamp
 from firmware_bridge.sources.source import EPOCH_S
-from firmware_bridge.typed import NamedTuple
 
 _SERIAL_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
-_FIRST_ROWS = 200
 NONE = "none"  # as an option's column: there is no such column
-
-TimeReader = Callable[[list[str], int], "float | None"]  # from a row's cells and line number
-
-
-class Timeline(NamedTuple):
-    """Where a table keeps its time, and how to read it. `stamped` times are dates; the others are age."""
-
-    columns: tuple[int, ...]  # one; or its parts, such as a date and a clock
-    stamped: bool
-    unit: str
-    read: TimeReader  # it must be given the rows in order, since it counts midnights
-    new_reader: Callable[[], TimeReader]  # for another pass
-
-
-def first_times(table: TableSchema, timeline: Timeline) -> list[TimedRow]:
-    """The table's first rows that have a time, as far as one that is ambiguous."""
-    read, count, first = timeline.new_reader(), len(table.columns), []
-    for line, row in zip(table.layout.lines[:_FIRST_ROWS], table.layout.rows):
-        cells = row if len(row) >= count else row + [""] * (count - len(row))
-        try:
-            time = read(cells, line)
-        except BoardlifeError:
-            break  # it is raised again when the row is read
-        if time is not None:
-            first.append((line, time, cells))
-    return first
 
 
 def _content(table: TableSchema, column: int) -> str:

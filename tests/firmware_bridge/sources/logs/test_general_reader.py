@@ -129,7 +129,14 @@ def test_training_on_a_twin():
 
 @pytest.mark.parametrize(
     "cell",
-    ["<gpiozero.CPUTemperature object temperature={}>", "np.float64({})", "Decimal('{}')", "[{}]", "{}'C", "b'{}\\r\\n'"],
+    [
+        "<gpiozero.CPUTemperature object temperature={}>",
+        "np.float64({})",
+        "Decimal('{}')",
+        "[{}]",
+        "{}'C",
+        "b'{}\\r\\n'",
+    ],
 )
 def test_text_around_a_number(cell):
     assert read(table("time,temp", [(t, cell.format(51.5 + t)) for t in range(3)])).ok().rows[2] == [2, 53.5]
