@@ -34,7 +34,7 @@ def table(header, rows):
         ("02b", "CH1", [0, 0.5, 1, 1.5], [25.1, 25.3, 25.6, 25.8]),
         ("03a", "room", [0, 60, 120], [21, 21.2, 21.1]),
         ("03b", "memory.used index=0", [0, 5, 10, 15], [900, 910, 920, 930]),
-        ("03b", "temperature.gpu 1", [0, 5, 10, 15], [33] * 4),
+        ("03b", "temperature.gpu index=1", [0, 5, 10, 15], [33] * 4),
         ("05a", "SOC_TEMP", [0, 1, 2, 3], [50, 55, 60, 55]),
         ("05b", "Board", [10, 15, 20, 25], [31.5, 31.7, 32.1, 32.4]),
         ("05c", "2", [0, 5, 10, 15], [44.5, 45, 46.5, 46]),
@@ -189,7 +189,7 @@ def test_the_guard_stops_and_names_an_option():
 def test_the_guard_passes_honest_logs():
     chance = random.Random(1)
     for rate in (2, 10, 1000):
-        rows = [(at(i // rate), 40 + chance.randrange(2), ("idle", "busy")[i // 7 % 2], i % 2) for i in range(2500)]
+        rows = [(at(i // rate), 40 + chance.randrange(2), ("idle", "busy")[i // 7 % 2], chance.randrange(9)) for i in range(2500)]
         result = read(table("time,temp,phase,cpu", rows), "--value", "temp").ok()
         assert [row[1] for row in result.rows] == [row[1] for row in rows]
     units = [(unit, age, unit + age) for unit in (1, 2) for age in range(4)]
