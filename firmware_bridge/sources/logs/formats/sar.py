@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from firmware_bridge.sources.logs.formats import Lines, Rows
-from firmware_bridge.sources.logs.formats.readings import Record, title
+from firmware_bridge.sources.logs.formats.readings import title
 from firmware_bridge.sources.logs.timestamps import parse_timestamp
 from firmware_bridge.typed import NamedTuple
 
@@ -114,14 +114,15 @@ def rows(head: Sequence[str], lines: Lines) -> Rows:
     for entry in first:
         items.setdefault(entry.section, set()).add(entry.item)
 
-    def records(some: Lines) -> Iterator[Record]:
-        for line, time, section, item, cells in _entries(head, some):
-            suffix = f" {item}" if item and items.get(section) != {item} else ""
-            yield Record(line, time, [(title(name + suffix, _UNITS.get(name, "")), cell) for name, cell in cells])
-
+    owners: dict[str, list[str]] = {}  # the sections that use each name: NFS and TCP both have `retrans/s`
     yield first[0].line, ["time (s)", "series", "value"]
-    for record in records(lines):
-        if not record.readings:
-            yield record.line, []
-        for header, cell in record.readings:
-            yield record.line, [record.time, header, cell]
+    for line, time, section, item, cells in _entries(head, lines):
+        if not cells:
+            yield line, []
+        suffix = f" {item}" if item and items.get(section) != {item} else ""
+        for name, cell in cells:
+            sections = owners.setdefault(name + suffix, [])
+            if section not in sections:
+                sections.append(section)
+            twin = f" #{place + 1}" if (place := sections.index(section)) else ""
+            yield line, [time, title(name + suffix + twin, _UNITS.get(name, "")), cell]

@@ -235,6 +235,13 @@ def test_sar_sections_pass_midnight_on_a_12_hour_clock():
     assert clean(log, "%user", "degC 1", "degC 2") == [[0, 10], [10, 20], [40, 44], [30, 31]]
 
 
+def test_sar_sections_that_share_a_name():
+    log = "Linux 6.1.0 (rig) \t2024-05-21 \t_aarch64_\t(4 CPU)\n"
+    log += "08:00:00 call/s retrans/s\n08:00:01 0.00 1.00\n08:00:02 0.00 2.00\n"
+    log += "08:00:00 orsts/s retrans/s\n08:00:01 0.00 3.00\n08:00:02 0.00 4.00\n"
+    assert clean(log, "retrans/s", "retrans/s #2") == [[0, 1], [1, 2], [3, 4]]
+
+
 def test_sadf():
     log = "# hostname;interval;timestamp;TEMP;DEVICE;degC;%temp\n"
     log += "".join(f"rig;600;2024-05-21 08:{i}0:00 UTC;1;soc-isa-0000;4{i}.00;50.00\n" for i in range(3))
