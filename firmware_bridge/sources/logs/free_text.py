@@ -12,7 +12,7 @@ from firmware_bridge.sources.logs.cells import SPACES
 from firmware_bridge.sources.logs.formats import Format, Lines, Rows
 from firmware_bridge.sources.logs.keyed import split_prefix
 from firmware_bridge.sources.logs.layout import KEYED, Layout, is_comment
-from firmware_bridge.sources.logs.timestamps import parse_timestamp
+from firmware_bridge.sources.logs.timestamps import YEAR_UNSTATED, parse_timestamp
 
 Field = tuple[str, int]  # a name, which may be empty, and how many before it in the line have the same
 
@@ -31,7 +31,6 @@ _VALUE = re.compile(
 )
 _UNIT = re.compile(r"\]? ?([^\s\d,;|:=/()\[\]<>\"]{1,10})(?![^\s,;|/)\]>\"])(?! ?[:=])")
 _FILLER = re.compile(r"^(?:DEBUG|INFO|WARNING)\b|\b(?:is|was)$")
-_YEAR_UNSTATED = "2000"  # a leap year, so that every day of a syslog exists
 _MAX_LINE = 2000
 
 
@@ -40,7 +39,7 @@ def _cut_time(line: str) -> tuple[str, str]:
     if stamp := _STAMP.search(line):
         date = stamp["date"] or ""
         if stamp["day"]:
-            date = f"{stamp['day'].replace('-', ' ')} {stamp['year'] or stamp['late_year'] or _YEAR_UNSTATED}"
+            date = f"{stamp['day'].replace('-', ' ')} {stamp['year'] or stamp['late_year'] or YEAR_UNSTATED}"
         time = f"{date} {stamp['clock']}".strip()
         zoned = time + (stamp["zone"] or "")
         return zoned if parse_timestamp(zoned) else time, f"{line[: stamp.start()]},{line[stamp.end() :]}"

@@ -49,7 +49,7 @@ def check_lines_are_read(table: Table, values: Sequence[int]) -> None:
     """Raise BoardlifeError if the value columns are only pieces of a date, or leave most of the numbers unread."""
     layout = table.layout
     seen = f"line {layout.lines[-1]} reads as {' | '.join(layout.rows[-1])[:100]!r}"
-    if values and all(_is_date_piece(table, i) for i in values):
+    if values and not layout.format_name and all(_is_date_piece(table, i) for i in values):
         raise BoardlifeError(f"{table.name}: its only values are pieces of a date ({seen}): {_IF_RIGHT}")
     if not layout.header and not layout.format_name:  # under a header, text is meant as text
         texts = [i for i in range(len(table.columns)) if i not in values and len(set(table.first_cells(i))) > 1]

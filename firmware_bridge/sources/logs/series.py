@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 
 from firmware_bridge import units
@@ -50,12 +50,13 @@ def _check_count(table: Table, count: int, keys: Sequence[int]) -> None:
         )
 
 
-def _needed(keys: Sequence[int], rows: Iterable[list[str]]) -> list[int]:
-    """The keys, less those that tell no more apart than the ones before them."""
-    needed = list(keys[:1])
-    for column in keys[1:]:
-        if len({_label(row, [*needed, column]) for row in rows}) > len({_label(row, needed) for row in rows}):
-            needed.append(column)
+def _needed(keys: Sequence[int], rows: Sequence[list[str]]) -> list[int]:
+    """The keys, less those without which the series are still told apart."""
+    needed, count = list(keys), len({_label(row, keys) for row in rows})
+    for column in reversed(keys):
+        fewer = [i for i in needed if i != column]
+        if fewer and len({_label(row, fewer) for row in rows}) == count:
+            needed = fewer
     return needed
 
 

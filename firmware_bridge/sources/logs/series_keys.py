@@ -44,7 +44,7 @@ def _takes_turns(table: Table, stamped: bool, first: Sequence[TimedRow], column:
     if name not in SOURCE_NAMES | SPECIMEN_NAMES:
         return stamped and in_bursts and (in_rotation or not table.is_numeric(column))
     if table.is_numeric(column):
-        return (in_rotation and name not in _ALSO_LOADS) or (in_bursts and (in_rotation or stamped))
+        return (in_rotation and in_bursts) if name in _ALSO_LOADS else (in_rotation or (in_bursts and stamped))
     return in_rotation or in_bursts or (stamped and repeats < 0.1)
 
 

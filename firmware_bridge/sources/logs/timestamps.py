@@ -24,6 +24,7 @@ _DATE = re.compile(
 )
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d(?:\.\d+)?)", re.A)
 _DAY_S, _DAYS_BEFORE_1970 = 86400, 719162
+YEAR_UNSTATED = "2000"  # a leap year, so that every day exists
 
 
 class Timestamp(NamedTuple):
@@ -82,6 +83,8 @@ def _parse_date(text: str) -> tuple[int | None, int | None]:
 def parse_timestamp(cell: str) -> Timestamp | None:
     """A date, a clock time or both; None for anything else."""
     text = " ".join(cell.lower().split()).strip("[]").removesuffix(":") if len(cell) < 80 else ""
+    if 14 <= len(text) < 24 and text[:8].isdecimal():  # with no separators: 20240521T080000
+        text = re.sub(r"^(20\d\d)(\d\d)(\d\d)[t_ -]?(\d\d):?(\d\d):?(\d\d)(?!\d)", r"\1-\2-\3 \4:\5:\6", text)
     if text.replace(".", "", 1).isdecimal():
         return None
     clock = _CLOCK.search(text)
@@ -89,6 +92,8 @@ def parse_timestamp(cell: str) -> Timestamp | None:
         timestamp = Timestamp(*_parse_date(text), 0.0, False)
         return timestamp if timestamp.has_date else None
     hours, zone = int(clock["h"]), _ZONES_H.get(clock["zone"] or "z")
+    if zone is None and (clock["zone"] == "msk" or (len(clock["zone"]) > 2 and clock["zone"].endswith("t"))):
+        zone = 0  # some other zone, such as IST or AEST: the time is taken as written
     if zone is None or (clock["half"] and hours > 12):
         return None
     if clock["half"]:
@@ -102,6 +107,8 @@ def parse_timestamp(cell: str) -> Timestamp | None:
     rest = f"{before} {text[clock.end() :].strip()}".strip()  # `date` puts the year after the clock
     if not rest or (rest.isdigit() and rest == before and len(rest) < 5):  # elapsed: [days] h:mm:ss
         return Timestamp(None, None, seconds + int(rest or 0) * _DAY_S, True)
+    if rest[:3] in _MONTHS and rest[4:].isdigit():  # as syslog writes it
+        rest += f" {YEAR_UNSTATED}"
     timestamp = Timestamp(*_parse_date(rest), seconds, True)
     return timestamp if timestamp.has_date and hours <= 24 else None
 

@@ -170,6 +170,16 @@ def test_scripts(stamp, rest):
     assert [row[:2] for row in read(text).ok().rows] == [pytest.approx([5 * i, 40 + 5 * i]) for i in range(4)]
 
 
+@pytest.mark.parametrize("form", ["%Y%m%d%H%M%S", "%Y%m%d_%H%M%S", "%b %d %H:%M:%S", "%a %d %b %H:%M:%S IST %Y"])
+def test_more_spellings_of_time(form):
+    assert read(table("time,v", [(at(45 * i, form), i) for i in range(3)])).ok().rows == [[0, 0], [45, 1], [90, 2]]
+
+
+def test_only_the_keys_that_are_needed_name_a_series():
+    rows = [(at(5 * t), f"Tesla T{gpu // 2}", gpu, 70 - gpu) for t in range(4) for gpu in range(4)]
+    assert read(table("timestamp,name,index,temp", rows), "--value", "temp index=3").ok().rows[-1] == [15, 67]
+
+
 def test_times_in_parts():
     parts = [(2024, 5, 21, 23, 59, 58, 1), (2024, 5, 22, 0, 0, 3, 2)]
     assert read(table("year,month,day,hour,minute,second,v", parts)).ok().rows == [[0, 1], [5, 2]]
@@ -189,7 +199,10 @@ def test_the_guard_stops_and_names_an_option():
 def test_the_guard_passes_honest_logs():
     chance = random.Random(1)
     for rate in (2, 10, 1000):
-        rows = [(at(i // rate), 40 + chance.randrange(2), ("idle", "busy")[i // 7 % 2], chance.randrange(9)) for i in range(2500)]
+        rows = [
+            (at(i // rate), 40 + chance.randrange(2), ("idle", "busy")[i // 7 % 2], chance.randrange(9))
+            for i in range(2500)
+        ]
         result = read(table("time,temp,phase,cpu", rows), "--value", "temp").ok()
         assert [row[1] for row in result.rows] == [row[1] for row in rows]
     units = [(unit, age, unit + age) for unit in (1, 2) for age in range(4)]
