@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Iterable, Iterator
 
@@ -25,6 +24,8 @@ def split_line(line: str, separator: str) -> list[str]:
         return line.split(separator)
     if separator == WHOLE:
         return [line.strip().strip('"')]
+    import csv  # only a file with quotes pays its memory
+
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:

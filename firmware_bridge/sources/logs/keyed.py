@@ -12,7 +12,7 @@ _TIMESTAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d[\d:.+Z-]*"
 # Tera Term's and minicom's brackets, the kernel's, and the Arduino IDE's arrow.
 _PREFIX = re.compile(r"\[ *(\d[\w :./,+-]{2,40})\] ?|(\d\d?:\d\d:\d\d(?:\.\d+)?) -> ?")
 _LEADING_TIMESTAMP = re.compile(rf"({_TIMESTAMP}|\d\d?:\d\d:\d\d[\d.]*)[\s,;]+")
-_PAIR = re.compile(
+_PAIR = (
     rf"([^\W\d][\w ./()\[\]°%-]{{0,60}}?) ?[:=] *({_TIMESTAMP}|\"[^\"]*\"|[^\s,;|=]*(?:,\d+(?![\w.]*[:=]))?)"
     r"(?: (?P<unit>[^\s\d,;|:=]{1,8})(?=[\s,;|]|$)(?! [:=]))?"
 )
@@ -49,8 +49,9 @@ def parse_keyed(line: str) -> dict[str, str] | None:
         cells["timestamp"], at = timestamp[1], timestamp.end()
     elif "=" not in line and ":" not in line:
         return None
+    pairs = re.compile(_PAIR)  # not on import, to spare a plain table the memory
     while True:
-        pair = _PAIR.match(line, at)
+        pair = pairs.match(line, at)
         if pair is None or pair[1] in cells:
             return None
         has_unit = pair["unit"] and units.is_known(pair["unit"])

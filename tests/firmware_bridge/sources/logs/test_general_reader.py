@@ -199,10 +199,8 @@ def test_the_guard_stops_and_names_an_option():
 def test_the_guard_passes_honest_logs():
     chance = random.Random(1)
     for rate in (2, 10, 1000):
-        rows = [
-            (at(i // rate), 40 + chance.randrange(2), ("idle", "busy")[i // 7 % 2], chance.randrange(9))
-            for i in range(2500)
-        ]
+        phases = [("idle", "busy")[i // 7 % 2] for i in range(2500)]
+        rows = [(at(i // rate), 40 + chance.randrange(2), word, chance.randrange(9)) for i, word in enumerate(phases)]
         result = read(table("time,temp,phase,cpu", rows), "--value", "temp").ok()
         assert [row[1] for row in result.rows] == [row[1] for row in rows]
     units = [(unit, age, unit + age) for unit in (1, 2) for age in range(4)]
