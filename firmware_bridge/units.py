@@ -7,6 +7,7 @@ import re
 from firmware_bridge.errors import BoardlifeError
 
 CELSIUS = "°C"
+RATED_YEARS = 30
 SECONDS = {
     "ns": 1e-9,
     "us": 1e-6,
@@ -120,3 +121,13 @@ def format_age(value: float, unit: str = "s") -> str:
         value /= size
     number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"{number} {unit.removesuffix('s') if number == '1' and unit in ('years', 'cycles') else unit}".rstrip()
+
+
+def is_beyond_ratings(life: float, unit: str = "s") -> bool:
+    """Whether a life is longer than the 30 years that makers' ratings support, and so is no forecast."""
+    return life * SECONDS.get(unit, 0.0) > RATED_YEARS * SECONDS["y"]
+
+
+def format_life(life: float, unit: str = "s") -> str:
+    """A remaining life for people: as `format_age`, or "over 30 years"."""
+    return f"over {RATED_YEARS} years" if is_beyond_ratings(life, unit) else format_age(life, unit)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from edge.events import Event
 from edge.outputs.grades import GRADE_NAMES, Assessment, alarms
-from firmware_bridge.units import format_age
+from firmware_bridge.units import format_age, format_life, is_beyond_ratings
 
 
 def _hundredths(hi: float) -> str:
@@ -18,12 +18,16 @@ def describe_life(fields: Event) -> str:
         return f"unknown: {fields['reason']}"
     if fields["method"] == "observed":
         return f"none: end of life at age {format_age(fields['eol'], fields['unit'])}"
-    middle, low, high = (format_age(fields[name], fields["unit"]) for name in ("rul", "rul_low", "rul_high"))
+    middle, low, high = (format_life(fields[name], fields["unit"]) for name in ("rul", "rul_low", "rul_high"))
     degraded = f", degraded: without {', '.join(fields['failed_sensors'])}" if fields["degraded"] else ""
-    degraded += f", by {fields['mechanism']}" if fields.get("mechanism") and fields["method"] == "rate" else ""
+    cause = f", by {fields['mechanism']}" if fields.get("mechanism") and fields["method"] == "rate" else ""
+    if is_beyond_ratings(fields["rul"], fields["unit"]):
+        cause = ", so other parts will limit the board first"
+    if is_beyond_ratings(fields["rul_low"], fields["unit"]):
+        return f"{middle} ({fields['method']}){degraded}{cause}"
     if low.partition(" ")[2] == high.partition(" ")[2]:
         low = low.partition(" ")[0]
-    return f"{middle} ({100 * fields['interval']:g} %: {low} to {high}; {fields['method']}){degraded}"
+    return f"{middle} ({100 * fields['interval']:g} %: {low} to {high}; {fields['method']}){degraded}{cause}"
 
 
 def describe_index(monitor: Event) -> str:

@@ -16,7 +16,7 @@ from edge.outputs.grades import GRADE_NAMES
 from edge.outputs.table import header_line, number_line, text_cell
 from export.deploy.fleet import Board, expected_failures, find_boards, read_board
 from firmware_bridge.errors import BoardlifeError, UsageError
-from firmware_bridge.units import format_age
+from firmware_bridge.units import format_age, format_life
 
 _TEXTS, _NUMBERS = (
     ("path", "status", "monitor", "unit", "stopped"),
@@ -54,7 +54,7 @@ def _event(board: Board) -> Event:
 
 def _row(event: Event) -> str:
     index = "-" if event["hi"] is None else f"{event['hi']:.2f}"
-    left = "unknown" if event["rul"] is None else format_age(event["rul"], event["unit"]) if event["rul"] else "none"
+    left = "unknown" if event["rul"] is None else format_life(event["rul"], event["unit"]) if event["rul"] else "none"
     chance = "-" if event["chance"] is None else f"{event['chance']:.0%}"
     note = "".join(f"; {kind} alarm" for kind in event["alarms"])
     note += f"; stopped: {event['stopped']}" if event["stopped"] else ""

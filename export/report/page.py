@@ -13,7 +13,7 @@ from edge.outputs.summary import is_withheld, limiting
 from edge.state.checkpoint import Json
 from export.report.charts import Chart, time_axis
 from export.report.monitors import MonitorReport
-from firmware_bridge.units import format_age
+from firmware_bridge.units import format_age, format_life
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _FURTHEST = 2.0  # times the forecast end, that a chart shows of an interval
@@ -126,7 +126,7 @@ def _verdict(reports: Sequence[MonitorReport], thresholds: Thresholds, stopped: 
     level, headline, cause = worst({"monitors": monitors, "limiting": first}, thresholds, bool(stopped))
     if not _has_run(reports):
         lead = next((monitor for monitor in monitors if monitor["name"] == first), cause)
-        life = lead["rul"] and format_age(lead["rul"], lead["unit"])
+        life = lead["rul"] and format_life(lead["rul"], lead["unit"])
         headline = f"{life} of life remain" if life else "remaining life is not yet known"
     others = [own for own in monitors if own is not cause and (alarms(own) or own["name"] == first)]
     notes = [text.describe_monitor(own) for own in (cause, *others)]
