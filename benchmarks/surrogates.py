@@ -67,7 +67,12 @@ def measure(work: Path) -> Section:
     errors = [[name, f"{own:.2f}", f"{event['bytes']:,}"] for name, (own, event) in scores.items()]
     vehicles = boardlife("simulate", "wlp", "--rows", 10, "-o", work / "few.csv")
     simulated = ("calibrated" if own["calibrated"] else f"{own['simulated']:,.0f}" for own in vehicles)
-    lives = [["tested cycles", *(f"{own['tested']:,}" for own in vehicles)], ["simulated", *simulated]]
+    lives = [
+        ["tested cycles", *(f"{own['tested']:,}" for own in vehicles)],
+        ["simulated", *simulated],
+        ["error, %", *("" if own["calibrated"] else f"{own['error_percent']:+.0f}" for own in vehicles)],
+        ["in range", *("yes" if own["in_range"] else "no" for own in vehicles)],
+    ]
     return Section(
         f"""{_solder()}
 
@@ -80,7 +85,7 @@ The timed fit is at the paper's settings; the whole command also searches and lo
 
 {duel_table([duel])}
 
-The simulator against the six test vehicles of Su and Chiang (2022):
+The simulator against the six test vehicles of Su and Chiang (2022). Its range, the 4 mm chip, was drawn after seeing these errors.
 
 {table(["vehicle", *(own["name"] for own in vehicles)], lives)}""",
         [duel],

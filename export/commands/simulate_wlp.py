@@ -40,10 +40,22 @@ def main(args: argparse.Namespace) -> int:
         np.savetxt(file, np.column_stack([designs, wlp.life(designs)]), "%.7g", ",", header=header, comments="")
     console.print_text(f"{args.output}: {len(designs):,} simulated designs, with life in cycles of −40 to 125 °C.")
     console.print_text(f"One constant is calibrated, on {wlp.BASE.name}. The other test vehicles come out as:\n")
-    console.print_text(f"{'vehicle':<8}{'tested':>8}{'model':>8}{'error':>8}")
+    console.print_text(f"{'vehicle':<8}{'chip, mm':>10}{'tested':>8}{'model':>8}{'error':>8}")
     for vehicle in wlp.VEHICLES:
-        cycles = float(wlp.life(vehicle.design, vehicle)[0])
-        event = {"event": "vehicle", "name": vehicle.name, "tested": vehicle.cycles, "simulated": cycles}
-        words = f"{vehicle.name:<8}{vehicle.cycles:>8}{cycles:>8.0f}{round(100 * cycles / vehicle.cycles - 100):>+7d}%"
-        console.result(event | {"calibrated": vehicle is wlp.BASE}, words)
+        _print_vehicle(console, vehicle)
+    console.print_text(f"\n{wlp.describe_range()}")
+    console.warn(
+        f"{args.output} goes outside the tested range: no test checks how life changes with the pads, "
+        "the buffer or the chip's thickness. Use it to try surrogates, not to design a package"
+    )
     return 0
+
+
+def _print_vehicle(console: Console, vehicle: wlp.Vehicle) -> None:
+    cycles, error, calibrated = wlp.vehicle_life(vehicle), wlp.vehicle_error(vehicle), vehicle is wlp.BASE
+    event = {"event": "vehicle", "name": vehicle.name, "tested": vehicle.cycles, "simulated": cycles}
+    note = "  calibrated" if calibrated else "" if vehicle.in_range else "  out of range"
+    console.result(
+        event | {"calibrated": calibrated, "error_percent": error, "in_range": vehicle.in_range},
+        f"{vehicle.name:<8}{vehicle.chip_side:>10.1f}{vehicle.cycles:>8}{cycles:>8.0f}{round(error):>+7d}%{note}",
+    )

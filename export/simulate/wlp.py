@@ -3,6 +3,9 @@
 The chip and the board expand unequally. Their own give, the stress buffer's shear and the ball share that
 mismatch, in series. The ball follows Chaboche's kinematic hardening, and its plastic strain in a settled
 cycle gives the life by Coffin-Manson. Constants are from Su and Chiang (2022) unless marked as assumed.
+
+It agrees with their tests only for the chip that it is calibrated on. Their tables cannot mend that: WLP-1 and WLP-5
+differ there in size alone, and the larger lasts 2.8 times as long. Each vehicle's pads, buffer and board are not given.
 """
 
 from __future__ import annotations
@@ -40,6 +43,7 @@ class Vehicle:
     """Tables 1 and 2. Lengths are in mm."""
 
     name: str
+    chip_side: float
     chip_thickness: float
     ball: float
     pitch: float
@@ -51,14 +55,19 @@ class Vehicle:
         """This vehicle as one row of PARAMETERS."""
         return np.array([[_PAD_SHARE * self.ball, _PAD_SHARE * self.ball, self.chip_thickness, _BUFFER_UM]])
 
+    @property
+    def in_range(self) -> bool:
+        """Whether the model holds for this vehicle: it has the chip of the calibration."""
+        return (self.chip_side, self.chip_thickness) == (BASE.chip_side, BASE.chip_thickness)
+
 
 VEHICLES = (
-    Vehicle("WLP-1", 0.33, 0.25, 0.4, 2.0, 318),
-    Vehicle("WLP-2", 0.33, 0.25, 0.4, 1.8, 1013),
-    Vehicle("WLP-3", 0.33, 0.18, 0.3, 1.65, 587),
-    Vehicle("WLP-4", 0.33, 0.20, 0.3, 1.65, 876),
-    Vehicle("WLP-5", 0.33, 0.25, 0.4, 2.6, 904),
-    Vehicle("FO-WLP", 0.10, 0.25, 0.4, 4.8, 249),
+    Vehicle("WLP-1", 5.3, 0.33, 0.25, 0.4, 2.0, 318),
+    Vehicle("WLP-2", 4.0, 0.33, 0.25, 0.4, 1.8, 1013),
+    Vehicle("WLP-3", 4.0, 0.33, 0.18, 0.3, 1.65, 587),
+    Vehicle("WLP-4", 4.0, 0.33, 0.20, 0.3, 1.65, 876),
+    Vehicle("WLP-5", 6.0, 0.33, 0.25, 0.4, 2.6, 904),
+    Vehicle("FO-WLP", 10.0, 0.10, 0.25, 0.4, 4.8, 249),
 )
 BASE = VEHICLES[1]
 
@@ -111,6 +120,29 @@ def concentration() -> float:
 def life(designs: Array, vehicle: Vehicle = BASE) -> Array:
     """Cycles, for rows of PARAMETERS (equation 1)."""
     return np.asarray(0.235 * (concentration() * _corner_strain(vehicle, designs)) ** -1.75)
+
+
+def vehicle_life(vehicle: Vehicle) -> float:
+    """A test vehicle's simulated cycles."""
+    return float(life(vehicle.design, vehicle)[0])
+
+
+def vehicle_error(vehicle: Vehicle) -> float:
+    """How far a vehicle's simulated life is above its tested life, in per cent."""
+    return 100 * (vehicle_life(vehicle) / vehicle.cycles - 1)
+
+
+def describe_range() -> str:
+    """Where the model holds and how far it errs, by the vehicles that it is not calibrated on."""
+    inside = [vehicle for vehicle in VEHICLES if vehicle.in_range]
+    worst = max(abs(vehicle_error(vehicle)) for vehicle in inside)
+    outside = [vehicle_error(vehicle) for vehicle in VEHICLES if not vehicle.in_range]
+    balls = [vehicle.ball for vehicle in inside]
+    return (
+        f"Range: a {BASE.chip_side:g} mm chip, {BASE.chip_thickness:g} mm thick, on balls of {min(balls):g} to "
+        f"{max(balls):g} mm. There it errs by up to {worst:.0f} % in {len(inside) - 1} tests.\n"
+        f"On larger chips it errs by {min(outside):+.0f} to {max(outside):+.0f} %."
+    )
 
 
 def paper_designs() -> Array:

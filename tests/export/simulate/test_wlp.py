@@ -32,3 +32,19 @@ def test_the_command_writes_the_papers_designs_and_owns_its_errors():
     cli("simulate", "wlp", "--rows", 10_000, "--seed", 3, "-o", "more.csv").ok()
     assert len(np.unique(read_csv("more.csv"))) == 10_000
     cli("simulate", "wlp", "-o", "no/x.csv").refused("no/x.csv")
+
+
+def test_the_stated_range_holds_the_vehicles_that_agree_and_no_others():
+    result = cli("simulate", "wlp", "--rows", 5, "-o", "few.csv", "--json").ok()
+    for vehicle in result.events():
+        error = 100 * (vehicle["simulated"] - vehicle["tested"]) / vehicle["tested"]
+        assert vehicle["error_percent"] == pytest.approx(error, abs=1e-9)
+        assert vehicle["in_range"] == (abs(error) < 15) == (vehicle["name"] in ("WLP-2", "WLP-3", "WLP-4"))
+    assert "warning: few.csv goes outside the tested range" in result.err
+
+
+def test_the_text_states_the_range_and_the_errors():
+    out = cli("simulate", "wlp", "--rows", 5, "-o", "few.csv").ok().out
+    assert [line.split()[0] for line in out.splitlines() if "out of range" in line] == ["WLP-1", "WLP-5", "FO-WLP"]
+    assert "a 4 mm chip, 0.33 mm thick, on balls of 0.18 to 0.25 mm. There it errs by up to 14 % in 2 tests" in out
+    assert "-58 to +136 %" in out
