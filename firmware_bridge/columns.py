@@ -114,6 +114,12 @@ def match_column(columns: Sequence[Column], wanted: str) -> list[int]:
     return []
 
 
+def series_of(columns: Sequence[Column], wanted: str) -> list[int]:
+    """The columns that a value of this name became, one for each series, as in `temp gpu=0`."""
+    stems = (column.name.partition("=")[0].rpartition(" ")[0] if "=" in column.name else "" for column in columns)
+    return [i for i, stem in enumerate(stems) if stem and key(stem) == key(wanted)]
+
+
 def find_column(columns: Sequence[Column], wanted: str, where: str, cure: str = "") -> int:
     """The index of the column with this name, or at this position from 1.
 
@@ -127,9 +133,8 @@ def find_column(columns: Sequence[Column], wanted: str, where: str, cure: str = 
         raise BoardlifeError(f"{where}: {wanted!r} fits several columns: give its position, {places}")
     if wanted.isascii() and wanted.isdigit() and 1 <= int(wanted[:9]) <= len(columns):
         return int(wanted) - 1
-    split = [c for c in columns if "=" in c.name and key(c.name.partition("=")[0].rpartition(" ")[0]) == key(wanted)]
-    if split:
-        raise BoardlifeError(f"{where}: {wanted!r} is in several series: name one of {list_names(split)}{cure}")
+    if split := [columns[i] for i in series_of(columns, wanted)]:
+        raise BoardlifeError(f"{where}: {wanted!r} is in several series: name one of {list_names(split)}")
     raise BoardlifeError(f"{where}: no column {wanted!r}; it has {list_names(columns)}{cure}")
 
 

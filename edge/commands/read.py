@@ -15,7 +15,7 @@ from edge.commands import channels, sources
 from edge.outputs.console import Console, print_error
 from edge.outputs.log_description import describe_log
 from edge.outputs.table import header_line, number_line
-from firmware_bridge.columns import find_column, key, labels
+from firmware_bridge.columns import find_column, key, labels, series_of
 from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.source import Sample, ScaledColumn, Source
@@ -38,8 +38,13 @@ def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, ScaledC
     def plain(i: int) -> tuple[str, ScaledColumn]:
         return names[i], ScaledColumn(i, *(conversion(source.columns[i].unit, "") or (1.0, 0.0)))
 
+    def named(name: str) -> list[tuple[str, ScaledColumn]]:
+        if key(name) in mapped:
+            return [mapped[key(name)]]
+        return [plain(i) for i in series_of(source.columns, name) or [find_column(source.columns, name, source.name)]]
+
     if args.value:
-        return [mapped.get(key(name)) or plain(find_column(source.columns, name, source.name)) for name in args.value]
+        return [column for name in args.value for column in named(name)]
     taken = {pick.column for _, pick in mapped.values()}
     return [
         *mapped.values(),

@@ -196,6 +196,18 @@ def test_the_guard_stops_and_names_an_option():
     read("month,day,note\n5,21,warm\n5,22,hot\n5,23,hot\n").refused("pieces of a date", "--time")
 
 
+def test_the_guard_stops_where_most_of_each_line_is_unread():
+    jobs = "build", "link", "copy", "sort", "pack", "send"
+    words = [" ".join(f"{job}_{part}=7" for part in "abcdefghi") for job in jobs]
+    lines = "".join(f"{i};{i};{i};{text}\n" for i, text in enumerate(words))
+    read(lines).refused("most of each line went unread")
+
+
+def test_a_value_of_several_series_prints_each():
+    rows = cli("read", "--log", CASES / "03b_series_interleaved.csv", "--value", "memory.used").ok().rows
+    assert rows[:2] == [[0, 900, 4], [5, 910, 4]]
+
+
 def test_the_guard_passes_honest_logs():
     chance = random.Random(1)
     for rate in (2, 10, 1000):
