@@ -13,7 +13,7 @@ from edge.commands import options
 from edge.outputs.console import Console
 from export.commands.train_wear import add_model_options
 from export.simulate import solder
-from export.wear.model import CREEP, RAINFLOW, load_model
+from export.wear.model import RAINFLOW, load_model
 from firmware_bridge.errors import BoardlifeError, UsageError
 
 _MAX_ROWS = 100_000
@@ -35,7 +35,7 @@ def main(args: argparse.Namespace) -> int:
     if (args.rows or 0) > _MAX_ROWS:
         raise UsageError(f"--rows: at most {_MAX_ROWS:,}")
     options.refuse_overwrite(args.output, [args.model])
-    joint = [m for m in load_model(args.model, args.preset).mechanisms if m.name in (RAINFLOW, CREEP)]
+    joint = [m for m in load_model(args.model, args.preset).mechanisms if m.is_solder]
     if not joint:
         raise BoardlifeError(f"{args.model or '--preset'}: no solder: add [{RAINFLOW}], or the preset SAC305 or SnPb")
     tests = solder.choose_tests(args.rows, args.seed)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from export.arrays import Array
 from export.datasets.settings_file import setting
@@ -46,11 +47,18 @@ class Creep:
     stress_per_degree: float = setting(0, 0, 0.5)
     stress_free: float = setting(0, -70, 250)
 
+    def of_mismatch(self, degrees: ArrayLike) -> Array:
+        """The stress's term, in a joint that is this far from the temperature at which it has no thermal stress."""
+        stress = np.hypot(self.steady_stress, self.stress_per_degree * np.asarray(degrees))
+        return np.asarray(self.stress_exponent * np.log(np.sinh(self.stress_factor * stress)) / self.rupture_exponent)
+
+    def of_heat(self, temp: ArrayLike) -> Array:
+        """The Arrhenius term."""
+        return np.asarray(arrhenius(temp, self.activation_energy) / self.rupture_exponent)
+
     def of_temperature(self, temp: ArrayLike) -> Array:
-        """The logarithm of the rate of damage."""
-        stress = np.hypot(self.steady_stress, self.stress_per_degree * (np.asarray(temp) - self.stress_free))
-        strain = self.stress_exponent * np.log(np.sinh(self.stress_factor * stress))
-        return np.asarray((strain + arrhenius(temp, self.activation_energy)) / self.rupture_exponent)
+        """The logarithm of the rate of damage, in a joint whose stress never relaxes."""
+        return self.of_mismatch(np.asarray(temp) - self.stress_free) + self.of_heat(temp)
 
 
 @dataclass(frozen=True)
@@ -94,8 +102,12 @@ class Cycle:
     def period(self) -> float:
         return 2 * (self.dwell + self.ramp)
 
-    def temperatures(self, count: int = 4000) -> Array:
-        """Evenly spread over one period."""
+    def temperatures(self, lag: float = 0.0, count: int = 4000) -> Array:
+        """Evenly spread over one period, as they settle behind a first-order lag of this many seconds."""
         corners = np.cumsum([0, self.ramp, self.dwell, self.ramp, self.dwell])
         times = (np.arange(count) + 0.5) / count * self.period
-        return np.interp(times, corners, [self.cold, self.hot, self.hot, self.cold, self.cold])
+        temps = np.interp(times, corners, [self.cold, self.hot, self.hot, self.cold, self.cold])
+        if not lag:
+            return temps
+        response = 1 / (1 + 2j * np.pi * lag * fft.rfftfreq(count, self.period / count))
+        return np.asarray(fft.irfft(fft.rfft(temps) * response, count))

@@ -16,6 +16,7 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn
 
 SUPPLY_UNITS = {"voltage": "V", "frequency": "MHz"}
+_MAX_SUPPLY = {"voltage": 20.0, "frequency": 20_000.0}  # more is a column in smaller units, not a chip's supply
 
 
 def _supply(column: Column, logged: float, model: Model, warn: Warn) -> Supply:
@@ -27,6 +28,12 @@ def _supply(column: Column, logged: float, model: Model, warn: Warn) -> Supply:
     if logged and not usual / (2 if kind == "voltage" else 30) <= logged <= 2 * usual:
         raise BoardlifeError(
             f"{column.name} reaches {logged:g}, and the anchor is {usual:g} {column.unit}: name its unit in the header"
+        )
+    if not stated and logged > _MAX_SUPPLY[kind]:
+        smaller = "mV" if kind == "voltage" else "kHz"
+        raise BoardlifeError(
+            f"{column.name} reaches {logged:g} {column.unit}, which is no chip's {kind}: "
+            f'name its unit in the header, such as "{column.name} ({smaller})"'
         )
     if not stated:
         warn(f"no anchor states its {kind}: taken as the log's highest, {usual:g} {column.unit}")

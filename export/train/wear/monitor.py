@@ -15,6 +15,7 @@ from edge.engines.python_indicator import PythonIndicator
 from edge.ops.affine import Affine
 from edge.ops.base import Op
 from edge.ops.damage import EXPONENT_BITS, OCTAVE_BITS, POWER_BITS, Exposure, Rainflow
+from edge.ops.filters import FILTER_BITS, GAINS_PER_STAGE, FilterBank
 from edge.ops.fixed_point import INT32_MAX, LIFE, LOG_BITS, ONE
 from edge.ops.functions import Maximum
 from edge.ops.registers import FIRST_CHANNEL
@@ -33,6 +34,7 @@ TICKS_PER_S = 1000.0
 _DEPTH = 48  # of the residue
 _DEGREE_BITS, _SUPPLY_BITS = 16, 24
 _RATED_C = (-40.0, 150.0)
+_MISMATCH_C = 192  # the span of the rated range, in whole cells of a table
 _OCTAVE = np.linspace(0, 1, 2**OCTAVE_BITS + 1)
 _POWERS = rounded(2 ** (_OCTAVE + POWER_BITS))
 _FULL = "the rainflow residue is full: its least cycles are closed early, which overstates fatigue a little"
@@ -84,6 +86,7 @@ class _Program:
     def __init__(self, channels: Sequence[Channel]) -> None:
         self.channels, self.registers = channels, FIRST_CHANNEL + len(channels)
         self.ops: list[Op] = []
+        self._lagged = {0.0: FIRST_CHANNEL}
 
     def add(self, op: Op) -> int:
         """Returns the register of its first result."""
@@ -96,12 +99,21 @@ class _Program:
         cells = math.ceil((own.clamp[1] - own.offset) * own.gain / 2**bits - 1e-9)
         return np.asarray(own.offset + np.arange(cells + 1) * 2**bits / own.gain)
 
-    def table(self, channel: int, bits: int, law: Callable[[Array], Array]) -> list[int]:
-        """The register of a law of one channel; none where the law is always zero."""
+    def lagged(self, seconds: float) -> int:
+        """The register of the temperature behind a first-order lag, which starts at the first reading of a boot."""
+        if seconds not in self._lagged:
+            gains = -np.expm1(-(2.0 ** np.arange(GAINS_PER_STAGE)) / (seconds * TICKS_PER_S))
+            stage = FilterBank([FIRST_CHANNEL], gains=rounded(gains * 2**FILTER_BITS), starts=[0], follows=[1])
+            self._lagged[seconds] = self.add(stage)
+        return self._lagged[seconds]
+
+    def table(self, channel: int, bits: int, law: Callable[[Array], Array], source: int | None = None) -> list[int]:
+        """The register of a law of one channel, or of a `source` in its units; none where the law is always zero."""
         values = _as_table(law(self.grid(channel, bits)))
         if not any(values):
             return []
-        return [self.add(Table([FIRST_CHANNEL + channel], values=values, sizes=[len(values)], cell_bits=[bits]))]
+        source = FIRST_CHANNEL + channel if source is None else source
+        return [self.add(Table([source], values=values, sizes=[len(values)], cell_bits=[bits]))]
 
     def total(self, sources: Sequence[int]) -> int:
         """The register of their sum."""
@@ -118,7 +130,7 @@ def _fatigue(built: _Program, mechanism: Mechanism, law: Fatigue, gate: float) -
     peak_logs = mechanism.level + law.of_cycle(1.0, built.grid(0, bits), DWELLS_S[0]) + math.log(LIFE / 2) - units
     min_dwell, max_dwell = rounded(np.multiply(DWELLS_S, TICKS_PER_S))
     op = Rainflow(
-        [FIRST_CHANNEL],
+        [built.lagged(mechanism.lag)],
         results=3,
         gate=round(gate * 2**_DEGREE_BITS) + (gate > 0),
         depth=_DEPTH,
@@ -134,10 +146,24 @@ def _fatigue(built: _Program, mechanism: Mechanism, law: Fatigue, gate: float) -
     return built.add(op)
 
 
+def _relaxing_stress(built: _Program, mechanism: Mechanism, law: Creep) -> int:
+    """The register of creep's stress term. The stress-free temperature drifts toward the present one."""
+    middle = _MISMATCH_C << _DEGREE_BITS
+    sources = [built.lagged(mechanism.lag), built.lagged(mechanism.relaxation)]
+    mismatch = built.add(Affine(sources, weights=[1, -1], biases=[middle], shifts=[0], width=2, rectify=0))
+    values = _as_table(law.of_mismatch(np.arange(-_MISMATCH_C, _MISMATCH_C + 1, 4)))
+    return built.add(Table([mismatch], values=values, sizes=[len(values)], cell_bits=[_DEGREE_BITS + 2]))
+
+
 def _rate(built: _Program, mechanism: Mechanism, law: Creep | Silicon, supplies: Sequence[Supply]) -> int:
     """The register of the logarithm of the damage a tick."""
     level = mechanism.level + math.log(LIFE / TICKS_PER_S)
-    terms = built.table(0, _DEGREE_BITS + 2 * isinstance(law, Silicon), lambda temp: level + law.of_temperature(temp))
+    source = built.lagged(mechanism.lag)
+    if isinstance(law, Creep) and mechanism.relaxation:
+        terms = built.table(0, _DEGREE_BITS + 2, lambda temp: level + law.of_heat(temp), source)
+        return built.total([*terms, _relaxing_stress(built, mechanism, law)])
+    bits = _DEGREE_BITS + 2 * isinstance(law, Silicon)
+    terms = built.table(0, bits, lambda temp: level + law.of_temperature(temp), source)
     for i, supply in enumerate(supplies, 1):
         terms += built.table(i, _SUPPLY_BITS - (5 if supply.is_voltage else 8), supply.law(mechanism))
     return built.total(terms)
@@ -150,15 +176,20 @@ def _max_error(bundle: Bundle, model: Model, supplies: Sequence[Supply]) -> floa
     for hot in np.linspace(*_RATED_C, 58):
         others = [random.uniform(*channel.trained) for channel in bundle.channels[1:]]
         indicator, swing = PythonIndicator(bundle, bundle.spec), random.uniform(0.3, 1) * (hot + 69)
-        for age, temp in ((0, hot), (round(dwell * TICKS_PER_S), hot), (round(dwell * TICKS_PER_S), hot - swing)):
-            indicator.take_sample(age, [temp, *others], False)
-        for mechanism, damage in zip(model.mechanisms, indicator.damages()):
+        indicator.take_sample(0, [hot, *others], False)
+        indicator.take_sample(round(dwell * TICKS_PER_S), [hot, *others], False)
+        damages = indicator.damages()
+        indicator.interrupt()  # so that the swing passes any lag whole
+        indicator.take_sample(0, [hot - swing, *others], False)
+        for mechanism, damage, after_swing in zip(model.mechanisms, damages, indicator.damages()):
             if isinstance(mechanism.law, Fatigue):
-                log = mechanism.law.of_cycle(swing, hot, dwell) - math.log(2) if swing > model.gate else -np.inf
+                damage = after_swing
+                half = mechanism.level + mechanism.law.of_cycle(swing, hot, dwell) - math.log(2)
+                log = float(half) if swing > model.gate else -math.inf
             else:
                 supplied = sum(supply.law(mechanism)(np.array(value)) for supply, value in zip(supplies, others))
-                log = mechanism.law.of_temperature(hot) + supplied + math.log(dwell)
-            exact = float(np.exp(mechanism.level + log)) * LIFE
+                log = mechanism.per_second(hot) + float(supplied) + math.log(dwell)
+            exact = math.exp(min(log, 0)) * LIFE
             if 1e5 < exact < LIFE:  # beyond these a result shows its last digit, or its limit
                 worst = max(worst, abs(damage / exact - 1))
     return worst
@@ -177,7 +208,8 @@ def _signature(mechanism: Mechanism, model: Model, supplies: Sequence[Supply]) -
     """Of all that damage depends on, but for its level."""
     supplied = [round(float(supply.law(mechanism)(np.array(1.0))), 9) for supply in supplies]
     gate = [model.gate] * isinstance(mechanism.law, Fatigue)
-    return zlib.crc32(repr([*map(float, astuple(mechanism.law)), *filter(None, supplied), *gate]).encode())
+    lags = [mechanism.lag, mechanism.relaxation] * bool(mechanism.lag or mechanism.relaxation)
+    return zlib.crc32(repr([*map(float, astuple(mechanism.law)), *filter(None, supplied), *gate, *lags]).encode())
 
 
 def build_wear(
@@ -210,6 +242,8 @@ def build_wear(
     shapes = rounded(np.array([s.shape for s in scatters]) * ONE)
     laws = [_signature(mechanism, model, supplies) for mechanism in model.mechanisms]
     levels = rounded(np.array([mechanism.level for mechanism in model.mechanisms]) / math.log(2) * 2**LOG_BITS)
+    # A package cools while the board is off. The least warm-up makes the lags start afresh at each boot.
+    warm_up = int(any(isinstance(op, FilterBank) for op in built.ops))
     bundle = Bundle(
         {"indicator": f"wear, from {temp}"} | {m.name: _describe(m, model) for m in model.mechanisms},
         tuple(built.channels),
@@ -217,7 +251,7 @@ def build_wear(
         built.registers,
         tuple(outputs),
         0.0,
-        make_spec("s", time[0], TICKS_PER_S, time[1], settings)._replace(hi=hi, kind=WEAR),
+        make_spec("s", time[0], TICKS_PER_S, time[1], settings)._replace(hi=hi, kind=WEAR, warm_up=warm_up),
         wear=Wear(
             min(math.ceil(window_s), INT32_MAX), parts, shapes, [max(round(s * ONE), 1) for s in scales], laws, levels
         ),

@@ -46,7 +46,7 @@ def test_every_silicon_law_with_voltage_and_frequency(temp):
         faster(0.9, temp) * (v * f) ** 1.1,
         faster(0.9, temp) * ((227 - temp) / 122) ** 2.5,
         faster(0.6, temp) * v**18,
-        faster(-0.1, temp) * v**20 * f,
+        faster(0.3, temp) * v**20 * f,
     )
     assert damages(run("w.blm", log).monitor) == pytest.approx(dict(zip(names, np.array(factors) / 1000)), rel=2e-3)
 
@@ -63,7 +63,7 @@ def test_coffin_manson_over_a_random_mission_and_a_resumed_one():
 
 
 def test_norris_landzberg_and_creep_in_another_test_agree_with_the_simulator():
-    cli("train", "wear", "--preset", "sac305", "-o", "w.blm").ok()
+    train(SOLDER + "[solder_creep]\nshare = 0.2\n").ok()
     found = damages(run("w.blm", write_csv("a.csv", chamber(20, 0, 100, 60, 20))).monitor)
     fatigue = 0.8 / 1013 * (100 / 165) ** 2.65 * 4**0.136 * faster(0.1883, 100, 125)
 
@@ -75,7 +75,7 @@ def test_norris_landzberg_and_creep_in_another_test_agree_with_the_simulator():
 
     dwells = 0.2 / 1013 * creep(by_the_second(chamber(1, 0, 100, 60, 20))) / creep(by_the_second(chamber(1)))
     assert found == pytest.approx({"solder_fatigue": 20 * fatigue, "solder_creep": 20 * dwells}, rel=0.005)
-    cli("simulate", "solder", "-o", "s.csv").ok()
+    cli("simulate", "solder", "--model", "m.toml", "-o", "s.csv").ok()
     lives = {tuple(row[:4]): row[4] for row in read_csv("s.csv").tolist()}
     assert lives[60, 5, 100, 100] == pytest.approx(1 / (fatigue + dwells), rel=0.005)
     assert lives[15, 11, 165, 125] == pytest.approx(1013, rel=1e-4)
@@ -103,8 +103,9 @@ def test_twenty_milliseconds_still_count_after_twenty_years():
     assert added == pytest.approx(0.02 / 3.6e8 * faster(0.7, 30), rel=0.05)
 
 
-def test_a_cold_start_is_a_large_cycle():
-    train(SOLDER + 'law = "coffin-manson"\n').ok()
+@pytest.mark.parametrize("lag", ["", 'lag = "10s"\n'])
+def test_a_cold_start_is_a_large_cycle(lag):
+    train(lag + SOLDER + 'law = "coffin-manson"\n').ok()
     for day in range(10):
         monitor = Monitor.load("w.blm", state="s")
         for minute, temp in enumerate([-10, 30, 70, 70, 71, 70]):
@@ -148,6 +149,7 @@ def test_a_mission_names_what_ends_it_and_monitors_run_side_by_side(thermal, age
 
 def test_a_full_residue_is_reported_once():
     assert "starting point" in cli("train", "wear", "-o", "w.blm").ok().err
+    train(SOLDER).ok()
     temp = 55 + (-1) ** np.arange(80) * np.arange(90, 10, -1)
     events = run("w.blm", write_csv("a.csv", {"time": np.arange(80), "temp": temp})).events("warning")
     assert ["residue is full" in event["message"] for event in events] == [True]
@@ -194,6 +196,8 @@ def test_anchors_as_people_write_them(text, anchor):
         ("[rust]", "no section [rust]"),
         ('presets = "gold"', "no preset 'gold'"),
         ("", "no mechanism"),
+        ("lag = 60\n" + SOLDER, "with its unit"),
+        (SOLDER + 'relaxation = "1h"', "only for solder_creep"),
     ],
 )
 def test_mistakes_in_the_model_get_one_line(model, words):
