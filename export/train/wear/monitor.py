@@ -263,6 +263,8 @@ def mission_damages(bundle: Bundle, logs: Sequence[Array]) -> tuple[float, list[
     """The operating time of these logs, as `read_rows` gives them, and the damage of each mechanism through them."""
     assert bundle.spec
     indicator, rows = PythonIndicator(bundle, bundle.spec), np.vstack(logs)
-    for age, readings in zip(rounded(np.cumsum(rows[:, 0]) * TICKS_PER_S), rows[:, 2:].tolist()):
+    for age, (restart, *readings) in zip(rounded(np.cumsum(rows[:, 0]) * TICKS_PER_S), rows[:, 1:].tolist()):
+        if restart:
+            indicator.interrupt()
         indicator.take_sample(age, readings, False)
     return float(rows[:, 0].sum()), [damage / LIFE for damage in indicator.damages()]

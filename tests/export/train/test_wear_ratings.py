@@ -90,7 +90,7 @@ def test_creep_stops_after_a_step_as_its_stress_relaxes():
 def test_a_rating_is_the_share_failed_of_all_mechanisms_together(failed, level):
     rating = "--rating", "20,000 hours at 95 C", "--failed", failed
     assert steady_lives(*rating)[95] == pytest.approx(20_000 * 3600)
-    train("--preset", "CMOS", *rating, "--level", float(level) + 0.001).ok()
+    train("--preset", "CMOS", *rating, "--interval", float(level) + 0.001).ok()
     monitor = run("w.blm", write("a.csv", "time,temp\n0,95\n60,95\n")).monitor
     assert monitor["rul"] == pytest.approx(20_000 * 3600, rel=1e-3)
     # The interval starts at a share a little below the rating's.
@@ -130,3 +130,13 @@ def test_people_are_told_no_centuries():
 def test_mistakes_get_one_line(options, words):
     write("a.csv", "time,temp,vdd\n0,50,900\n60,50,950\n")
     train(*options).refused(words)
+
+
+def test_a_mission_counts_its_cold_starts_as_the_board_does():
+    minutes = np.arange(240.0)
+    times = np.concatenate([1.8e9 + 86400 * day + 60 * minutes for day in range(5)])
+    log = write_csv("a.csv", {"timestamp": times, "temp": np.tile(70 - 80 * np.exp(-minutes / 3), 5)})
+    printed = train(log).ok().events("mission")[0]["mechanisms"][0]["damage"]
+    assert printed == pytest.approx(run("w.blm", log).monitor["mechanisms"][0]["damage"])
+    dwell, heat = (225 / 15) ** 0.136, np.exp(2185 * (1 / 398.15 - 1 / 343.15))
+    assert printed == pytest.approx(4.5 * 0.9 / 1013 * (80 / 165) ** 2.65 * dwell * heat, rel=0.03)
