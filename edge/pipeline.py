@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from operator import sub
 
-from edge.bundle.reader import DAMAGE, FAULT, STATUS, Bundle, load_bundle
+from edge.bundle.reader import DAMAGE, FAULT, FLASH, STATUS, Bundle, load_bundle
 from edge.engines.selection import is_native, open_engine
 from edge.events import Event
 from edge.forecast.drift import DriftForecaster, is_forecast_by_drift
@@ -25,7 +25,10 @@ from edge.state.journal import Journal
 from edge.state.layout import State, check_fields, with_defaults
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.typed import Any
+from firmware_bridge.typed import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edge.forecast.flash.forecaster import FlashForecaster
 
 _MISMATCHES = {
     PACE_MISMATCH: "this unit ages faster or slower than any there",
@@ -68,12 +71,18 @@ class Pipeline:
             self.indicator = PythonIndicator(bundle, self.spec, open_engine(bundle, path, engine), step_size)
         self._warnings, trigger = Warnings(self.indicator, bundle.channels), self.indicator.trigger
         self.wear = RateForecaster(bundle, self.spec, trigger, self.indicator.damages) if bundle.wear else None
-        self._forecaster = self.wear or (
+        self.alarms = Alarms(self.indicator, bundle.channels)
+        self.flash: FlashForecaster | None = None
+        if self.spec.kind == FLASH:
+            from edge.forecast.flash import forecaster  # which no other monitor needs
+
+            self.flash = forecaster.FlashForecaster(bundle, self.spec, self.indicator)
+            self.alarms = forecaster.FlashAlarms(self.indicator, bundle.channels, self.flash)
+        self._forecaster = self.wear or self.flash or (
             DriftForecaster(bundle, self.spec, trigger, self._drift)
             if is_forecast_by_drift(bundle)
             else Forecaster(bundle, self.spec, trigger, similar)
         )
-        self.alarms = Alarms(self.indicator, bundle.channels)
         self.baseline, self.journal = Baseline(bundle), Journal()
         self._fresh = self.save()
 
@@ -101,15 +110,25 @@ class Pipeline:
         `readings` are in the order of the bundle's channels, with None for a gap. `stamped` says that `ticks` is a
         clock reading and not an age.
         """
-        baseline = self.baseline
+        baseline, flash = self.baseline, self.flash
+        if flash:
+            readings = flash.take(readings)
         result = self.indicator.take_sample(
             ticks, baseline.corrected(readings) if baseline.counts else readings, stamped
         )
         if result == NOT_TAKEN:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.spec.ticks_per_unit:g} is out of range")
+        if flash:
+            events = self.events_for(flash.settle(result & ~CHECK_WARNINGS) | result & CHECK_WARNINGS, readings, stamped)
+            return [*map(self.warning, flash.remarks()), *events]
         if baseline.left:  # until the zero is known, the index means nothing
             return self.events_for(result & CHECK_WARNINGS, readings, stamped) + self._learn_baseline()
         return self.events_for(result, readings, stamped) if result else []
+
+    @property
+    def needs_python(self) -> bool:
+        """Whether each sample must come through `take_sample`, and not straight to the native core."""
+        return bool(self.flash or self.baseline.left or self.baseline.counts)
 
     def _learn_baseline(self) -> list[Event]:
         if not self.baseline.learn(self.indicator):
@@ -214,7 +233,9 @@ class Pipeline:
     @property
     def hi(self) -> float | None:
         """The health index, from 0 to 1; None before the first usable sample."""
-        if not self.indicator.has_index:
+        if self.flash and (index := self.flash.index()) is not None:
+            return _rounded(index)
+        if self.flash or not self.indicator.has_index:
             return None
         return float(f"{self.wear.index():.9g}") if self.wear else self.indicator.hi / ONE
 
@@ -261,6 +282,8 @@ class Pipeline:
         fields |= {"degraded": bool(failed), "failed_sensors": failed, "contradicts_prior": contradicted}
         if self.wear:
             fields |= self._mechanisms(self.wear)
+        elif self.flash:
+            fields |= self.flash.fields()
         elif isinstance(self._forecaster, Forecaster) and (
             predicted := self._forecaster.tracker.predicted(self.indicator.age)
         ):

@@ -31,6 +31,8 @@ WATCHED = -2  # likewise, for a channel that only an alarm reads: it is no gap, 
 TRACE, STATUS, FAULT, NOTICE, DAMAGE, COOLING_ALARM, THROTTLING_ALARM = range(7)
 ALARM_ROLES = COOLING_ALARM, THROTTLING_ALARM
 THERMAL, DIRECT, MODEL, DELAMINATION, WEAR = "thermal", "direct", "model", "delamination", "wear"  # kinds of index
+FLASH = "flash"  # a kind whose index the board works out in Python, from these channels
+FLASH_CHANNELS = "flash_wear emmc_wear emmc_pre_eol emmc_written card_written flash_boot ubi_erases ubi_reserve_used"
 _REQUIRED = {b"INFO", b"CHAN", b"PROG", b"OUTS", b"TEST"}
 # By tag: the bundle's field, and its reader. Each is a tuple of u32 fields and then of arrays.
 FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
@@ -226,6 +228,8 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
     require(bundle.calibration if bundle.library else not bundle.blend, "a forecaster's section is missing")
     mechanisms = sum(output.role == DAMAGE for output in outputs)
     require(mechanisms == (len(bundle.wear.parts) if bundle.wear else 0), "the mechanisms of wear")
+    if bundle.spec and bundle.spec.kind == FLASH:
+        require([channel.name for channel in channels] == FLASH_CHANNELS.split(), "the channels of flash")
     for fields in sections.values():
         fields.end()
     return bundle

@@ -39,7 +39,7 @@ def bind_cores(args: argparse.Namespace, source: Source, inputs: Sequence[Monito
     cores = []
     for pipeline, ticks_per_unit, places in inputs:
         core = getattr(pipeline.indicator, "core", None)
-        if not core or pipeline.baseline.left or pipeline.baseline.counts:  # a baseline is applied in Python
+        if not core or pipeline.needs_python:
             return []
         unscaled, stamps = array("d", [1, 0] * len(places)), (-math.inf, math.inf) if source.stamped else (0.0, 0.0)
         core.bind(("",) * len(places), unscaled.tobytes(), ticks_per_unit, ticks_per_unit, stamps)

@@ -10,7 +10,7 @@ import argparse
 import os
 from contextlib import closing
 
-from edge.bundle.reader import WEAR
+from edge.bundle.reader import FLASH, WEAR
 from edge.commands import options
 from edge.outputs.console import Console
 from edge.outputs.summary import summary_of
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="a monitor to reset (default: all; for a repair, all but wear)",
+        help="a monitor to reset (default: all; for a repair, all but wear and flash)",
     )
     add("--note", default="", metavar="TEXT", help="for the report")
     options.add_json(parser)
@@ -72,7 +72,7 @@ def main(args: argparse.Namespace) -> int:
         saved = checkpoint.read_checkpoint(args.state, lambda _: None)
         known = [entry.name for entry in saved.entries]
         names = args.monitor or [
-            e.name for e in saved.entries if not args.repair or e.notes["metadata"]["kind"] != WEAR
+            e.name for e in saved.entries if not args.repair or e.notes["metadata"]["kind"] not in (WEAR, FLASH)
         ]
         if not names or not set(names) <= set(known):
             raise BoardlifeError(f"{args.state}: name the monitors with --monitor; it has {', '.join(known)}")

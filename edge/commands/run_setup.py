@@ -37,7 +37,8 @@ def warn_of_blind_spots(
     console: Console,
 ) -> None:
     """Warn of channels that the alarms lack, and of a limit that a throttling board cannot reach."""
-    if absent := dict.fromkeys(channel.name for channel, pick in bound.items() if pick.is_absent):
+    alarmed = {c for pipeline in pipelines if not pipeline.flash for c in pipeline.bundle.channels}
+    if absent := dict.fromkeys(channel.name for channel in bound if channel in alarmed and bound[channel].is_absent):
         console.warn(f"{source.name}: it has no {', '.join(absent)}: the alarms go without")
     if args.sysfs is None:
         return
@@ -75,6 +76,8 @@ def open_source(args: argparse.Namespace, pipelines: list[Pipeline], warn: Warn,
     """The source, which `stack` will close. A monitor whose bundle a firmware is running becomes its follower."""
     needed = (c for pipeline in pipelines for c in pipeline.bundle.channels if c.hold != WATCHED)
     names = [channels.origin(channel.name, args.map) for channel in needed]
+    if args.sysfs is not None and any(pipeline.flash for pipeline in pipelines):
+        names.append("flash_wear")
     source = sources.open_source(args, period_s(pipelines), warn, names, pipelines[0].spec.column)
     stack.callback(source.close)
     if args.serial:

@@ -50,7 +50,7 @@ def open_source(
     if args.sysfs is not None:
         from firmware_bridge.sources.sysfs.source import Sysfs
 
-        return Sysfs(args.sysfs, args.period or period_s or 1.0, warn)
+        return Sysfs(args.sysfs, args.period or period_s or 1.0, warn, wanted)
     if args.serial is not None:
         table_options = options.log_options(args, args.period or period_s, likely_time)
         return serial_options.open_serial(args, table_options, wanted, warn, repeat_gaps)

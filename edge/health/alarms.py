@@ -11,11 +11,14 @@ from edge.state.layout import Section
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 
 COOLING, THROTTLING, SENSOR = KINDS = "cooling", "throttling", "sensor"
+SPARES = "spares"  # of a flash monitor alone
 _RAISED = {
+    SPARES: "the flash has used 80 % or more of its spare blocks: back it up, and replace it",
     COOLING: "the board has jumped above its healthy temperature for this load: check the fan, heat sink and vents",
     THROTTLING: "the chip gives up speed to hold its temperature, which it did not in training: check the cooling",
 }
 _CLEARED = {
+    SPARES: "the flash has spare blocks again",
     COOLING: "the board is back within its healthy band, and the index starts a new window",
     THROTTLING: "the chip runs at its full speed again",
     SENSOR: "the readings are usable again",
@@ -24,6 +27,8 @@ _CLEARED = {
 
 class Alarms:
     """Reads the standing alarms from an indicator, and remembers which of them have been announced."""
+
+    kinds: tuple[str, ...] = KINDS
 
     def __init__(self, indicator: Indicator, channels: Sequence[Channel]) -> None:
         """`channels` are the indicator's first: those that are sensors."""
@@ -50,7 +55,7 @@ class Alarms:
     def changes(self, learning_baseline: bool) -> Iterator[dict[str, str]]:
         """The fields of an `alarm` event for each kind that has been raised or cleared since the last call."""
         before, self._announced = self._announced, self.standing(learning_baseline)
-        for kind in KINDS:
+        for kind in self.kinds:
             if kind in self._announced and kind not in before:
                 yield {"kind": kind, "state": "raised", "message": _RAISED.get(kind) or self._sensor_message()}
             elif kind in before and kind not in self._announced:
@@ -61,10 +66,10 @@ class Alarms:
         return f"{', '.join(self.failed_sensors())} {fault}: check the sensor and its wiring"
 
     def save(self) -> Section:
-        return {kind: int(kind in self._announced) for kind in KINDS}
+        return {kind: int(kind in self._announced) for kind in self.kinds}
 
     def restore(self, saved: Section) -> None:
-        self._announced = [kind for kind in KINDS if saved[kind]]
+        self._announced = [kind for kind in self.kinds if saved[kind]]
 
 
 class SilenceTimer:

@@ -85,6 +85,9 @@ def _findings(monitor: dict[str, Any], thresholds: Thresholds) -> Iterator[tuple
         yield ALARM_GRADES["cooling"], "Check the fan, heat sink and vents now"
     if monitor["method"] == "observed":
         yield CRITICAL, "Replace the part now"
+    if "spares" in standing:
+        urgent = monitor.get("spare_blocks") == "urgent"
+        yield (CRITICAL, "Replace the flash now") if urgent else (WARNING, "Back up the flash, and plan a replacement")
     if "throttling" in standing:
         yield ALARM_GRADES["throttling"], "Check the cooling and the load"
     if wear[0] == CRITICAL:
@@ -95,6 +98,8 @@ def _findings(monitor: dict[str, Any], thresholds: Thresholds) -> Iterator[tuple
         yield wear
     if contradicts_prior(monitor):
         yield WARNING, "Inspect the board, which is more worn than its age explains"
+    if monitor.get("unreported"):
+        yield UNKNOWN, "Do not rely on this monitor here"
     yield (UNKNOWN, "Check that readings arrive") if monitor["hi"] is None else (OK, "Nothing to do")
 
 
@@ -107,10 +112,11 @@ def assess(monitor: dict[str, Any], thresholds: Thresholds) -> Assessment:
 def worst(summary: dict[str, Any], thresholds: Thresholds, stopped: bool) -> Assessment:
     """The assessment of the monitor that sets the board's grade.
 
-    Once it has `stopped`, only a bad grade still holds.
+    Once it has `stopped`, only a bad grade still holds. A flash monitor with nothing to go by yields to any other.
     """
+    informed = [own for own in summary["monitors"] if alarms(own) or not own.get("unreported")]
     found = max(
-        (assess(monitor, thresholds) for monitor in summary["monitors"]),
+        (assess(monitor, thresholds) for monitor in informed or summary["monitors"]),
         key=lambda own: (
             BY_URGENCY.index(own.level),
             bool(alarms(own.monitor)),

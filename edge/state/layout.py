@@ -45,6 +45,7 @@ SECTIONS = {
     "forecast": SectionRules(survives_repair=False, follows_program=False),
     "tracker": SectionRules(survives_repair=False, follows_program=False),
     "rate": SectionRules(survives_repair=False, follows_program=True),
+    **dict.fromkeys(("flash", "emmc", "card", "ubi"), SectionRules(survives_repair=True, follows_program=True)),
     "baseline": SectionRules(survives_repair=True, follows_program=False),
 }
 

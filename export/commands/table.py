@@ -8,6 +8,7 @@ _WORKSTATION = {
     "train surrogate": "fit a regression model to a table",
     "train delamination": "learn package delamination from stress sensors",
     "train wear": "sum solder and silicon wear from the temperature",
+    "train flash": "watch the wear of eMMC, raw flash or an SD card",
     "convert": "lower your own ONNX model to fixed point",
     "evaluate curves": "score forecasts on units left out",
     "evaluate surrogate": "compare regression methods by cross-validation",

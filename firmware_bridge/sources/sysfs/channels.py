@@ -35,7 +35,7 @@ def trip_points(root: str) -> TripPoints:
     return TripPoints(**{name.removeprefix("trip_"): celsius for name, (celsius, _) in trips.items()})
 
 
-def discover(root: str, main: str) -> list[Sensor]:
+def discover(root: str, main: str, with_flash: bool = True) -> list[Sensor]:
     """Every channel below `root`, the usual ones first. `temp` stands for the sensor named `main`."""
     root = root.rstrip("/")
     measured = [*sensors.zones(root), *sensors.hwmon(root), *sensors.iio(root)]
@@ -43,7 +43,7 @@ def discover(root: str, main: str) -> list[Sensor]:
     trips = lowest_trips(root, temp) if temp else {}
     frequencies, coolers = list(activity.frequencies(root)), list(cooling.cooling_devices(root))
     cpu_freq = [sensor for sensor in frequencies if sensor.name == "cpu_freq"]
-    return [
+    found = [
         *([temp._replace(name="temp")] if temp else []),
         *activity.cpu_load(root),
         *cpu_freq,
@@ -56,3 +56,8 @@ def discover(root: str, main: str) -> list[Sensor]:
         *cooling.throttled(root, coolers),
         *(trips[name][1] for name in ("trip_throttle", "trip_critical") if name in trips),
     ]
+    if with_flash:
+        from firmware_bridge.sources.sysfs.flash import flash
+
+        found += flash(root)
+    return found

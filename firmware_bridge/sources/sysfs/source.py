@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Iterator, Sequence
 
@@ -14,24 +15,28 @@ from firmware_bridge.sources.sysfs.channels import discover, main_temperature
 from firmware_bridge.sources.sysfs.files import READ_ERRORS
 
 _REDISCOVER_S = 10.0
+_FLASH_NAMES = ("flash", "emmc", "ubi", "card")  # how those channels begin
 
 
 class Sysfs(Suspendable):
     """A `Source` that reads the sensors below `root` once a period.
 
-    Making one raises BoardlifeError if there are none.
+    Making one raises BoardlifeError if there are none. It looks for flash unless the `wanted` names are all of other
+    channels. A board may well have no flash to tell of, so a reader that asks for it is not refused.
     """
 
     stamped = timed = live = True
     time_unit = "s"
 
-    def __init__(self, root: str, period_s: float, warn: Warn) -> None:
+    def __init__(self, root: str, period_s: float, warn: Warn, wanted: Sequence[str] = ()) -> None:
         self.name = f"sysfs at {root}"
         self._root, self._period_s, self._warn = root, period_s, warn
         main = main_temperature(root)
         self._main = main.name if main else ""  # `temp` follows the sensor that it stood for, never the next best
-        self._sensors = discover(root, self._main)
-        if not self._sensors:
+        asks_for_flash = any(name.lower().startswith(_FLASH_NAMES) for name in wanted)
+        self._with_flash = asks_for_flash or not wanted
+        self._sensors = discover(root, self._main, self._with_flash)
+        if not self._sensors and not (asks_for_flash and os.path.isdir(f"{root}/sys")):
             raise BoardlifeError(f"{root}: no sensors found: give the folder that holds sys/ and proc/")
         self.columns = [Column(sensor.name, sensor.unit, sensor.name) for sensor in self._sensors]
         self._failed: set[int] = set()
@@ -55,13 +60,13 @@ class Sysfs(Suspendable):
         """The time and the selected readings, for ever. Raises BoardlifeError for a chosen sensor that can never be
         read.
         """
-        wanted = list(dict.fromkeys(pick.column for pick in selected))
+        wanted = list(dict.fromkeys(pick.column for pick in selected if not pick.is_absent))
         self._check_sensors(wanted)
         clock, previous = LiveClock(), math.inf
         for now in clock.ticks(self._period_s):
             read = {index: self._read(index, now) for index in wanted}
             self.woke, previous = clock.woke_between(previous, now), now
-            values: Values = [None if (v := read[i]) is None else v * gain + offset for i, gain, offset in selected]
+            values: Values = [None if (v := read.get(i)) is None else v * gain + offset for i, gain, offset in selected]
             yield now, values
 
     def _check_sensors(self, wanted: Sequence[int]) -> None:
@@ -98,7 +103,7 @@ class Sysfs(Suspendable):
 
     def _rediscover(self) -> None:
         """A driver that was reloaded has a new number. A sensor that has not moved stays, with its last count."""
-        found = discover(self._root, self._main)
+        found = discover(self._root, self._main, self._with_flash)
         known = {(old.name, old.paths) for old in self._sensors}
         moved = {new.name: new for new in found if (new.name, new.paths) not in known}
         self._sensors = [moved.get(old.name, old) for old in self._sensors]

@@ -1,0 +1,1 @@
+"""The wear of flash memory. Only a flash monitor imports this."""
