@@ -28,7 +28,7 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edge.forecast.flash.forecaster import FlashForecaster
+    from edge.health.flash import FlashForecaster
 
 _MISMATCHES = {
     PACE_MISMATCH: "this unit ages faster or slower than any there",
@@ -74,14 +74,18 @@ class Pipeline:
         self.alarms = Alarms(self.indicator, bundle.channels)
         self.flash: FlashForecaster | None = None
         if self.spec.kind == FLASH:
-            from edge.forecast.flash import forecaster  # which no other monitor needs
+            from edge.health import flash  # which no other monitor needs
 
-            self.flash = forecaster.FlashForecaster(bundle, self.spec, self.indicator)
-            self.alarms = forecaster.FlashAlarms(self.indicator, bundle.channels, self.flash)
-        self._forecaster = self.wear or self.flash or (
-            DriftForecaster(bundle, self.spec, trigger, self._drift)
-            if is_forecast_by_drift(bundle)
-            else Forecaster(bundle, self.spec, trigger, similar)
+            self.flash = flash.FlashForecaster(bundle, self.spec, self.indicator)
+            self.alarms = flash.FlashAlarms(self.indicator, bundle.channels, self.flash)
+        self._forecaster = (
+            self.wear
+            or self.flash
+            or (
+                DriftForecaster(bundle, self.spec, trigger, self._drift)
+                if is_forecast_by_drift(bundle)
+                else Forecaster(bundle, self.spec, trigger, similar)
+            )
         )
         self.baseline, self.journal = Baseline(bundle), Journal()
         self._fresh = self.save()
@@ -119,7 +123,9 @@ class Pipeline:
         if result == NOT_TAKEN:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.spec.ticks_per_unit:g} is out of range")
         if flash:
-            events = self.events_for(flash.settle(result & ~CHECK_WARNINGS) | result & CHECK_WARNINGS, readings, stamped)
+            events = self.events_for(
+                flash.settle(result & ~CHECK_WARNINGS) | result & CHECK_WARNINGS, readings, stamped
+            )
             return [*map(self.warning, flash.remarks()), *events]
         if baseline.left:  # until the zero is known, the index means nothing
             return self.events_for(result & CHECK_WARNINGS, readings, stamped) + self._learn_baseline()

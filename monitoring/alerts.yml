@@ -15,6 +15,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }}: {{ $labels.monitor }} is throttling: check the cooling and the load"
 
+      - alert: BoardFlashSparesLow
+        expr: boardlife_alarm{kind="spares"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }}: {{ $labels.monitor }} is running out of spare blocks: back up the flash"
+
       - alert: BoardEndOfLife
         expr: boardlife_end_of_life == 1
         labels: {severity: critical}

@@ -33,7 +33,7 @@ def describe_life(fields: Event) -> str:
 def describe_index(monitor: Event) -> str:
     """A status's health index, with its drift and whether it is provisional."""
     if monitor["hi"] is None:
-        return "unknown: no usable reading yet"
+        return "unknown" if monitor.get("unreported") else "unknown: no usable reading yet"
     text = f"{_hundredths(monitor['hi'])}"
     if monitor.get("drift") is not None:
         text += f", drift {round(monitor['drift'], 2) + 0.0:+.2f} °C"
