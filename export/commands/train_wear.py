@@ -53,7 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--rating",
         metavar="LIFE",
-        help="the chip's power-on hours at a junction temperature, such as \"87,600 hours at 105 C\" (default: the preset's)",
+        help='power-on hours at a junction temperature, such as "87,600 hours at 105 C" (default: as in the preset)',
     )
     add("--failed", type=_share, metavar="SHARE", help="the share of chips that fail within the rating (default: 1%%)")
     add(
