@@ -24,7 +24,7 @@ class Meter:
         self._since = self._age = UNKNOWN  # the ages of the first reading and of the latest
         self._untimed = 0  # of the total: what was counted while no age passed, and so tells nothing of the rate
         self._marks: list[tuple[int, int]] = []  # an age, and the timed part of the total then
-        self._added = 0
+        self._added = self._interval = 0  # by the latest reading: to the total, and to the age
 
     def add(self, count: int, boot: int = UNKNOWN) -> None:
         """Take a reading of the counter, with the number of its boot. Then call `mark`."""
@@ -41,7 +41,11 @@ class Meter:
             self._since, self._untimed = age, self.total
         elif age == self._age and not self.rebooted:
             self._untimed += self._added
-        self._age = age
+        elif self.rebooted and self._age > self._marks[0][0]:
+            # The end of the last boot was not seen. Where age ran on through the reboot, so did the recent rate.
+            pace = (self.total - self._added - self._untimed - self._marks[0][1]) / (self._age - self._marks[0][0])
+            self.total += max(round(pace * min(age - self._age, self._interval)) - self._added, 0)
+        self._interval, self._age = age - max(self._age, self._since), age
         span = min((age - self._since) // _SPANS_WATCHED, _LONGEST_SPAN_DAYS * self._day)
         if not self._marks or age - self._marks[-1][0] > span:
             self._marks = [*self._marks[1 - _MARKS :], (age, self.total - self._untimed)]
@@ -68,6 +72,7 @@ class Meter:
             "boot": self._boot,
             "since": self._since,
             "age": self._age,
+            "interval": self._interval,
             "untimed": self._untimed,
             "marks": len(self._marks),
             "mark_ages": padded((age for age, _ in self._marks), _MARKS),
@@ -77,7 +82,8 @@ class Meter:
     def restore(self, saved: Section) -> None:
         self.total, self.count, self._boot = saved["total"], saved["count"], saved["boot"]
         self._since, self._age, self._untimed = saved["since"], saved["age"], saved["untimed"]
+        self._interval = saved["interval"]
         self._marks = list(zip(saved["mark_ages"], saved["mark_totals"]))[: saved["marks"]]
         ages = [age for age, _ in self._marks]
         require(0 <= self._untimed <= self.total and ages == sorted(set(ages)), "the flash's writes")
-        require(not ages or ages[-1] <= self._age, "the flash's writes")
+        require(ages[-1] <= self._age if ages else self._since == UNKNOWN, "the flash's writes")

@@ -122,7 +122,7 @@ def simulate(path, days, boot_days, emmc=True, worn=0.0, seed=0):
 
 
 @ENGINES
-@pytest.mark.parametrize(("emmc", "worn", "boot_days"), [(False, 0, 7), (True, 0, 7), (True, 0.39, 3)])
+@pytest.mark.parametrize(("emmc", "worn", "boot_days"), [(False, 0, 1), (True, 0, 7), (True, 0.39, 3)])
 def test_the_forecast_is_within_a_tenth_from_the_second_step(rated, plain, tmp_path, engine, emmc, worn, boot_days):
     log, end = simulate(tmp_path / "log.csv", 1020, boot_days, emmc, worn)
     result = run(plain if emmc else rated, log, "--engine", engine)
