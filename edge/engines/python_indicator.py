@@ -18,6 +18,7 @@ from edge.state.layout import State
 
 _STALE_FACTOR = 3  # a reference that ran on stale inputs needs this many times as long to recover
 _MAX_PARTS = 4096
+_FILTERS_ONLY = 1  # a warm-up that restarts the filters, and still charges the time of a hole
 _MAX_WEIGHT_PERIODS = 10  # periods that one sample may stand for, after gaps
 
 
@@ -96,7 +97,8 @@ class PythonIndicator(Indicator):
         """The first three registers, for all that is not an ordinary sample after another."""
         spec, age, weight = self._spec, self.clock.age, 0
         if self._restart:
-            dt, self._warm_left = 0, spec.warm_up
+            keeps_time = spec.warm_up == _FILTERS_ONLY and self._used_at != NEVER
+            dt, self._warm_left = dt if keeps_time else 0, spec.warm_up
         elif quality == STALE:
             self._warm_left = min(spec.warm_up, self._warm_left + _STALE_FACTOR * dt)
         else:

@@ -60,7 +60,7 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
         period, warm_up = (
             format_age(t / spec.ticks_per_unit, spec.unit or spec.column) for t in (spec.period, spec.warm_up)
         )
-        rows.append(("sampling", f"every {period}" + (f", after a warm-up of {warm_up}" if spec.warm_up else "")))
+        rows.append(("sampling", f"every {period}" + (f", after a warm-up of {warm_up}" if spec.warm_up > 1 else "")))
         rows.append(("forecaster", ", with a ".join(_forecasters(bundle))))
     width = max(len(name) for name, _ in rows) + 2
     title = f"{path}: {bundle.size:,} bytes, with {bundle.state_bytes:,} bytes of state"

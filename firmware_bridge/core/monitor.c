@@ -72,7 +72,8 @@ static NOINLINE int prepare(bl_monitor *m, int64_t dt, int interrupted, const in
     if (quality == EMPTY)
         return 0;
     s->warm_left = restart ? m->warm_up : clamp(s->warm_left + dt * (quality == STALE ? STALE_FACTOR : -1), 0, m->warm_up);
-    dt = restart ? 0 : dt;
+    /* A warm-up of one tick restarts the filters, and still charges the time of a hole. */
+    dt = restart && (m->warm_up != 1 || s->used_at == NEVER) ? 0 : dt;
     if (quality == WHOLE) {
         int64_t stood = s->used_at == NEVER || restart ? 0 : min64(s->age - s->used_at, (int64_t)MAX_WEIGHT_PERIODS * m->period);
         weight = (int32_t)clamp(max64(dt, stood), 1, INT32_MAX);

@@ -77,7 +77,7 @@ def check_one_series(table: Table, first: Sequence[TimedRow], values: Sequence[i
     """
     steps = [abs(b[1] - a[1]) for a, b in zip(first, first[1:])]
     usual = sorted(steps)[-1 - len(steps) // 50] if steps else 0.0
-    ends = [i for i, step in enumerate(steps) if step > 0.1 * usual]
+    ends = [i for i, step in enumerate(steps) if step > 0.1 * usual or step >= 1]  # a burst of rows is no group
     sizes = sorted(b - a for a, b in zip(ends, ends[1:]))
     size = sizes[len(sizes) // 2] if sizes else 1
     if size < 2 or sizes.count(size) < 0.9 * len(sizes):

@@ -132,6 +132,11 @@ def test_mistakes_get_one_line(options, words):
     train(*options).refused(words)
 
 
+def test_a_hole_in_a_column_of_ages_is_charged():
+    seconds = 60 * np.concatenate([np.arange(100.0), 100_000 + np.arange(100.0)])
+    assert years(seconds, np.full(200, 105)) == pytest.approx(10, rel=0.01)
+
+
 def test_a_mission_counts_its_cold_starts_as_the_board_does():
     minutes = np.arange(240.0)
     times = np.concatenate([1.8e9 + 86400 * day + 60 * minutes for day in range(5)])
