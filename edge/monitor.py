@@ -71,7 +71,7 @@ class Monitor:
         except BoardlifeError:
             self.close()
             raise
-        if pipeline.baseline.left or pipeline.baseline.counts:  # a zero that `run --baseline` took is applied in Python
+        if pipeline.needs_python:
             self._core, self._native_update = None, _not_taken
 
     @classmethod
@@ -161,8 +161,8 @@ class Monitor:
         picks: list[tuple[str, float, float]] = []
         for channel in self._pipeline.bundle.channels:
             found = match_column(columns, channel.name)
-            if not found and channel.hold == WATCHED:
-                picks.append((picks[0][0], ABSENT, 0.0))
+            if names and not found and channel.hold == WATCHED:
+                picks.append((picks[0][0] if picks else names[0], ABSENT, 0.0))
                 continue
             scaling = conversion(columns[found[0]].unit, channel.unit) if len(found) == 1 else None
             if scaling is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from edge.bundle.reader import WATCHED, Bundle, Channel
+from edge.bundle.reader import FLASH, WATCHED, Bundle, Channel
 from edge.events import Event
 from edge.forecast.forecaster import forecast_method
 from firmware_bridge.units import format_age
@@ -18,6 +18,8 @@ def _channels(bundle: Bundle, watched: bool = False) -> list[Channel]:
 def _forecasters(bundle: Bundle) -> list[str]:
     if not bundle.spec:
         return []
+    if bundle.spec.kind == FLASH:
+        return ["steps, erases or endurance"]
     return ["rate" if bundle.wear else forecast_method(bundle), *(["prior"] if bundle.prior else [])]
 
 
@@ -55,7 +57,8 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
         rows.append(("also watched", f"{', '.join(channel.name for channel in watched)}, where the source has it"))
     rows.append(("program", _program(bundle)))
     against = "of the damage, against its laws" if bundle.wear else "against ONNX Runtime, in the output's unit"
-    rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} {against}"))
+    if not (bundle.spec and bundle.spec.kind == FLASH):
+        rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} {against}"))
     if spec := bundle.spec:
         period, warm_up = (
             format_age(t / spec.ticks_per_unit, spec.unit or spec.column) for t in (spec.period, spec.warm_up)

@@ -42,7 +42,7 @@ def _series(monitor: Event) -> Iterator[Series]:
     yield "index_provisional", {}, monitor["provisional"]
     yield "end_of_life", {}, monitor["method"] == "observed"
     yield "degraded", {}, monitor["degraded"]
-    for kind in ALARM_GRADES:
+    for kind in [*ALARM_GRADES, *["spares"] * ("spare_blocks" in monitor)]:
         yield "alarm", {"kind": kind}, kind in alarms(monitor)
     yield "life_short", {}, is_life_short(monitor)
     yield "contradicts_prior", {}, contradicts_prior(monitor)

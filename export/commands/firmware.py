@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 
-from edge.bundle.reader import load_bundle
+from edge.bundle.reader import FLASH, load_bundle
 from edge.commands import options
 from edge.engines.selection import open_engine
 from edge.outputs.console import Console
@@ -35,6 +35,8 @@ def main(args: argparse.Namespace) -> int:
     if args.period and not 0.001 <= args.period <= 86400:
         raise UsageError("--period must lie between 1ms and 1d")
     bundle = load_bundle(args.bundle)
+    if bundle.spec and bundle.spec.kind == FLASH:
+        raise BoardlifeError(f"{args.bundle}: a flash monitor reads Linux's counters, and has no firmware: use `run`")
     open_engine(bundle, args.bundle, "python")
     ram, flash = needs(bundle)
     for kind, parts, room in (("RAM", ram, args.ram), ("flash", flash, args.flash)):

@@ -60,6 +60,8 @@ def usual_top(column: Column) -> float:
 
 def why_no_cause(column: Column) -> str:
     """Why a column of this name does not heat the chip; empty if it may."""
+    if _says(column, r"^(flash|emmc|ubi|card) (wear|boot|pre|written|erases|bad|reserve)"):
+        return "the flash's wear"
     if _says(column, r"\btrip"):
         return "a trip point"
     if _says(column, r"throttl|capped|under ?volt"):
