@@ -2,6 +2,22 @@
 
 import sys
 
-from edge.cli import main
+from firmware_bridge.modules import missing_module
 
-sys.exit(main())
+
+def start() -> int:
+    """Run the process's command line, and return its exit status. A module that Python lacks gets one line."""
+    try:
+        from edge.cli import main
+
+        return main()
+    except ImportError as error:
+        print(f"boardlife: {missing_module(error)}", file=sys.stderr)
+        if sys.argv[1:2] != ["status"]:
+            return 1
+        print(f"UNKNOWN: {missing_module(error)}")
+        return 3
+
+
+if __name__ == "__main__":
+    sys.exit(start())

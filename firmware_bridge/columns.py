@@ -39,9 +39,12 @@ class Column(NamedTuple):
 def key(name: str) -> str:
     """A name without its case, spacing and punctuation."""
     if not name.isascii():
-        import unicodedata  # small Pythons lack it
+        try:
+            import unicodedata
 
-        name = unicodedata.normalize("NFKC", name)
+            name = unicodedata.normalize("NFKC", name)
+        except ImportError:  # on a small Python, a name must be typed as the source spells it
+            pass
     return re.sub(r"[\W_]", "", name.casefold()) or name.strip()
 
 

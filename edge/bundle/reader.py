@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import struct
-import zlib
 from collections.abc import Callable
 
 from edge.bundle import packed, tables
@@ -13,6 +12,7 @@ from edge.errors import FormatError, require
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, MAX_TICKS, ONE, Ints, within
 from edge.ops.registers import FIRST_CHANNEL
+from firmware_bridge.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.typed import Any, NamedTuple
 from firmware_bridge.units import SECONDS
@@ -244,7 +244,7 @@ def parse_bundle(data: bytes, name: str) -> Bundle:
         raise BoardlifeError(f"{name}: the bundle is truncated, at {len(data)} bytes: {cure}")
     _, version, count, size, state_bytes = HEADER.unpack_from(data)
     checksum = int.from_bytes(data[-4:], "little")
-    if zlib.crc32(data[:-4]) != checksum or size != len(data):
+    if crc32(data[:-4]) != checksum or size != len(data):
         cut = f"truncated, at {len(data):,} of {size:,} bytes"
         raise BoardlifeError(f"{name}: the bundle is {cut if len(data) < size else 'altered (bad checksum)'}: {cure}")
     if not 1 <= version <= VERSION:

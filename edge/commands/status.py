@@ -1,6 +1,7 @@
 """Report the state last saved, as a Nagios plugin does. The exit status is 0 (ok), 1 (warning), 2 (critical) or
 3 (unknown, as when the monitor has stopped).
 
+  boardlife status
   boardlife status --state /var/lib/boardlife --warning-life 1y --critical-life 90d
 """
 
@@ -12,10 +13,13 @@ import re
 from edge.commands import options
 from edge.outputs import text
 from edge.outputs.console import Console
-from edge.outputs.grades import ALARM_GRADES, CRITICAL, Thresholds, alarms, life_limits, worst
+from edge.outputs.grades import ALARM_GRADES, CRITICAL, UNKNOWN, Thresholds, alarms, life_limits, worst
 from edge.state.checkpoint import Json, read_checkpoint
 from edge.state.liveness import stopped
-from firmware_bridge.errors import UsageError
+from edge.state.lock import is_locked
+from edge.state.storage import disk_fault, installed_folder
+from firmware_bridge.errors import BoardlifeError, UsageError, file_error
+from firmware_bridge.typed import NoReturn
 from firmware_bridge.units import SECONDS
 
 
@@ -47,8 +51,18 @@ def thresholds(args: argparse.Namespace) -> Thresholds:
     return Thresholds((warning, critical), lives)
 
 
+def _unknown(cause: str) -> str:
+    """The line for a check that failed. Nagios shows only stdout."""
+    return "UNKNOWN: " + re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cause).replace("|", "/")
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--state", required=True, metavar="DIR", help="the folder of `run --state`")
+    def refuse(message: str) -> NoReturn:
+        print(_unknown(message))
+        raise UsageError(message)
+
+    parser.error = refuse  # type: ignore[method-assign]
+    parser.add_argument("--state", metavar="DIR", help="the folder of `run --state` (default: the installed service's)")
     add_thresholds(parser)
     options.add_json(parser)
 
@@ -71,14 +85,28 @@ def _performance(monitor: Json, limits: Thresholds) -> str:
     return " ".join([f"'{name}_hi'={hi};0;1", f"'{name}_rul'={rul};{ranges};0", *flags])
 
 
-def main(args: argparse.Namespace) -> int:
+def _report(args: argparse.Namespace, folder: str) -> int:
     console, limits = Console(args.json), thresholds(args)
-    summary, heartbeat, *_ = read_checkpoint(args.state, console.warn, whole=False)
-    cause = stopped(args.state, heartbeat, args.stale)
+    try:
+        summary, heartbeat, *_ = read_checkpoint(folder, console.warn, whole=False)
+        cause = stopped(folder, heartbeat, args.stale)
+        fault = disk_fault(folder) if cause and is_locked(folder) else ""
+    except OSError as error:
+        raise file_error(folder, "read the state", error) from None
     assessment = worst(summary, limits, bool(cause))
-    first, details = (
-        own.replace("|", "/") for own in (text.describe_assessment(assessment, cause), text.describe_summary(summary))
-    )
+    if fault:  # a restart would only lose what it has not saved
+        mend = f"Make {folder} writable" if assessment.level == UNKNOWN else assessment.advice
+        assessment = assessment._replace(advice=f"{mend}. The monitor runs, but its disk is {fault}, and {cause}")
+    first = text.describe_assessment(assessment, "" if fault else cause).replace("|", "/")
+    details = text.describe_summary(summary).replace("|", "/")
     performance = " ".join(_performance(own, limits) for own in summary["monitors"])
     console.result(summary | ({"stopped": cause} if cause else {}), f"{first} | {performance}\n{details}")
     return assessment.level
+
+
+def main(args: argparse.Namespace) -> int:
+    try:
+        return _report(args, args.state or installed_folder())
+    except BoardlifeError as error:
+        Console(args.json).print_text(_unknown(str(error)))
+        raise

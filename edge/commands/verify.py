@@ -8,7 +8,6 @@ from __future__ import annotations
 import argparse
 import struct
 import time
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import islice
@@ -27,6 +26,7 @@ from edge.ops.fixed_point import ONE
 from edge.ops.registers import MISSING
 from edge.outputs.console import Console
 from firmware_bridge import units
+from firmware_bridge.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.serial import frames
@@ -83,7 +83,7 @@ def _expectations(bundle: Bundle, log: Log, args: argparse.Namespace) -> Iterato
         ]
         standing = alarms.standing(learning_baseline=False)
         life = _reported_life(forecaster.estimate(indicator.age), standing) if forecaster else None
-        crc = zlib.crc32(struct.pack(f"<{bundle.registers}i", *indicator.registers))
+        crc = crc32(struct.pack(f"<{bundle.registers}i", *indicator.registers))
         payload = struct.pack(f"<qi{len(registers)}i", indicator.age - before, indicator.clock.interrupted, *registers)
         yield payload, (indicator.age, crc, sum(1 << KINDS.index(kind) for kind in standing), life)
 

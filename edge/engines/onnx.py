@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import zlib
 
 from edge.bundle.reader import Bundle, ScaledRegister
 from edge.engines.python import PythonEngine
@@ -12,6 +11,7 @@ from edge.health.intake import float32_at
 from edge.ops.filters import FILTER_BITS
 from edge.ops.fixed_point import INT32_MAX
 from edge.ops.registers import DT, FLAGS, RESTART
+from firmware_bridge.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
 
 
@@ -42,7 +42,7 @@ class OnnxEngine(PythonEngine):
         source = model_path(path)
         try:
             with open(source, "rb") as file:
-                checksum = zlib.crc32(file.read())
+                checksum = crc32(file.read())
         except OSError as error:
             raise file_error(source, "read the model that belongs beside the bundle", error) from None
         if checksum != origin.checksum:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import json
-import zlib
+import os
 
 from edge.bundle.fields import Fields, Packer
 from edge.errors import FormatError, require
 from edge.state import format1
 from edge.state.cursor import Cursor
 from edge.state.layout import SECTIONS, NewerStateError, State, upgraded
+from edge.state.lock import is_locked
 from edge.state.slots import Slot, read_latest
+from edge.state.storage import disk_fault
+from firmware_bridge import json_text
+from firmware_bridge.compression import deflate, inflate
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn
 from firmware_bridge.typed import Any, NamedTuple
 
 Json = dict[str, Any]
 _MAX_BYTES = 64 << 20  # of a payload, inflated
-_WINDOW_BITS, _MEMORY_LEVEL = 13, 6  # deflate then works in 64 kB
 
 
 class Entry(NamedTuple):
@@ -47,7 +49,7 @@ def invalid(folder: str, error: Exception) -> BoardlifeError:
 
 def _json(fields: Fields) -> Json:
     try:
-        value: Json = json.loads(fields.text())
+        value: Json = json_text.loads(fields.text())
     except (ValueError, RecursionError):
         raise FormatError("its JSON") from None
     require(isinstance(value, dict), "its JSON")
@@ -58,7 +60,7 @@ def pack(checkpoint: Checkpoint) -> bytes:
     """A slot's payload, in the current format."""
 
     def text(value: Json) -> str:
-        return json.dumps(value, separators=(",", ":"))
+        return json_text.dumps(value, compact=True)
 
     packer = Packer()
     packer.text(text(checkpoint.summary), text(checkpoint.heartbeat))
@@ -68,18 +70,14 @@ def pack(checkpoint: Checkpoint) -> bytes:
         packer.u32(entry.checksum)
         sections = {name: [SECTIONS[name].version, section] for name, section in entry.state.items()}
         packer.text(entry.name, text(entry.notes), text(sections))
-    deflater = zlib.compressobj(wbits=_WINDOW_BITS, memLevel=_MEMORY_LEVEL)
-    return deflater.compress(packer.data) + deflater.flush()
+    return deflate(bytes(packer.data))
 
 
 def _inflate(payload: bytes) -> bytes:
-    inflater = zlib.decompressobj()
     try:
-        data = inflater.decompress(payload, _MAX_BYTES)
-    except zlib.error:
+        return inflate(payload, _MAX_BYTES)
+    except ValueError:
         raise FormatError("its compression") from None
-    require(inflater.eof and not inflater.unused_data, "its compression")
-    return data
 
 
 def _entry(fields: Fields, version: int) -> Entry:
@@ -115,6 +113,11 @@ def unpack(slot: Slot, folder: str, whole: bool = True) -> Checkpoint:
 def read_checkpoint(folder: str, warn: Warn, whole: bool = True) -> Checkpoint:
     """The latest save in a folder. It takes no lock, so it works beside a running monitor. Raises BoardlifeError."""
     slot = read_latest(folder, warn)
+    if slot is None and os.path.isdir(folder) and is_locked(folder):
+        fault = disk_fault(folder)
+        raise BoardlifeError(
+            f"{folder}: no saved state yet, though a monitor runs" + f": its disk is {fault}" * bool(fault)
+        )
     if slot is None:
         raise BoardlifeError(f"{folder}: no saved state: start a monitor with `run --state {folder}`")
     return unpack(slot, folder, whole)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from edge.bundle.fields import Fields, Packer
+from firmware_bridge.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Sample, Source, Warn
 
@@ -16,7 +16,7 @@ _NOTHING, _AGES, _STAMPS, _ROWS = range(4)  # what the times were
 
 def _fingerprint(samples: Sequence[Sample], start: int = 0) -> int:
     for time, values in samples:
-        start = zlib.crc32(" ".join("" if v is None else f"{v:.12g}" for v in (time, *values)).encode(), start)
+        start = crc32(" ".join("" if v is None else f"{v:.12g}" for v in (time, *values)).encode(), start)
     return start
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import zlib
-
 from edge.bundle.reader import Bundle
 from edge.errors import require
 from edge.ops.fixed_point import Ints
 from edge.state.layout import Section, State
+from firmware_bridge.compression import crc32
 from firmware_bridge.typed import Any
 
 _PARTS, _MARKS = 7, 5
@@ -16,10 +15,10 @@ _PER_CHANNEL = ("registers", "read_at", "missing", "channel_gaps", "outages", "s
 
 def fingerprint(bundle: Bundle) -> int:
     """A program's fingerprint as format 1 took it, without the opcodes and the counts of results."""
-    checksum = zlib.crc32(repr([c[:4] for c in bundle.channels]).encode())
+    checksum = crc32(repr([c[:4] for c in bundle.channels]).encode())
     for op in bundle.program:
         for values in (op.sources, *op.arrays):
-            checksum = zlib.crc32(values, checksum)  # type: ignore[arg-type]
+            checksum = crc32(values, checksum)  # type: ignore[arg-type]
     return checksum
 
 

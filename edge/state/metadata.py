@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import zlib
-
 from edge.bundle.reader import DAMAGE, Bundle, MonitorSpec
 from edge.state import format1
 from edge.state.checkpoint import Json
+from firmware_bridge.compression import crc32
 
 
 def fingerprint(bundle: Bundle) -> int:
     """A CRC-32 of the channels' scales and the whole program: where it is equal, the engine's state carries over."""
-    checksum = zlib.crc32(repr([c[:4] for c in bundle.channels]).encode())
+    checksum = crc32(repr([c[:4] for c in bundle.channels]).encode())
     for op in bundle.program:
         arrays = op.sources, *op.arrays
-        checksum = zlib.crc32(repr([op.code, op.results, *map(len, arrays)]).encode(), checksum)
+        checksum = crc32(repr([op.code, op.results, *map(len, arrays)]).encode(), checksum)
         for values in arrays:
-            checksum = zlib.crc32(values, checksum)  # type: ignore[arg-type]
+            checksum = crc32(values, checksum)  # type: ignore[arg-type]
     return checksum
 
 

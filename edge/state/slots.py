@@ -6,9 +6,9 @@ import contextlib
 import errno
 import os
 import struct
-import time
-import zlib
 
+from edge.state import lock
+from firmware_bridge.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.sources.source import Warn
 from firmware_bridge.typed import NamedTuple
@@ -18,7 +18,6 @@ NAMES = ("slot-a", "slot-b")
 _HEADER = struct.Struct("<4sIQ")
 _MAX_BYTES = 16 << 20
 _TRANSIENT_ERRORS = (errno.EROFS, errno.ENOSPC, errno.EDQUOT)
-_TRIES = 10
 
 
 class UnwritableError(BoardlifeError):
@@ -42,7 +41,7 @@ def _read_slot(path: str) -> Slot | None:
         raise file_error(path, "read the state", error) from None
     except OSError:
         return None
-    if len(data) < _HEADER.size + 4 or zlib.crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
+    if len(data) < _HEADER.size + 4 or crc32(data[:-4]).to_bytes(4, "little") != data[-4:]:
         return None
     magic, version, sequence = _HEADER.unpack_from(data)
     if magic == MAGIC and not 1 <= version <= VERSION:
@@ -52,10 +51,21 @@ def _read_slot(path: str) -> Slot | None:
     return Slot(sequence, data[_HEADER.size : -4], version) if magic == MAGIC else None
 
 
+def _exists(path: str) -> bool:
+    """A folder that is closed to this user must not pass for an empty one."""
+    try:
+        os.lstat(path)
+    except PermissionError as error:
+        raise file_error(os.path.dirname(path), "read the state", error) from None
+    except OSError:
+        return False
+    return True
+
+
 def read_latest(folder: str, warn: Warn) -> Slot | None:
     """The newest whole slot, or None where nothing was ever saved. Raises BoardlifeError if no slot is whole."""
     paths = [os.path.join(folder, name) for name in NAMES]
-    slots = {path: _read_slot(path) for path in paths if os.path.lexists(path)}
+    slots = {path: _read_slot(path) for path in paths if _exists(path)}
     whole = [slot for slot in slots.values() if slot]
     if slots and not whole:
         raise BoardlifeError(
@@ -69,11 +79,17 @@ def read_latest(folder: str, warn: Warn) -> Slot | None:
     return max(whole, default=None)
 
 
-def replace_file(path: str, data: bytes, durable: bool = True) -> None:
-    """Put new contents in place whole, or not at all. If `durable`, they are synced first. Raises OSError."""
+def replace_file(path: str, data: bytes, durable: bool = True, public: bool = False) -> None:
+    """Put new contents in place whole, or not at all. Raises OSError.
+
+    If `durable`, they are synced first. If `public`, every user may read them, whatever the umask.
+    """
     fresh = f"{path}.new"
     try:
         with open(fresh, "wb") as file:
+            if public:
+                with contextlib.suppress(OSError):  # FAT has no modes
+                    os.fchmod(file.fileno(), os.fstat(file.fileno()).st_mode | 0o044)
             file.write(data)
             file.flush()
             if durable:
@@ -85,23 +101,28 @@ def replace_file(path: str, data: bytes, durable: bool = True) -> None:
         raise
 
 
-def is_locked(path: str) -> bool:
-    """Whether a writer holds this state folder now."""
-    import fcntl  # Windows lacks it, and reads saved states all the same
+def _make_folder(path: str) -> None:
+    """With those above it, each open to every user's `status` whatever the umask. One that exists stays as it is."""
+    if os.path.isdir(path):
+        return
+    if not os.path.exists(above := os.path.dirname(os.path.abspath(path))):
+        _make_folder(above)
+    os.makedirs(path, exist_ok=True)
+    with contextlib.suppress(OSError):  # FAT has no modes
+        os.chmod(path, os.stat(path).st_mode | 0o055)
 
+
+def _sync_folder(path: str) -> None:
     fd = os.open(path, os.O_RDONLY)
     try:
-        fcntl.flock(fd, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
+        os.fsync(fd)
     finally:
         os.close(fd)
-    return False
 
 
 def _as_bytes(slot: Slot) -> bytes:
     data = _HEADER.pack(MAGIC, slot.version, slot.sequence) + slot.payload
-    return data + zlib.crc32(data).to_bytes(4, "little")
+    return data + crc32(data).to_bytes(4, "little")
 
 
 class Folder:
@@ -113,42 +134,48 @@ class Folder:
         self.path, self._fd = path, -1
         self.latest: Slot | None = None
         try:
-            self._lock()
-            self.latest = read_latest(path, warn)
-        except OSError as error:
-            self.close()
-            if error.errno not in _TRANSIENT_ERRORS:  # else it is made when the disk allows
-                raise file_error(path, "use it as a state folder", error) from None
+            self._open(warn)
         except BaseException:
             self.close()
             raise
 
-    def _lock(self) -> None:
-        import fcntl  # Windows lacks it, and reads saved states all the same
+    def _open(self, warn: Warn) -> None:
+        try:
+            self._lock()
+        except OSError as error:
+            if error.errno not in _TRANSIENT_ERRORS:  # else it is made and locked when the disk allows
+                raise file_error(self.path, "use it as a state folder", error) from None
+        self.latest = read_latest(self.path, warn)
 
-        os.makedirs(self.path, exist_ok=True)
-        self._fd = os.open(self.path, os.O_RDONLY)
-        for _ in range(_TRIES):  # `status` holds it for an instant
-            with contextlib.suppress(BlockingIOError):
-                return fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            time.sleep(0.02)
-        raise BoardlifeError(f"{self.path}: in use by another process: stop it, or use another folder")
+    def _lock(self) -> None:
+        _make_folder(self.path)
+        self._fd = lock.acquire(self.path)
+
+    def _keep_locked(self) -> None:
+        """Make and lock the folder if the disk refused that before, or if it has been removed or mounted over."""
+        if self._fd >= 0 and lock.guards(self._fd, self.path):
+            return
+        self.close()
+        self._lock()
+        try:
+            found = read_latest(self.path, lambda _: None)
+            if found and found != self.latest:
+                raise BoardlifeError(f"{self.path}: a saved state has appeared in it: start again, to resume from that")
+        except BoardlifeError:
+            self.close()
+            raise
+        if self.latest and not found:
+            self.latest = self.latest._replace(sequence=-1)  # the slots are counted anew
 
     def write(self, payload: bytes) -> None:
         """Save in the current format. A save in an older one is archived first, for the release that wrote it."""
         if self.latest and self.latest.version < VERSION:
             self.archive()
-        slot = Slot(self.latest.sequence + 1 if self.latest else 0, payload)
         try:
-            if self._fd < 0:
-                self._lock()
-                if any(os.path.lexists(os.path.join(self.path, name)) for name in NAMES):
-                    self.close()
-                    raise BoardlifeError(
-                        f"{self.path}: a saved state has appeared in it: start again, to resume from that"
-                    )
-            replace_file(os.path.join(self.path, NAMES[slot.sequence % 2]), _as_bytes(slot))
-            os.fsync(self._fd)
+            self._keep_locked()
+            slot = Slot(self.latest.sequence + 1 if self.latest else 0, payload)
+            replace_file(os.path.join(self.path, NAMES[slot.sequence % 2]), _as_bytes(slot), public=True)
+            _sync_folder(self.path)
         except OSError as error:
             raise UnwritableError(*file_error(self.path, "save the state", error).args) from None
         self.latest = slot
@@ -158,11 +185,11 @@ class Folder:
         assert self.latest
         folder = os.path.join(self.path, "archive", str(self.latest.sequence))
         try:
-            os.makedirs(folder, exist_ok=True)
-            replace_file(os.path.join(folder, NAMES[0]), _as_bytes(self.latest._replace(sequence=0)))
+            self._keep_locked()
+            _make_folder(folder)
+            replace_file(os.path.join(folder, NAMES[0]), _as_bytes(self.latest._replace(sequence=0)), public=True)
             for path in (folder, os.path.dirname(folder), self.path):
-                os.fsync(fd := os.open(path, os.O_RDONLY))
-                os.close(fd)
+                _sync_folder(path)
         except OSError as error:
             raise UnwritableError(*file_error(folder, "keep the old state", error).args) from None
         return folder

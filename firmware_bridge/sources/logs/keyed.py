@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 
 from firmware_bridge import units
@@ -39,6 +38,8 @@ def parse_keyed(line: str) -> dict[str, str] | None:
     """Each name's cell; None unless the whole line is such pairs, so that a damaged line gives no value."""
     line, cells = line.strip(), dict[str, str]()
     if line.startswith("{"):
+        import json  # a small Python may lack it, and reads other logs all the same
+
         try:
             _flatten(json.loads(line.rstrip(","), parse_float=str, parse_int=str), "", cells)
         except (ValueError, RecursionError):

@@ -5,11 +5,10 @@ from __future__ import annotations
 import codecs
 import os
 import re
-import select
 import sys
-import zlib
 from collections.abc import Callable, Iterator
 
+from firmware_bridge.compression import HAS_ZLIB
 from firmware_bridge.errors import BoardlifeError, file_error
 
 MAX_LINE = 1 << 18  # characters
@@ -104,6 +103,8 @@ class TextFile:
             yield from batch
 
     def _is_idle(self) -> bool:
+        import select  # only a pipe needs it
+
         return os.name == "posix" and not select.select([self._fd], [], [], _IDLE_S)[0]
 
     def _read(self) -> bytes:
@@ -130,6 +131,10 @@ class TextFile:
             data = self._read()
 
     def _gunzip(self, data: bytes) -> Iterator[bytes]:
+        if not HAS_ZLIB:
+            raise BoardlifeError(f"{self.name}: this Python has no zlib to read gzip with: pipe `zcat` into --log -")
+        import zlib
+
         while data:  # one member a pass: `cat a.gz b.gz` is a gzip file too
             member = zlib.decompressobj(31)
             while not member.eof:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import struct
-import zlib
 
+from firmware_bridge.compression import crc32
 from firmware_bridge.typed import NamedTuple
 
 PROTOCOL, MAX_PAYLOAD = 1, 16_384
@@ -25,8 +25,8 @@ class Frame(NamedTuple):
 def pack(frame: Frame) -> bytes:
     """A frame's bytes on the wire."""
     header = _HEADER.pack(_SYNC, frame.kind, frame.sequence & 0xFFFF, len(frame.payload))
-    data = header + bytes([zlib.crc32(header) & 0xFF]) + frame.payload
-    return data + zlib.crc32(data).to_bytes(_CRC_BYTES, "little")
+    data = header + bytes([crc32(header) & 0xFF]) + frame.payload
+    return data + crc32(data).to_bytes(_CRC_BYTES, "little")
 
 
 class FrameParser:
@@ -41,11 +41,11 @@ class FrameParser:
         while (at := data.find(_SYNC, start)) >= 0 and len(data) - at >= _HEADER_BYTES:
             _, kind, sequence, size = _HEADER.unpack_from(data, at)
             start, end = at + 1, at + _HEADER_BYTES + size
-            if size > MAX_PAYLOAD or data[at + _HEADER.size] != zlib.crc32(data[at : at + _HEADER.size]) & 0xFF:
+            if size > MAX_PAYLOAD or data[at + _HEADER.size] != crc32(data[at : at + _HEADER.size]) & 0xFF:
                 continue
             if len(data) < end + _CRC_BYTES:
                 break
-            if zlib.crc32(data[at:end]).to_bytes(_CRC_BYTES, "little") == data[end : end + _CRC_BYTES]:
+            if crc32(data[at:end]).to_bytes(_CRC_BYTES, "little") == data[end : end + _CRC_BYTES]:
                 frames.append(Frame(kind, sequence, data[at + _HEADER_BYTES : end]))
                 start = end + _CRC_BYTES
         self._rest = data[at:] if at >= 0 else data[max(start, len(data) - 1) :]

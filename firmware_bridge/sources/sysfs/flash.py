@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 
+from firmware_bridge.compression import crc32
 from firmware_bridge.sources.sysfs.files import READ_ERRORS, Sensor, entries, optional_text, read_text
 
 USUAL_ERASE_CYCLES = 100_000  # of SLC NAND and of NOR; a chip does not tell its own
@@ -81,4 +81,4 @@ def flash(root: str) -> Iterator[Sensor]:
     yield from written
     if written:  # a counter that has started again may already have passed its last value
         random = [f"{root}/proc/sys/kernel/random"]
-        yield from _worst("flash_boot", "", random, "boot_id", lambda path: zlib.crc32(read_text(path).encode()) >> 2)
+        yield from _worst("flash_boot", "", random, "boot_id", lambda path: crc32(read_text(path).encode()) >> 2)

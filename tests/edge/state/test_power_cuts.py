@@ -145,7 +145,9 @@ def test_a_full_or_read_only_disk_warns_once_and_saves_again(thermal, fault, clo
 def test_a_day_writes_under_a_megabyte(thermal, monitors, clock, monkeypatch):
 
     written, replace = [], slots.replace_file
-    monkeypatch.setattr(slots, "replace_file", lambda path, data: written.append(len(data)) or replace(path, data))
+    monkeypatch.setattr(
+        slots, "replace_file", lambda path, data, **how: written.append(len(data)) or replace(path, data, **how)
+    )
     pipelines = [Pipeline.load(str(write(f"{i}.blm", thermal.read_bytes()))) for i in range(monitors)]
     with contextlib.closing(
         state.SavedState(slots.Folder("state", pytest.fail), pipelines, pytest.fail, True)

@@ -141,7 +141,6 @@ def test_a_failing_disk_stops_the_saving_and_not_the_monitor(thermal, ageing):
 
 def test_status_follows_the_monitoring_convention(thermal, ageing):
     cli("status", *STATE).refused("no saved state", status=3)
-    cli("status").refused("--state", status=3)
     for samples, status, word in ((2000, 0, "OK"), (3000, 1, "WARNING"), (2000, 2, "CRITICAL")):
         summary = run(thermal, ageing, *STATE, "--samples", samples).summary
         result = cli("status", *STATE)
