@@ -53,12 +53,12 @@ def _chosen(source: Source, args: argparse.Namespace) -> list[tuple[str, ScaledC
 
 
 def _list(root: str) -> int:
-    from firmware_bridge.sources.serial.port import list_ports
+    from firmware_bridge.sources.serial.listing import list_ports
     from firmware_bridge.sources.sysfs.source import Sysfs
 
     console = Console()
     console.print_text(
-        "\n  ".join(["serial ports:", *([f"{device}  {about}" for device, about in list_ports()] or ["none"])])
+        "\n  ".join(["serial ports:", *([f"{device}  {about}" for device, about in list_ports(root)] or ["none"])])
     )
     try:
         rows = [f"{name:<27} {reading:<15} {path}" for name, reading, path in Sysfs(root, 1.0, console.warn).listing()]

@@ -89,7 +89,7 @@ def _report(args: argparse.Namespace, folder: str) -> int:
     console, limits = Console(args.json), thresholds(args)
     try:
         summary, heartbeat, *_ = read_checkpoint(folder, console.warn, whole=False)
-        cause = stopped(folder, heartbeat, args.stale)
+        cause = stopped(folder, heartbeat, args.stale, is_service=not args.state)
         fault = disk_fault(folder) if cause and is_locked(folder) else ""
     except OSError as error:
         raise file_error(folder, "read the state", error) from None

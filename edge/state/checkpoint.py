@@ -115,9 +115,8 @@ def read_checkpoint(folder: str, warn: Warn, whole: bool = True) -> Checkpoint:
     slot = read_latest(folder, warn)
     if slot is None and os.path.isdir(folder) and is_locked(folder):
         fault = disk_fault(folder)
-        raise BoardlifeError(
-            f"{folder}: no saved state yet, though a monitor runs" + f": its disk is {fault}" * bool(fault)
-        )
+        cause = f": its disk is {fault}" if fault else ""
+        raise BoardlifeError(f"{folder}: no saved state yet, though a monitor runs{cause}")
     if slot is None:
         raise BoardlifeError(f"{folder}: no saved state: start a monitor with `run --state {folder}`")
     return unpack(slot, folder, whole)

@@ -33,8 +33,11 @@ def heartbeat(running: bool, wait_s: float) -> dict[str, Any]:
     }
 
 
-def stopped(folder: str, beat: dict[str, Any], stale_s: float | None) -> str:
-    """Why the monitor seems to have stopped, if it does. One that reads logs is only judged by `stale_s`."""
+def stopped(folder: str, beat: dict[str, Any], stale_s: float | None, is_service: bool = False) -> str:
+    """Why the monitor seems to have stopped, if it does. One that reads logs is only judged by `stale_s`.
+
+    `is_service` says that the folder is no copy, and that its monitor should always be running. Raises OSError.
+    """
     if not beat and not stale_s:
         return ""
     same_boot, running = bool(beat.get("boot")) and beat["boot"] == _boot(), bool(beat) and is_locked(folder)
@@ -42,6 +45,8 @@ def stopped(folder: str, beat: dict[str, Any], stale_s: float | None) -> str:
         silent = time.monotonic() - beat["uptime"]
     elif same_boot and beat["running"]:
         return "it was killed, or crashed"
+    elif is_service and beat and not running:
+        return "its service is not running"
     elif running and beat["boot"]:  # the save is older than this boot, by how much no clock here can be trusted to say
         silent = time.monotonic()
     else:

@@ -8,6 +8,7 @@ import os
 import time
 
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.serial.listing import list_ports
 from firmware_bridge.typed import NamedTuple
 
 try:
@@ -20,7 +21,6 @@ _GATHER_S = 0.01  # then for more: a wake-up for each byte would cost far more t
 _FLOOD_LINES_PER_S, _FLOOD_GATHER_S = 300, 0.05  # lines a second that already share their times; and the wait then
 _DRIVER_BYTES = 4096  # the least that a port's driver holds meanwhile
 _MAX_READ_BYTES = 1 << 14
-_BY_ID = "/dev/serial/by-id"
 _SEVEN_BITS = bytes(range(128)) * 2
 
 
@@ -49,17 +49,6 @@ def _check_parity(descriptor: int) -> None:
     attributes = termios.tcgetattr(descriptor)
     attributes[0] = attributes[0] & ~termios.IGNPAR | termios.INPCK
     termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
-
-
-def list_ports() -> list[tuple[str, str]]:
-    """Each port, by the name that outlasts a replugging where it has one, and what it is."""
-    from serial.tools.list_ports import comports
-
-    lasting = [os.path.join(_BY_ID, name) for name in os.listdir(_BY_ID)] if os.path.isdir(_BY_ID) else []
-    by_device = {os.path.realpath(path): path for path in lasting}
-    return sorted(
-        (by_device.get(p.device, p.device), "" if p.description == "n/a" else p.description) for p in comports()
-    )
 
 
 class Port:
