@@ -11,7 +11,8 @@ from edge.bundle.reader import FLASH, load_bundle
 from edge.commands import options
 from edge.engines.selection import open_engine
 from edge.outputs.console import Console
-from export.deploy.firmware import forecasts_itself, needs, write_firmware
+from export.deploy.firmware import needs, write_firmware
+from export.deploy.firmware_slots import forecasts_itself
 from firmware_bridge.errors import BoardlifeError, UsageError
 
 
@@ -27,6 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the flash that the target has (default: 512KiB)",
     )
+    add(
+        "--previous",
+        metavar="OLD",
+        help="the bundle that the boards run now, if their slots are of format 1 (default: the one that DIR held)",
+    )
+    add("--discard-state", action="store_true", help="let the firmware save over a state that it cannot take over")
     add("-o", "--output", required=True, metavar="DIR", help="the folder to write the sources to")
     options.add_json(parser)
 
@@ -47,7 +54,8 @@ def main(args: argparse.Namespace) -> int:
                 f"{parts[part]:,} of them for its {part}, and the target has {room:,}: "
                 f"train a smaller one, or give --{kind.lower()}"
             )
-    write_firmware(bundle, args.bundle, args.output, args.period)
+    previous = load_bundle(args.previous) if args.previous else None
+    write_firmware(bundle, args.bundle, args.output, args.period, previous, args.discard_state)
     event = {"event": "firmware", "path": args.output, "ram": sum(ram.values()), "flash": sum(flash.values())}
     job = "streams its index, and `boardlife run --serial` forecasts" if bundle.spec else "streams the model's result"
     words = "{path}: needs at most {ram:,} bytes of RAM and {flash:,} of flash. It ".format(**event)

@@ -9,9 +9,7 @@ from pathlib import Path
 
 import firmware_bridge
 from edge.bundle.fields import width_of
-from edge.bundle.reader import ALARM_ROLES, DAMAGE, LINEAR, NOTICE, SILENT_SAMPLES, Bundle, Channel
-from edge.forecast.forecaster import forecast_method
-from edge.forecast.history import POINTS
+from edge.bundle.reader import ALARM_ROLES, DAMAGE, LINEAR, NOTICE, SILENT_SAMPLES, Bundle, Channel, load_bundle
 from edge.ops.affine import Affine
 from edge.ops.alarms import CoolingAlarm, FrozenAlarm, ThrottlingAlarm
 from edge.ops.base import Op
@@ -23,12 +21,20 @@ from edge.ops.functions import Maximum, Product, Ratio
 from edge.ops.registers import FIRST_CHANNEL
 from edge.ops.tables import KernelSum, Table
 from edge.ops.trees import Trees
+from export.deploy.firmware_slots import (
+    TRIGGER_BYTES,
+    c_tables,
+    forecasts_itself,
+    format1_bundle,
+    register_count,
+    slot_bytes,
+)
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.frames import MAX_PAYLOAD, PROTOCOL
 from firmware_bridge.units import SECONDS
 
 # Flash on a Cortex-M4, at the most. An operator that is not listed is taken to be large, and to need the deep stack.
-_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 9_000, 2_800, 340
+_CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 11_600, 2_800, 356
 _OPERATOR_BYTES = {
     Affine.code: 900,
     FilterBank.code: 560,
@@ -50,14 +56,10 @@ _OPERATOR_BYTES = {
 }
 _UNLISTED_OPERATOR_BYTES = 2500
 _PLAIN_STACK, _DEEP_STACK = 672, 1376
-_OP_BYTES, _ARRAY_BYTES, _TRIGGER_BYTES = 36, 8, 8 * (11 + 2 * POINTS)
+_OP_BYTES, _ARRAY_BYTES, _MECHANISM_BYTES = 36, 8, 28
+_PREVIOUS = "previous.blm"  # in the folder: the bundle whose slots of format 1 the firmware can read
 _RETIRED = ("core/checks.c",)  # an earlier release wrote these, and they no longer compile
 _MARK = "/* Written by `boardlife firmware`. */"
-
-
-def forecasts_itself(bundle: Bundle) -> bool:
-    """Whether the target forecasts. Every method but similarity needs floats, and so the host."""
-    return bool(bundle.spec) and forecast_method(bundle) == "similarity"
 
 
 def decimals(channel: Channel) -> int:
@@ -115,11 +117,7 @@ def _hello(bundle: Bundle, period_ms: int) -> bytes:
 
 
 def _ram(op: Op) -> int:
-    return 8 * op.state_size + 4 * _registers(op) + _OP_BYTES + _ARRAY_BYTES * len(op.arrays)
-
-
-def _registers(op: Op) -> int:
-    return op.results + (op.code == FilterBank.code) * (op.results + 1)
+    return 8 * op.state_size + 4 * register_count(op) + _OP_BYTES + _ARRAY_BYTES * len(op.arrays)
 
 
 def _stack(bundle: Bundle) -> int:
@@ -133,7 +131,7 @@ def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
     """Bytes of RAM and of flash on a 32-bit target, by part."""
     count = len(bundle.channels)
     ram = {"stack": _stack(bundle), "firmware": _OWN_RAM, "channels": 16 * count}
-    ram["history"] = _TRIGGER_BYTES * forecasts_itself(bundle)
+    ram["history"] = TRIGGER_BYTES * forecasts_itself(bundle)
     code = _CODE_BYTES + _FORECASTER_BYTES * forecasts_itself(bundle)
     code += sum(_OPERATOR_BYTES.get(own, _UNLISTED_OPERATOR_BYTES) for own in {op.code for op in bundle.program})
     flash = {"code": code, "library": 4 * len(bundle.library.times) if bundle.library else 0}
@@ -142,6 +140,7 @@ def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
         ram[name] = ram.get(name, 0) + _ram(op)
         flash[name] = flash.get(name, 0) + sum(len(a) * width_of(a) for a in (op.sources, *op.arrays))
     flash["descriptions"] = bundle.size + code - sum(flash.values()) + len(_hello(bundle, 1)) + 40 * count
+    flash["descriptions"] += 2 * _MECHANISM_BYTES * len(bundle.wear.laws if bundle.wear else ())
     return ram, flash
 
 
@@ -155,7 +154,9 @@ def _array(declaration: str, items: list[str], each: int) -> str:
     return f"const {declaration} = {{\n{rows}}};\n"
 
 
-def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str]:
+def _sources(
+    bundle: Bundle, name: str, period_s: float | None, previous: Bundle | None, discard: bool
+) -> dict[str, str]:
     spec, count, ops = bundle.spec, len(bundle.channels), bundle.program
     per_s = 1000.0 if not spec else spec.ticks_per_unit / SECONDS[spec.unit] if spec.unit in SECONDS else 0.0
     period_ms = round(1000 * (period_s or (spec.period / per_s if spec and per_s else 1.0)))
@@ -165,8 +166,7 @@ def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str
     hello, words = _hello(bundle, period_ms), sum(op.state_size for op in ops)
     if len(hello) > MAX_PAYLOAD:
         raise BoardlifeError(f"{name}: its {count} channels' names do not fit a frame: use fewer, or shorter ones")
-    registers, triggered = FIRST_CHANNEL + count + sum(map(_registers, ops)), int(forecasts_itself(bundle))
-    kept = 8 * (7 + count + words + (registers + 1) // 2) + triggered * _TRIGGER_BYTES
+    registers, triggered = FIRST_CHANNEL + count + sum(map(register_count, ops)), int(forecasts_itself(bundle))
     defines = {
         "BYTES": bundle.size,
         "CHECKSUM": f"0x{bundle.checksum:08x}u",
@@ -179,7 +179,8 @@ def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str
         "TICKS": f"{math.floor(ticks)}LL /* of age in a period, with a fraction of 2^32 */",
         "TICK_FRACTION": f"{math.floor(ticks % 1 * 2**32)}u",
         "MEMORY": f"BL_MEMORY{count, words, registers, len(ops), sum(len(op.arrays) for op in ops), triggered}",
-        "SLOT_BYTES": f"{kept + 48}u",
+        "SLOT_BYTES": f"{slot_bytes(bundle, previous)}u",
+        "DISCARD_STATE": int(discard),
         "STACK_BYTES": _stack(bundle),
     }
     arrays = {
@@ -208,17 +209,45 @@ def _sources(bundle: Bundle, name: str, period_s: float | None) -> dict[str, str
     scalings = _array(
         "firmware_scaling bundle_scalings[BUNDLE_CHANNELS]", [_scaling(c, name) for c in bundle.channels], 1
     )
-    body = [_MARK, '#include "firmware.h"\n', scalings, *(_array(key, *own) for key, own in arrays.items())]
+    body = [
+        _MARK,
+        '#include "firmware.h"\n',
+        scalings,
+        c_tables(bundle, previous),
+        *(_array(key, *own) for key, own in arrays.items()),
+    ]
     return {"bundle.h": "\n".join(header), "bundle.c": "\n".join(body)}
 
 
-def write_firmware(bundle: Bundle, name: str, folder: str, period_s: float | None) -> None:
-    """Into a new folder, or one written before, whose example files may have been edited and are left as they are."""
+def _previous_in(folder: Path) -> Bundle | None:
+    """The bundle of the folder's last firmware that wrote slots of format 1. It is set aside before bundle.c goes."""
+    source, kept = folder / "bundle.c", folder / _PREVIOUS
+    if source.is_file() and (data := format1_bundle(source.read_text(errors="replace"))):
+        kept.write_bytes(data)
+    return load_bundle(str(kept)) if kept.is_file() else None
+
+
+def write_firmware(
+    bundle: Bundle,
+    name: str,
+    folder: str,
+    period_s: float | None,
+    previous: Bundle | None = None,
+    discard: bool = False,
+) -> None:
+    """Into a new folder, or one written before, whose example files may have been edited and are left as they are.
+
+    `previous` is the bundle that boards with slots of format 1 run; the folder remembers it. With `discard` the
+    firmware saves over a state that it cannot take over.
+    """
     target, package = Path(folder), Path(firmware_bridge.__file__).parent
     ours = (target / "bundle.h").is_file() and (target / "bundle.h").read_bytes().startswith(_MARK.encode())
     if target.exists() and not ours and os.listdir(target):
         raise BoardlifeError(f"{folder}: it holds other files: name a new or empty folder")
-    files = {key: text.encode() for key, text in _sources(bundle, name, period_s).items()}
+    previous = previous or _previous_in(target)
+    files = {key: text.encode() for key, text in _sources(bundle, name, period_s, previous, discard).items()}
+    if previous:
+        files[_PREVIOUS] = bytes(previous.data)
     # In one folder, so that a user's Makefile finds every source as core/*.c.
     files |= {f"core/{path.name}": path.read_bytes() for path in (package / "core").rglob("*.[ch]")}
     files |= {path.name: path.read_bytes() for path in (package / "firmware").iterdir() if path.is_file()}

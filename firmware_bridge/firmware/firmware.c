@@ -24,6 +24,11 @@ static void greet(void)
     frame_begin(FRAME_HELLO, sizeof bundle_hello - 1);
     frame_add(bundle_hello, sizeof bundle_hello - 1);
     frame_finish();
+    if (firmware_migrated.previous || firmware_migrated.lost) {
+        frame_begin(FRAME_MIGRATION, 6);
+        frame_add(&firmware_migrated, 6);
+        frame_finish();
+    }
     greeted_at = port_millis();
 }
 
@@ -85,6 +90,13 @@ static bl_cause sample_sensors(uint32_t now)
         saved_at = now;
     }
     return cause;
+}
+
+void firmware_discard_old_state(void)
+{
+    firmware_migrated.held = 0;
+    if (!checking)
+        firmware_save();
 }
 
 static void resume(void)

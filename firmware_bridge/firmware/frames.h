@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { FRAME_HELLO = 1, FRAME_SAMPLE, FRAME_BEGIN, FRAME_READINGS, FRAME_END };
+enum { FRAME_HELLO = 1, FRAME_SAMPLE, FRAME_BEGIN, FRAME_READINGS, FRAME_END, FRAME_MIGRATION };
 enum { FRAME_HEADER = 8, FRAME_TRAILER = 4 };
 
 /* A frame is sent as it is made, with no buffer: begin, add exactly `size` bytes, and finish. */

@@ -12,6 +12,9 @@ int main(void)
         for (uint32_t since = port_millis(); port_millis() - since < 1000;)
             port_idle();
     }
+    if (firmware_migrated.held) {
+        /* The saved state could not be taken over, and nothing is saved: call for a person, or firmware_discard_old_state. */
+    }
     for (;;) {
         if (firmware_poll() == BL_END) {
             /* The end of life: light a lamp here. firmware_monitor.index and firmware_forecast say the rest. */

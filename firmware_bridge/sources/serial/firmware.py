@@ -20,6 +20,9 @@ MISSING, _ONE = -(1 << 31), 1e6
 REGISTER = "firmware register"  # the columns that let a monitor follow the firmware's own state
 INDEX, COVERAGE = "firmware index", "firmware coverage"
 _HEAD = struct.Struct("<4q4BI2i")
+MIGRATION = 6  # the kind of frame that says what the firmware kept of an earlier state
+_MIGRATION = struct.Struct("<IBB")
+_LOST_AGE, _LOST_DAMAGE, _LOST_BASELINE, _LOST_HISTORY = 1, 2, 4, 8
 _TIMEOUT_S, _MAX_GAPS = 10.0, 1000
 
 
@@ -63,6 +66,33 @@ def read_report(payload: bytes, count: int) -> Report | None:
     return Report(age, life, cause, flags, min(unlike, 2), alarms, crc, hi, coverage, values)
 
 
+def _describe_migration(payload: bytes) -> str:
+    previous, lost, held = _MIGRATION.unpack_from(payload)
+    if previous:
+        text = f"the firmware took over from bundle {previous:08x}. "
+    else:
+        text = "the firmware found a saved state that is damaged, or of a bundle that it does not know. "
+    names = {
+        _LOST_AGE: "the age, which started again at 0",
+        _LOST_DAMAGE: "wear from before, so the part may be more worn than shown",
+        _LOST_BASELINE: "the sensors' readings when new",
+        _LOST_HISTORY: "the index's window and history, the alarms and the last forecast",
+    }
+    if not previous and lost & _LOST_AGE:
+        text += "Nothing was kept: the age started again at 0, and the part may be more worn than shown"
+    elif lost:
+        text += "" if lost & _LOST_AGE else f"Kept: age{'' if lost & _LOST_DAMAGE else ', any wear damage'}. "
+        text += "Not kept: " + "; ".join(name for bit, name in names.items() if lost & bit)
+    else:
+        text += "Kept: the whole state"
+    if held:
+        text += (
+            ". IT SAVES NOTHING, to spare the old state: flash the old bundle again, "
+            f"or write the firmware with {'' if previous else '--previous OLD.blm or '}--discard-state"
+        )
+    return text
+
+
 def _decode(register: int, offset: float, gain: float) -> float | None:
     if register == MISSING:
         return None
@@ -87,6 +117,7 @@ class Firmware:
         self.frames, self.lost = self._frames(), 0
         self.latest: Report | None = None
         self._expected: int | None = None
+        self._migration = b""
         try:
             self._hello = self._await_hello()
             self._parse_hello()
@@ -207,6 +238,11 @@ class Firmware:
         self.lost += missed
         return missed
 
+    def _note_migration(self, payload: bytes) -> None:
+        if payload != self._migration and len(payload) >= _MIGRATION.size:
+            self._migration = payload
+            self._warn(f"{self.name}: {_describe_migration(payload)}")
+
     def samples(self, selected: Sequence[ScaledColumn]) -> Iterator[Sample]:
         """Each report's age and selected values; a lost frame gives gaps. Raises BoardlifeError if the firmware
         changes.
@@ -216,6 +252,8 @@ class Firmware:
             for _ in range(gaps):
                 if self.latest:
                     yield self.latest.age / self._ticks, [None] * len(selected)
+            if frame and frame.kind == MIGRATION:
+                self._note_migration(frame.payload)
             report = read_report(frame.payload, self.count) if frame and frame.kind == SAMPLE else None
             if report and not report.flags & CHECKING:
                 self.latest, row = report, self._row(report)
