@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import struct
-import zlib
+import sys
 from collections.abc import Iterator
 
+from edge.bundle import packed
 from edge.bundle.reader import Bundle
 from edge.ops.registers import FIRST_CHANNEL
+from firmware_bridge.binding.loader import native_problem as native_problem
+from firmware_bridge.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING
 
@@ -29,24 +33,26 @@ def run_self_test(bundle: Bundle) -> Iterator[int]:
     for start in range(0, len(bundle.self_test_inputs), width):
         engine.registers[:width] = bundle.self_test_inputs[start : start + width]
         engine.step()
-        yield zlib.crc32(struct.pack(f"<{bundle.registers}i", *engine.registers))
+        yield crc32(struct.pack(f"<{bundle.registers}i", *engine.registers))
+
+
+@functools.cache
+def _explain_once(cause: str) -> None:
+    print(f"boardlife: the Python engine runs in place of the native one, as {cause}", file=sys.stderr)
 
 
 def is_native(name: str, bundle: Bundle) -> bool:
-    """Whether the engine so named is the native one. `auto` is, where that was built."""
+    """Whether the engine so named is the native one. `auto` is, where that loads."""
     if name not in ENGINES:
         raise BoardlifeError(f"no engine {name!r}: choose from {', '.join(ENGINES)}")
     if name not in ("auto", "native") or not bundle.data:
         return False
-    try:
-        import firmware_bridge.binding._native  # noqa: F401
-    except ImportError:
-        if name == "native":
-            raise BoardlifeError(
-                "the native engine was not built: use --engine python, or install again with a C compiler"
-            ) from None
-        return False
-    return True
+    cause = native_problem()
+    if cause and name == "native":
+        raise BoardlifeError(f"no native engine, as {cause}; --engine python gives the same results")
+    if cause and packed.IS_MAIN:
+        _explain_once(cause)
+    return not cause
 
 
 def open_engine(bundle: Bundle, path: str, name: str) -> PythonEngine:

@@ -1,4 +1,6 @@
-"""Make one file that runs on a board's own Python 3.9+, with no pip: the runtime, pyserial and these bundles.
+"""Make one file that runs on a board's own Python 3.9+, with no pip and no compiler.
+
+It holds the runtime, the native engine, pyserial and these bundles.
 
 boardlife pack soc.blm wear.blm -o boardlife.pyz
 """
@@ -6,67 +8,28 @@ boardlife pack soc.blm wear.blm -o boardlife.pyz
 from __future__ import annotations
 
 import argparse
-import importlib.metadata
-import io
 import os
-import zipfile
-from collections.abc import Iterator
-from pathlib import Path
 
-import serial
-
-import edge
-import firmware_bridge
-from edge.bundle import packed
 from edge.bundle.reader import load_bundle
 from edge.commands import options
 from edge.engines.selection import open_engine
 from edge.outputs.console import Console
 from edge.state.slots import replace_file
+from export.deploy import archive, libraries
 from firmware_bridge.errors import BoardlifeError, UsageError, file_error
-
-_OTHER_SYSTEMS = ("win32", "windows", "osx", "java", "serialcli", "miniterm", "threaded", "__main__")
-_MAIN = """\
-import sys
-
-if sys.version_info < (3, 9):
-    sys.exit("boardlife: this takes Python 3.9 or later")
-
-from edge import cli
-from edge.bundle import packed
-
-packed.NAMES += {names!a}
-sys.exit(cli.main())
-"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundles", nargs="*", metavar="BUNDLE", help="the bundles to include")
     parser.add_argument("-o", "--output", required=True, metavar="X.pyz", help="the file to write")
+    parser.add_argument(
+        "--native",
+        action="append",
+        choices=[*libraries.TARGETS, "none"],
+        help="include the native engine only for this architecture; repeatable (default: all that can be compiled)",
+    )
     parser.add_argument("--modbus", action="store_true", help="include minimalmodbus, for Modbus devices")
     options.add_json(parser)
-
-
-def _code() -> Iterator[tuple[str, bytes]]:
-    """As source, which suits any release of Python."""
-    for package in (edge, firmware_bridge, serial):
-        root = Path(package.__file__ or "").parent
-        for path in root.rglob("*.py"):
-            name = path.relative_to(root.parent).as_posix()
-            if package is not serial or not any(word in name for word in _OTHER_SYSTEMS):
-                yield name, path.read_bytes().replace(b"\r\n", b"\n")
-    yield "serial/LICENSE.txt", Path(__file__).parents[1].joinpath("deploy", "pyserial-LICENSE.txt").read_bytes()
-
-
-def _modbus_library() -> dict[str, bytes]:
-    try:
-        installed = {file.name: file for file in importlib.metadata.files("minimalmodbus") or ()}
-        return {
-            "minimalmodbus.py": installed["minimalmodbus.py"].read_binary(),
-            "minimalmodbus-LICENSE.txt": installed["LICENSE"].read_binary(),
-        }
-    except (importlib.metadata.PackageNotFoundError, KeyError):
-        raise BoardlifeError("--modbus needs minimalmodbus with its licence: pip install minimalmodbus") from None
 
 
 def main(args: argparse.Namespace) -> int:
@@ -76,23 +39,20 @@ def main(args: argparse.Namespace) -> int:
         raise UsageError("two bundles have the same file name, which names the monitor: rename one")
     for name, bundle in bundles.items():
         open_engine(bundle, name, "python")
-    files = dict(_code()) | {f"{packed.FOLDER}/{name}": bundle.data for name, bundle in bundles.items()}
-    files |= _modbus_library() if args.modbus else {}
-    files["__main__.py"] = _MAIN.format(names=sorted(bundles)).encode()
-    data = io.BytesIO()
-    data.write(b"#!/usr/bin/env python3\n")
-    with zipfile.ZipFile(data, "w") as archive:
-        for name, content in sorted(files.items()):
-            entry = zipfile.ZipInfo(name)  # dated 1980, so that the same input gives the same bytes
-            entry.create_system, entry.external_attr = 3, 0o644 << 16
-            archive.writestr(entry, content, zipfile.ZIP_DEFLATED, 9)
+    built = libraries.build_all([name for name in libraries.TARGETS if not args.native or name in args.native])
+    native = {name: library.data for name, library in built.items() if library.data}
+    lacking = {name: library.problem for name, library in built.items() if not library.data}
+    if args.native and lacking:
+        raise BoardlifeError("; ".join(f"no native engine for {name}: {why}" for name, why in lacking.items()))
+    data = archive.pack({name: bundle.data for name, bundle in bundles.items()}, native, args.modbus)
     try:
-        replace_file(args.output, data.getvalue())
+        replace_file(args.output, data)
         os.chmod(args.output, 0o755)
     except OSError as error:
         raise file_error(args.output, "write it", error) from None
-    event = {"event": "pack", "path": args.output, "bytes": data.tell(), "bundles": sorted(bundles)}
-    Console(args.json).result(
-        event, f"{args.output}: {data.tell():,} bytes, with {', '.join(sorted(bundles)) or 'no bundle'}"
-    )
+    event = {"event": "pack", "path": args.output, "bytes": len(data), "bundles": sorted(bundles)}
+    lines = [f"{args.output}: {len(data):,} bytes, with {', '.join(sorted(bundles)) or 'no bundle'}"]
+    lines += [f"native engine for {', '.join(native)}"] if native else []
+    lines += [f"Python engine for {name} ({why})" for name, why in lacking.items()]
+    Console(args.json).result(event | {"native": list(native)}, "\n".join(lines))
     return 0

@@ -1,6 +1,10 @@
 /* The core as a Python extension. edge/engines/native.py is its only user, and checks what it passes. */
+#ifdef BL_STABLE_ABI /* for the packed file */
+#include "stable_abi.h"
+#else
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#endif
 
 #include "samples.h"
 
@@ -24,7 +28,7 @@ static int read_row(Core *self, PyObject *row)
         whole = plain_number(PySequence_Fast_GET_ITEM(items, i), &self->readings[i]);
     if (items && !whole)
         PyErr_SetString(PyExc_TypeError, "give a number or None for each channel");
-    Py_XDECREF(items);
+    Py_DecRef(items);
     return whole;
 }
 
@@ -95,8 +99,9 @@ static PyObject *bind(Core *self, PyObject *args)
     if (PyTuple_GET_SIZE(names) != self->monitor.channels || size != 16 * (Py_ssize_t)self->monitor.channels)
         return PyErr_Format(PyExc_ValueError, "give a name, a gain and an offset for each channel");
     memcpy(self->scalings, scalings, (size_t)size);
-    Py_INCREF(names);
-    Py_XSETREF(self->names, names);
+    PyObject *former = self->names;
+    Py_IncRef(self->names = names);
+    Py_DecRef(former);
     Py_RETURN_NONE;
 }
 
@@ -178,8 +183,10 @@ static void release(Core *self)
                       self->checkpoint};
     for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++)
         PyMem_Free(blocks[i]);
-    Py_XDECREF(self->names);
-    Py_TYPE(self)->tp_free((PyObject *)self);
+    Py_DecRef(self->names);
+    PyObject *type = (PyObject *)Py_TYPE(self);
+    PyObject_Free(self);
+    Py_DecRef(type); /* each instance of a heap type holds it */
 }
 
 static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
@@ -191,7 +198,7 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
     if (!PyArg_ParseTuple(args, "y#y#y#LLi", &bundle, &size, &channels, &channels_size, &watched, &watched_size,
                           &shortest_hole, &patience, &step_size))
         return NULL;
-    Core *self = (Core *)type->tp_alloc(type, 0);
+    Core *self = (Core *)PyType_GenericAlloc(type, 0);
     if (!self)
         return NULL;
     size_t bytes = 0, count = (size_t)channels_size / sizeof(channel);
@@ -212,7 +219,7 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
     if (!status) /* again, by the code that will run */
         status = bl_self_test(&self->monitor);
     if (status || count != (size_t)self->monitor.channels || patience <= 0 || step_size <= 0 || step_size > BL_ONE) {
-        Py_DECREF(self);
+        Py_DecRef((PyObject *)self);
         return PyErr_Format(PyExc_ValueError, "%d", status ? status : BL_INVALID);
     }
     memcpy(self->channels, channels, (size_t)channels_size);
@@ -235,22 +242,17 @@ static PyMethodDef methods[] = {
     METHOD(rollback, METH_NOARGS), {NULL, NULL, 0, NULL},
 };
 
-static PyTypeObject core_type = {
-    PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "firmware_bridge.binding._native.Core",
-    .tp_basicsize = sizeof(Core),
-    .tp_flags = Py_TPFLAGS_DEFAULT,
-    .tp_new = create,
-    .tp_dealloc = (destructor)release,
-    .tp_methods = methods,
-};
-
+static PyType_Slot slots[] = {{Py_tp_new, (void *)create}, {Py_tp_dealloc, (void *)release}, {Py_tp_methods, methods}, {0, NULL}};
+static PyType_Spec core_spec = {"firmware_bridge.binding._native.Core", sizeof(Core), 0, Py_TPFLAGS_DEFAULT, slots};
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1};
 
 PyMODINIT_FUNC PyInit__native(void)
 {
-    PyObject *module = PyModule_Create(&definition);
-    if (module && PyModule_AddType(module, &core_type))
-        Py_CLEAR(module);
+    PyObject *type = PyType_FromSpec(&core_spec), *module = type ? PyModule_Create(&definition) : NULL;
+    if (module && PyModule_AddType(module, (PyTypeObject *)type)) {
+        Py_DecRef(module);
+        module = NULL;
+    }
+    Py_DecRef(type);
     return module;
 }
