@@ -42,7 +42,7 @@ TARGETS = {
         "arm-linux-gnueabihf",
         "crossbuild-essential-armhf",
         ("-march=armv7-a", "-mfpu=vfpv3-d16", "-mfloat-abi=hard", "-mthumb"),  # not every Cortex-A9 has NEON
-        "generic+v7a+vfp3d16+thumb_mode-neon-d32",
+        "generic+v7a+vfp3d16-neon-d32",
     ),
     "aarch64": Target("aarch64-linux-gnu", "crossbuild-essential-arm64", ("-march=armv8-a",), "generic"),
     "x86-64": Target("x86_64-linux-gnu", "crossbuild-essential-amd64", ("-march=x86-64",), "x86_64", 4096),
