@@ -78,11 +78,11 @@ def _call(name: str, command: Command, arguments: Sequence[str]) -> int:
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # else it takes -1e-3 for an option
     module.configure(parser)
     args = parser.parse_intermixed_args(arguments)
-    if vars(args).get("config"):  # what the command line says comes last, and wins
-        from edge.commands.config import config_arguments  # with the text reader, 0.1 MB
+    if vars(args).get("config"):
+        from edge.commands.config import parse_with_config  # with the text reader, 0.1 MB
 
-        args = parser.parse_intermixed_args([*config_arguments(args.config, parser), *arguments])
-    args.argv = list(arguments)  # `service` writes them into its unit
+        args = parse_with_config(parser, arguments)
+    args.parser, args.argv = parser, list(arguments)  # `service` and `install` pass them on to `run`
     status: int = module.main(args)
     sys.stdout.flush()
     return status

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 from edge.commands.serial_options import FREE_TEXT
@@ -41,7 +41,7 @@ def _arguments(name: str, values: list[str], folder: str) -> Iterator[str]:
         yield value if name == "bundles" else f"--{name}={value}"
 
 
-def config_arguments(path: str, parser: argparse.ArgumentParser) -> Iterator[str]:
+def _config_arguments(path: str, parser: argparse.ArgumentParser) -> Iterator[str]:
     """The file's options as they would stand on the command line. A relative path starts from the file's folder.
 
     Raises BoardlifeError or UsageError, with the line, for one that the parser does not take.
@@ -54,7 +54,7 @@ def config_arguments(path: str, parser: argparse.ArgumentParser) -> Iterator[str
             values = _values(found[2]) if found and found[2] is not None else ["true"]
             name = found[1].lower().replace("_", "-") if found else ""
             lacks_text = found and found[2] is None and name in FREE_TEXT
-            if name in ("", "config", "help") or lacks_text or not values or number > _MAX_LINES:
+            if name in ("", "config", "help", "root") or lacks_text or not values or number > _MAX_LINES:
                 raise BoardlifeError(f'{place}: write an option as period = "10s", or a list in [brackets]')
             arguments = list(_arguments("bundles" if name == "bundle" else name, values, os.path.abspath(f"{path}/..")))
             try:
@@ -62,3 +62,9 @@ def config_arguments(path: str, parser: argparse.ArgumentParser) -> Iterator[str
             except UsageError as error:
                 raise UsageError(f"{place}: {error}") from None
             yield from arguments
+
+
+def parse_with_config(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse.Namespace:
+    """Parse a command line, after the file that its --config names, so that the command line wins."""
+    args = parser.parse_intermixed_args(arguments)
+    return parser.parse_intermixed_args([*_config_arguments(args.config, parser), *arguments]) if args.config else args
