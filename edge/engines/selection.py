@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from edge.bundle import packed
 from edge.bundle.reader import Bundle
 from edge.ops.registers import FIRST_CHANNEL
-from firmware_bridge.binding.loader import native_problem as native_problem
 from firmware_bridge.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING
@@ -37,6 +36,21 @@ def run_self_test(bundle: Bundle) -> Iterator[int]:
 
 
 @functools.cache
+def native_problem() -> str:
+    """Load the native engine, once: the one that pip built, or else a packed one. Returns why that failed, if so."""
+    try:
+        import firmware_bridge.binding._native  # noqa: F401
+    except ImportError:
+        from firmware_bridge.binding import loader
+
+        try:
+            loader.load()
+        except ImportError as error:
+            return str(error)
+    return ""
+
+
+@functools.cache
 def _explain_once(cause: str) -> None:
     print(f"boardlife: the Python engine runs in place of the native one, as {cause}", file=sys.stderr)
 
@@ -49,7 +63,7 @@ def is_native(name: str, bundle: Bundle) -> bool:
         return False
     cause = native_problem()
     if cause and name == "native":
-        raise BoardlifeError(f"no native engine, as {cause}; --engine python gives the same results")
+        raise BoardlifeError(f"the native engine cannot run, as {cause} (--engine python gives the same results)")
     if cause and packed.IS_MAIN:
         _explain_once(cause)
     return not cause

@@ -17,7 +17,8 @@ from edge.cli import BOARD_COMMANDS
 from export.deploy.strip import strip
 from firmware_bridge.errors import BoardlifeError
 
-_OTHER_SYSTEMS = ("win32", "windows", "osx", "java", "serialcli", "miniterm", "threaded", "__main__")
+# Of pyserial: other systems' ports, its own programs, and what needs a further package.
+_UNUSED = ("win32", "windows", "osx", "java", "serialcli", "miniterm", "hexlify", "threaded", "__main__", "cp2110")
 _MAIN = """\
 import sys
 
@@ -48,8 +49,8 @@ def _runtime() -> Iterator[tuple[str, bytes]]:
         root = Path(package.__file__ or "").parent
         for path in root.rglob("*.py"):
             name = path.relative_to(root.parent).as_posix()
-            if package is not serial or not any(word in name for word in _OTHER_SYSTEMS):
-                yield name, strip(path.read_text("utf-8"), name in with_help).encode()
+            if package is not serial or not any(word in name for word in _UNUSED):
+                yield name, strip(path.read_text("utf-8"), name in with_help)
         for path in root.rglob("*.blm"):
             yield path.relative_to(root.parent).as_posix(), path.read_bytes()
     yield "serial/LICENSE.txt", Path(__file__).with_name("pyserial-LICENSE.txt").read_bytes()

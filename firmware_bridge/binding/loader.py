@@ -1,4 +1,4 @@
-"""Loads the extension: the one that pip built, or else this processor's library from a packed file."""
+"""Loads this processor's native engine from a packed file, or from the folder that one was unpacked to."""
 
 from __future__ import annotations
 
@@ -86,7 +86,8 @@ def _safe_folders() -> Iterator[str]:
                 yield folder
 
 
-def _import_packed() -> None:
+def load() -> None:
+    """Make `firmware_bridge.binding._native` importable. Raises ImportError, with the cause."""
     name = architecture()
     if sys.implementation.name != "cpython" or object.__basicsize__ != 2 * _WORD_BYTES:
         raise ImportError("it needs CPython's stable ABI, which this Python lacks")
@@ -106,16 +107,3 @@ def _import_packed() -> None:
         except (ImportError, OSError) as error:
             causes.append(getattr(error, "strerror", None) or str(error))
     raise ImportError(f"its library for {name} does not load: {'; '.join(dict.fromkeys(causes))}")
-
-
-@functools.cache
-def native_problem() -> str:
-    """Load `firmware_bridge.binding._native`, once. Returns why that failed, or nothing if it can now be imported."""
-    try:
-        __import__(_MODULE)
-    except ImportError:
-        try:
-            _import_packed()
-        except ImportError as error:
-            return str(error)
-    return ""

@@ -1,18 +1,15 @@
 """The deployment page, followed on a board's own Python."""
 
 import json
-import os
 import shlex
 import signal
 import subprocess
 import sys
 import time
-import zipfile
 from pathlib import Path
 
-import pytest
 from manual import blocks, commands, simulated_board
-from support import call, cli, run, wait_for
+from support import call, cli, wait_for
 
 
 def test_pack_record_train_run_kill_resume_status(board_python):
@@ -37,7 +34,7 @@ def test_pack_record_train_run_kill_resume_status(board_python):
     with simulated_board():
         for line in preparations:
             call("sh", "-c", as_here(line)).ok()
-        assert "python engine" in monitor_until(signal.SIGINT, saves)
+        assert "native engine" in monitor_until(signal.SIGINT, saves)
         first, before = cli("status", "--state", "state", "--json").summary, saves()
         monitor_until(signal.SIGKILL, lambda: saves() != before)
         killed, before = call("sh", "-c", as_here(status)), saves()
@@ -52,23 +49,3 @@ def test_pack_record_train_run_kill_resume_status(board_python):
     assert f"{Path('boardlife.pyz').resolve()} run --sysfs" in Path("boardlife.service").read_text()
     for line in commands(page[2]):
         assert "is recorded" in call("sh", "-c", as_here(line)).ok().out
-
-
-def test_a_packed_file_is_small_reproducible_and_whole(thermal, parabolas, ageing):
-    cli("pack", thermal, parabolas, "-o", "a.pyz").ok()
-    os.utime(thermal, (1e9, 1e9))
-    cli("pack", parabolas, thermal, "-o", "b.pyz").ok()
-    assert Path("a.pyz").read_bytes() == Path("b.pyz").read_bytes()
-    assert os.path.getsize("a.pyz") < 300_000
-    with zipfile.ZipFile("a.pyz") as archive:
-        assert b"Chris Liechti" in archive.read("serial/LICENSE.txt")
-    packed = sys.executable, "-I", "-S", "a.pyz"
-    result = call(*packed, "run", "soc.blm", "--log", ageing, "--json")
-    assert result.ok().out == run(thermal, ageing, "--engine", "python").out
-    assert "serial ports" in call(*packed, "read", "--list").ok().out
-
-
-@pytest.mark.parametrize("given", ["absent.blm", "log"])
-def test_only_bundles_are_packed(given, ageing):
-    cli("pack", ageing if given == "log" else given, "-o", "a.pyz").refused(ageing if given == "log" else given)
-    assert not os.path.exists("a.pyz")

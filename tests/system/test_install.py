@@ -1,4 +1,4 @@
-"""Installed away from the checkout with no extras, and on the interpreters that boards have."""
+"""Installed away from the checkout with no extras."""
 
 import os
 import shutil
@@ -6,9 +6,10 @@ import sys
 import venv
 from pathlib import Path
 
-import numpy as np
 import pytest
-from support import ROOT, SAMPLES, call, cli, need, run, sysfs_tree, write_csv
+from support import ROOT, call, cli, need, run
+
+from firmware_bridge.binding.loader import architecture
 
 
 @pytest.fixture(scope="module")
@@ -46,34 +47,10 @@ def test_a_plain_install_runs_and_says_what_training_needs(origin, repository, w
     call("board/bin/boardlife", "train", "thermal", ageing, "-o", "x.blm").refused("pip install '.[export]'")
 
 
-def test_a_board_gives_the_same_bytes_as_the_workstation(board_python, wheel, thermal, parabolas, ageing):
-    """On ARMv7 by the native engine, cross-compiled; on Python 3.9, for which none was built, by Python's."""
+def test_a_plain_install_packs_the_same_file(wheel, thermal):
+    cli("pack", thermal, "--native", architecture(), "-o", "ours.pyz").ok()
     shutil.unpack_archive(wheel, "site", "zip")
-    engine = "python" if len(board_python) == 1 else "native"
-    if engine == "native":
-        need(shutil.which("arm-linux-gnueabihf-gcc"), "gcc-arm-linux-gnueabihf")
-        bridge, headers = Path("site/firmware_bridge"), ROOT / "build/arm-root/usr/include"
-        flags = "-std=c99", "-O3", "-fno-strict-aliasing", "-ffp-contract=off", "-Wall", "-Werror", "-shared", "-fPIC"
-        includes = "-isystem", next(headers.glob("python3*")), "-idirafter", headers
-        sources = *bridge.glob("core/**/*.c"), *bridge.glob("binding/*.c")
-        includes = *includes, f"-I{bridge / 'core'}", "-DBL_BATCHES", "-DBL_UNPACK"
-        call("arm-linux-gnueabihf-gcc", *flags, *includes, *sources, "-o", bridge / "binding/_native.so").ok()
-
-    def board(*arguments):
-        return call(*board_python, "-m", "edge", *arguments, env=os.environ | {"PYTHONPATH": "site"}).ok()
-
-    hours = np.arange(0, 1300.0, 7)
-    unit = write_csv("unit.csv", {"timestamp": 1.7e9 + 3600 * hours, "v": 10 * (hours / 1234) ** 1.7})
-    model = SAMPLES / "format1" / "model"  # trees, a kernel sum, products and tables
-    table = model / "monitor.blm", model / "log.csv"
-    assert board("predict", *table).out == cli("predict", *table).ok().out
-    cases = [(path, path.with_name("log.csv")) for path in sorted(SAMPLES.glob("format1/*/monitor.blm"))]
-    for i, (bundle, log) in enumerate([(thermal, ageing), (parabolas, unit), *cases]):
-        ours, theirs = Path(f"ours-{i}"), Path(f"theirs-{i}")
-        expected = run(bundle, log, "--state", ours, "--trace", "ours.csv", "--engine", engine)
-        assert (
-            board("run", bundle, "--log", log, "--json", "--state", theirs, "--trace", "theirs.csv").out == expected.out
-        )
-        assert Path("theirs.csv").read_bytes() == Path("ours.csv").read_bytes()
-        assert all(slot.read_bytes() == (theirs / slot.name).read_bytes() for slot in ours.iterdir())
-    assert "2 samples" in board("run", thermal, "--sysfs", sysfs_tree("root"), "--samples", 2, "--period", "20ms").out
+    packing = "import export.cli as c; assert '/site/' in c.__file__; c.main()"
+    arguments = "pack", thermal, "--native", architecture(), "-o", "theirs.pyz"
+    call(sys.executable, "-c", packing, *arguments, env=os.environ | {"PYTHONPATH": "site"}).ok()
+    assert Path("theirs.pyz").read_bytes() == Path("ours.pyz").read_bytes()

@@ -24,5 +24,4 @@ def test_each_engine_has_a_process_of_its_own(thermal):
 def test_a_packed_file_measures_its_bundle_with_the_standard_library(board_python, thermal):
     cli("pack", thermal, "-o", "a.pyz").ok()
     result = call(*board_python, "-I", "-S", "a.pyz", "bench", "soc.blm", "--samples", 100, "--json").ok()
-    assert [(event["engine"], event["samples"]) for event in result.events()] == [("python", 100)]
-    assert "no native engine" in result.err
+    assert [(event["engine"], event["samples"]) for event in result.events()] == [("python", 100), ("native", 100)]
