@@ -78,7 +78,10 @@ def test_a_board_gives_the_same_bytes_as_the_workstation(board_python, packed, t
         ["run", bundle, "--log", log, "--json", "--state", f"theirs-{i}", "--trace", f"theirs-{i}.csv"]
         for i, (bundle, log) in enumerate(cases)
     ]
-    lines += [["predict", *table], ["run", thermal, "--sysfs", sysfs_tree("root"), "--samples", "2", "--period", "20ms"]]
+    lines += [
+        ["predict", *table],
+        ["run", thermal, "--sysfs", sysfs_tree("root"), "--samples", "2", "--period", "20ms"],
+    ]
     call(*board_python, "-I", "-S", "-c", EACH, packed, json.dumps(lines, default=str)).ok()
     *outputs, predicted, live = [Path(f"out-{i}").read_text("utf-8") for i in range(len(lines))]
     for i, (bundle, log) in enumerate(cases):
