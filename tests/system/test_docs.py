@@ -108,6 +108,8 @@ def terminal(request, monkeypatch):
             cleanup.enter_context(hardware.pop(word)())
         for pattern, replacement in HERE.items():
             line = re.sub(pattern, replacement, line)
+        installs = re.search(r"(boardlife|\.pyz) (un)?install\b(?!.*--root)", line)
+        assert not (installs or re.search(r"(-o|>|--state|--prom) /", line)), f"this would change the machine: {line}"
         for name in re.sub(r"(-o|>) \S+|(?<=\.csv) --state \S+", "", line).split():  # all but what the line writes
             if not os.path.exists(name):
                 _supply(name, request.getfixturevalue)
