@@ -15,16 +15,16 @@ _ARROW = b" -> "
 def _without_comments(source: str) -> list[bytes]:
     """The lines in UTF-8, in which `ast` counts columns."""
     lines = source.split("\n")
-    for token in tokenize.generate_tokens(io.StringIO(source).readline):
+    for token in tokenize.generate_tokens(io.StringIO(source).readline) if "#" in source else ():
         if token.type == tokenize.COMMENT and not _NOTICE.search(token.string):
             row, column = token.start
             lines[row - 1] = lines[row - 1][:column].rstrip()
     return [line.encode() for line in lines]
 
 
-def _annotations(tree: ast.Module, lines: list[bytes]) -> Iterator[tuple[int, int, int | None]]:
+def _annotations(nodes: list[ast.AST], lines: list[bytes]) -> Iterator[tuple[int, int, int | None]]:
     """The row, start and end of each annotation of an argument or a result that lies on one line."""
-    for node in ast.walk(tree):
+    for node in nodes:
         if isinstance(node, ast.arg) and node.annotation and node.lineno == node.end_lineno:
             yield node.lineno - 1, node.col_offset + len(node.arg.encode()), node.end_col_offset
         elif isinstance(node, ast.FunctionDef) and (result := node.returns) and result.lineno == result.end_lineno:
@@ -44,10 +44,11 @@ def _blank_docstring(body: list[ast.stmt], lines: list[bytes]) -> None:
 def strip(source: str, keep_module_docstring: bool = False) -> bytes:
     """The source in UTF-8, without docstrings, functions' annotations, and comments other than copyright notices."""
     lines, tree = _without_comments(source), ast.parse(source)
-    for node in ast.walk(tree):
+    nodes = list(ast.walk(tree))
+    for node in nodes:
         is_kept = node is tree and keep_module_docstring
         if isinstance(node, (ast.Module, ast.ClassDef, ast.FunctionDef)) and ast.get_docstring(node) and not is_kept:
             _blank_docstring(node.body, lines)
-    for row, start, end in sorted(_annotations(tree, lines), reverse=True):
+    for row, start, end in sorted(_annotations(nodes, lines), reverse=True):
         lines[row] = lines[row][:start] + lines[row][end:]
     return b"\n".join(lines)
