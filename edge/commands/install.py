@@ -22,11 +22,14 @@ from edge.commands.config import parse_with_config
 from edge.install import installation, runtime
 from edge.install.installation import RUNTIME, STAGING, InitSystem, Setup, bundle_path
 from edge.install.job import Job, barrier, check_state_folder, unreachable
+from edge.install.systemd import Systemd
 from edge.install.target import Target, open_target
 from edge.outputs.console import Console
 from edge.state.checkpoint import read_checkpoint
 from edge.state.slots import read_latest
+from edge.state.storage import volatility
 from firmware_bridge.errors import BoardlifeError, UsageError, file_error
+from firmware_bridge.modules import how_to_get
 from firmware_bridge.sources.sysfs.source import Sysfs
 
 _LEARN = "7d"
@@ -46,9 +49,12 @@ def _packed_bundles() -> dict[str, bytes]:
 
 def _choose(args: argparse.Namespace, target: Target, earlier: Setup) -> tuple[list[str], dict[str, bytes], Setup]:
     """The options and the bundles to install, and what a later `install` should know of them."""
-    paths, options = service_setup.split_arguments(args.parser, args.argv)
+    paths, options = service_setup.split_arguments(args.parser, args.argv, omit=("--root", "--json"))
     earlier_paths, earlier_options = service_setup.split_arguments(args.parser, earlier.arguments)
-    offered = _packed_bundles() or earlier.bundles
+    own = _packed_bundles()
+    offered = own or earlier.bundles
+    if own and not all(os.path.basename(path) in own for path in earlier_paths):
+        earlier_paths = []  # this file was packed for other monitors
     bundles = {os.path.basename(path): load_bundle(path).data for path in paths}
     if len(bundles) < len(paths):
         raise UsageError("two bundles have the same file name, which names the monitor: rename one")
@@ -106,6 +112,7 @@ def _stage(given: argparse.Namespace, target: Target, console: Console) -> tuple
         bundles = {name: runtime.default_bundle(name) for name in _default_bundles(args, is_board, console)}
         if "wear.blm" in bundles and not vars(args).get("learn", True):
             options += ["--learn", _LEARN]
+    console.print_text(f"Installing {', '.join([*bundles, *args.bundles])}, with {' '.join(options)}")
     for name, data in bundles.items():
         target.write(bundle_path(name, STAGING), data)
     python = _interpreter(target, args.engine)
@@ -161,6 +168,10 @@ def main(args: argparse.Namespace) -> int:
         if target.has(STAGING):
             target.remove(STAGING)
             target.remove_if_empty(installation.HOME)
+    if isinstance(init, Systemd) and not job.can_notify:
+        console.warn(f"this Python has no sockets, so no watchdog will restart a hung monitor: {how_to_get('socket')}")
+    if target.is_live and (problem := volatility(target.path(job.state))):
+        console.warn(f"{problem}, with --state")
     event = {"event": "install", "program": RUNTIME, "service": init.path, "state": job.state, "user": job.user.name}
     console.result(event, f"Installed {RUNTIME} and {init.path}. The state is in {job.state}.")
     if target.is_live:

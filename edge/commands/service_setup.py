@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -11,16 +12,19 @@ from edge.bundle import packed
 from edge.commands import run
 from edge.commands.config import PATHS
 from edge.commands.run_setup import bind_channels, open_source
-from edge.install.job import DEFAULT_STATE, Job
+from edge.install.job import Job
 from edge.install.target import User
 from edge.outputs.console import Console
+from edge.state.storage import DEFAULT_FOLDER
 from firmware_bridge.errors import UsageError
 
 _PATH_OPTIONS = [f"--{name}" for name in (*PATHS, "config")]
 
 
-def split_arguments(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The bundles and the options of a command line, less --root. A service starts elsewhere: paths become absolute."""
+def split_arguments(
+    parser: argparse.ArgumentParser, arguments: Sequence[str], omit: Sequence[str] = ()
+) -> tuple[list[str], list[str]]:
+    """The bundles and the options of a command line. A service starts elsewhere, so paths become absolute."""
     bundles, options, rest = [], [], list(arguments)
     while rest:
         word = rest.pop(0)
@@ -33,12 +37,12 @@ def split_arguments(parser: argparse.ArgumentParser, arguments: Sequence[str]) -
         follows = not equals and rest and action.nargs != 0 and not (action.nargs == "?" and rest[0].startswith("-"))
         value = rest.pop(0) if follows else value
         value = os.path.abspath(value) if value and option in _PATH_OPTIONS else value
-        if option != "--root":
+        if option not in omit:
             options += [option, value] if follows else [option + equals + value]
     return bundles, options
 
 
-def complete_options(args: argparse.Namespace, state: str = DEFAULT_STATE) -> list[str]:
+def complete_options(args: argparse.Namespace, state: str = DEFAULT_FOLDER) -> list[str]:
     """Give `args` a source and a state folder where it has none, and return the options that say so."""
     if args.log or args.samples or args.duration:
         raise UsageError("a service watches --sysfs or --serial for good: leave out --log, --samples and --duration")
@@ -72,5 +76,6 @@ def job(args: argparse.Namespace, command: list[str], user: User) -> Job:
         outputs=[os.path.abspath(path) for path in (args.prom, args.trace, args.record) if path],
         opens_port=opens_port,
         uses_network=bool(args.on_event or (args.serial and not opens_port)),
+        can_notify=bool(importlib.util.find_spec("_socket")),
         memory_mb=256 if args.engine == "onnx" else 128 if args.on_event else 48,
     )

@@ -9,7 +9,7 @@ import argparse
 
 from edge.commands import options
 from edge.install import installation
-from edge.install.job import check_state_folder, private_state
+from edge.install.job import check_state_folder
 from edge.install.target import open_target
 from edge.outputs.console import Console
 from firmware_bridge.errors import file_error
@@ -30,8 +30,8 @@ def main(args: argparse.Namespace) -> int:
         if args.purge:
             check_state_folder(target.path(state))
         installation.remove(target, init)
-        for folder in filter(None, (state, private_state(state))) if args.purge else ():
-            target.remove(folder)
+        if args.purge:
+            installation.purge(target, state)
     except OSError as error:
         raise file_error(error.filename or installation.HOME, "remove it", error) from None
     line = "Removed the service." if was_installed else "No service was installed."

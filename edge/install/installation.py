@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import os
 
 from edge.bundle import packed
 from edge.install import runtime, systemd
-from edge.install.job import DEFAULT_STATE, PREPARE_STATE, Job, private_state
+from edge.install.job import PREPARE_STATE, Job, private_state
 from edge.install.systemd import Systemd
 from edge.install.sysv import SysV
 from edge.install.target import Target, call
+from edge.state.storage import DEFAULT_FOLDER, POINTER
+from firmware_bridge import json_text
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import NamedTuple, Protocol
 
 HOME = "/opt/boardlife"  # users keep files of their own here too
 RUNTIME, STAGING, _RETIRED = (f"{HOME}/runtime{suffix}" for suffix in ("", ".new", ".old"))
-_RECORD, _STATE_POINTER = "installed.json", "/etc/boardlife/state"
+_RECORD = "installed.json"
 _COMMANDS = ("/usr/local/bin/boardlife", "/usr/bin/boardlife")
 
 
@@ -63,7 +64,7 @@ def earlier_setup(target: Target) -> Setup:
     """That of an earlier `install`, or else of a unit that `service` printed; empty if there is neither."""
     if text := target.read(f"{RUNTIME}/{_RECORD}"):
         try:
-            record, bundles = json.loads(text), {}
+            record, bundles = json_text.loads(text), {}
             for name in record["packed"]:
                 with open(target.path(bundle_path(name)), "rb") as file:
                     bundles[name] = file.read()
@@ -83,7 +84,7 @@ def earlier_setup(target: Target) -> Setup:
 
 def installed_state(target: Target) -> str:
     """The state folder of the installed service, or the default one."""
-    return target.read(_STATE_POINTER).rstrip("\n") or DEFAULT_STATE
+    return target.read(POINTER).rstrip("\n") or DEFAULT_FOLDER
 
 
 def _is_our_command(target: Target, path: str) -> bool:
@@ -110,7 +111,7 @@ def place(target: Target, init: InitSystem, job: Job, setup: Setup) -> None:
     The earlier service runs on until all that could fill the disk is written. Raises OSError or BoardlifeError.
     """
     runtime.copy_program(target, STAGING, job.command[0])
-    target.write(f"{STAGING}/{_RECORD}", json.dumps({"arguments": setup.arguments, "packed": list(setup.bundles)}))
+    target.write(f"{STAGING}/{_RECORD}", json_text.dumps({"arguments": setup.arguments, "packed": list(setup.bundles)}))
     if target.is_live:
         os.sync()
     stop(target, init)
@@ -128,20 +129,29 @@ def place(target: Target, init: InitSystem, job: Job, setup: Setup) -> None:
     if not any(map(target.has, _COMMANDS)):  # pip's own command is left alone
         is_small = target.has("/usr/bin") and not target.has("/usr/local/bin")
         target.link(_COMMANDS[is_small], f"{RUNTIME}/__main__.py")
-    target.remove(_STATE_POINTER)
-    if job.state != DEFAULT_STATE:
-        target.write(_STATE_POINTER, f"{job.state}\n")
+    target.remove(POINTER)
+    if job.state != DEFAULT_FOLDER:
+        target.write(POINTER, f"{job.state}\n")
     init.add(job)
     if target.is_live:
         os.sync()
 
 
 def remove(target: Target, init: InitSystem) -> None:
-    """Stop the service and delete what `place` wrote, except the state. Raises OSError or BoardlifeError."""
+    """Stop the service and delete what `place` wrote, except the state and the note of where it is.
+
+    Raises OSError or BoardlifeError.
+    """
     stop(target, init)
     init.remove()
     commands = [path for path in _COMMANDS if _is_our_command(target, path)]
-    for path in (*commands, RUNTIME, STAGING, _RETIRED, _STATE_POINTER):
+    for path in (*commands, RUNTIME, STAGING, _RETIRED):
         target.remove(path)
     target.remove_if_empty(HOME)
-    target.remove_if_empty(os.path.dirname(_STATE_POINTER))
+
+
+def purge(target: Target, state: str) -> None:
+    """Delete the state, and the note of where it was. Raises OSError."""
+    for path in filter(None, (state, private_state(state), POINTER)):
+        target.remove(path)
+    target.remove_if_empty(os.path.dirname(POINTER))

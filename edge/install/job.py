@@ -10,7 +10,6 @@ from edge.state.slots import NAMES
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import NamedTuple
 
-DEFAULT_STATE = "/var/lib/boardlife"
 _READ, _WRITE, _ENTER = 4, 2, 1
 # For `sh -c`, with the state folder, its owner, and the place where a unit with DynamicUser= kept that state.
 PREPARE_STATE = (
@@ -34,6 +33,7 @@ class Job(NamedTuple):
     outputs: list[str]  # the files that it writes, beside its state
     opens_port: bool
     uses_network: bool
+    can_notify: bool  # a small Python has no sockets to tell systemd that it is alive
     memory_mb: int
 
     def runtime_folders(self) -> list[str]:

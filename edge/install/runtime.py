@@ -17,9 +17,11 @@ _MAIN = """\
 #!{python}
 import sys
 
-from edge.cli import main
+from edge.__main__ import start
+from edge.bundle import packed
 
-sys.exit(main())
+packed.IS_MAIN = True
+sys.exit(start())
 """
 
 

@@ -19,13 +19,12 @@ StartLimitIntervalSec=0
 RequiresMountsFor={state}
 
 [Service]
-Type=notify
-ExecStartPre=-+{prepare}
+{supervision}
 ExecStart={command}
+ExecStartPre=-+{prepare}
 Restart=always
 RestartSec=30
 TimeoutStartSec=15min
-WatchdogSec=120
 MemoryMax={memory_mb}M
 Nice=10
 Environment=ORT_DISABLE_TELEMETRY=1
@@ -74,6 +73,7 @@ def unit(job: Job) -> str:
     prepare = ["/bin/sh", "-c", PREPARE_STATE, "boardlife", job.state, job.user.name, private_state(job.state)]
     return _TEMPLATE.format(
         state=_word(job.state),
+        supervision="Type=notify\nWatchdogSec=120" if job.can_notify else "Type=simple",
         prepare=_command_line(prepare),
         command=_command_line(job.command),
         memory_mb=job.memory_mb,

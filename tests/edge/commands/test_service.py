@@ -2,6 +2,7 @@
 
 import json
 import os
+import pwd
 import re
 import shlex
 import shutil
@@ -14,23 +15,44 @@ from pathlib import Path
 import pytest
 from support import call, cli, need, run, spawn, sysfs_tree, wait_for, write
 
+from edge.commands import service
 from edge.state.checkpoint import read_checkpoint
 from firmware_bridge.sources import live
 
 STATE = "--state", "state"
 
 
-@pytest.mark.parametrize("source", [["--sysfs"], ["--serial", "/dev/ttyUSB0", "--on-event", 'echo "100%" $HOME;']])
+@pytest.mark.parametrize(
+    "source", [["--sysfs", "root"], ["--serial", "/dev/ttyUSB0", "--on-event", 'echo "100%" $HOME;']]
+)
 def test_systemd_accepts_the_unit_and_rates_it_hardened(thermal, source):
     need(shutil.which("systemd-analyze"), "systemd")
-    bundle = shutil.copy(thermal, "my soc.blm")
+    bundle, root = shutil.copy(thermal, "my soc.blm"), str(sysfs_tree("root").absolute())
+    source = [root if word == "root" else word for word in source]
     unit = cli("service", bundle, *source, "--prom", "/run/boardlife/b.prom").ok().out
     checked = call("systemd-analyze", "verify", write("boardlife.service", unit).resolve()).ok()
     assert "boardlife" not in checked.out + checked.err
-    call("systemd-analyze", "security", "--offline=true", "--threshold=25", "./boardlife.service").ok()
+    call("systemd-analyze", "security", "--offline=true", "--threshold=35", "./boardlife.service").ok()
     command = shlex.split(re.search("ExecStart=(.*)", unit)[1].replace("%%", "%").replace("$$", "$"))
     assert command[3 : 5 + len(source)] == ["run", os.path.abspath(bundle), *source]
-    assert ("dialout" in unit) == ("--serial" in source) != ("PrivateDevices=yes" in unit)
+    assert ("dialout" in unit) == ("--serial" in source) == ("DeviceAllow" in unit)
+    assert "RuntimeDirectory=boardlife\nRuntimeDirectoryPreserve=yes\n" in unit
+    needs_disk_or_namespace = "StateDirectory|DynamicUser|Private|ReadWritePaths|Protect(?!Clock|Hostname)"
+    assert not re.search(f"^({needs_disk_or_namespace})", unit, re.MULTILINE)
+    assert pwd.getpwnam(re.search("^User=(.*)", unit, re.MULTILINE)[1]).pw_uid > 0
+
+
+def test_a_unit_is_refused_for_a_channel_that_the_board_lacks(thermal):
+    root = sysfs_tree("root")
+    shutil.rmtree(root / "sys/class/thermal")
+    cli("service", thermal, "--sysfs", root).refused("temp")
+
+
+def test_a_unit_is_refused_for_a_path_that_its_user_cannot_reach(thermal, monkeypatch):
+    monkeypatch.setattr(service, "_TRIAL_FOLDERS", ())
+    os.mkdir("home", 0o700)
+    bundle = os.path.abspath(shutil.copy(thermal, "home"))
+    cli("service", bundle, "--serial", "/dev/ttyS0").refused(bundle, "closed to user")
 
 
 def test_it_notifies_systemd_and_feeds_the_watchdog(thermal, monkeypatch):
