@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import importlib.util
+import importlib
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -65,6 +65,14 @@ def check_channels(args: argparse.Namespace, is_board: bool = True) -> None:
             bind_channels(open_source(args, pipelines, Console().warn, stack), pipelines, args)
 
 
+def _has_sockets() -> bool:
+    try:
+        importlib.import_module("_socket")
+    except ImportError:
+        return False
+    return True
+
+
 def job(args: argparse.Namespace, command: list[str], user: User) -> Job:
     """The job of a command that runs with these completed options."""
     opens_port = bool(args.serial) and "://" not in args.serial
@@ -76,6 +84,6 @@ def job(args: argparse.Namespace, command: list[str], user: User) -> Job:
         outputs=[os.path.abspath(path) for path in (args.prom, args.trace, args.record) if path],
         opens_port=opens_port,
         uses_network=bool(args.on_event or (args.serial and not opens_port)),
-        can_notify=bool(importlib.util.find_spec("_socket")),
+        can_notify=_has_sockets(),
         memory_mb=256 if args.engine == "onnx" else 128 if args.on_event else 48,
     )

@@ -104,6 +104,13 @@ def test_the_packed_file_installs_a_command_that_compiles_nothing(thermal):
     assert all(line.endswith(".pyc'") for line in ours)
 
 
+def test_without_sockets_the_unit_does_not_wait_to_be_notified(no_code, monkeypatch):
+    monkeypatch.setitem(sys.modules, "_socket", None)
+    assert "no watchdog" in put().ok().err
+    assert "Type=simple\n" in Path(UNIT).read_text()
+    assert "WatchdogSec" not in Path(UNIT).read_text()
+
+
 def test_a_board_is_told_what_it_lacks(no_code, thermal):
     root = sysfs_tree("root")
     assert "flash does not report" in put("--sysfs", root).ok().err
