@@ -28,8 +28,9 @@ def _annotations(nodes: list[ast.AST], lines: list[bytes]) -> Iterator[tuple[int
         if isinstance(node, ast.arg) and node.annotation and node.lineno == node.end_lineno:
             yield node.lineno - 1, node.col_offset + len(node.arg.encode()), node.end_col_offset
         elif isinstance(node, ast.FunctionDef) and (result := node.returns) and result.lineno == result.end_lineno:
-            if lines[result.lineno - 1][: result.col_offset].endswith(_ARROW):
-                yield result.lineno - 1, result.col_offset - len(_ARROW), result.end_col_offset
+            row, start = result.lineno - 1, result.col_offset - len(_ARROW)
+            if lines[row].startswith(_ARROW, start):  # else it is in brackets
+                yield row, start, result.end_col_offset
 
 
 def _blank_docstring(body: list[ast.stmt], lines: list[bytes]) -> None:
