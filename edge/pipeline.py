@@ -57,6 +57,7 @@ class Pipeline:
                 f"{path}: this bundle is a model with no limit: use `predict`, or make it with --threshold"
             )
         self.bundle, self.spec, self.path = bundle, bundle.spec, path
+        self.channels = bundle.channels  # whose readings `take_sample` takes
         self.name = os.path.splitext(os.path.basename(path))[0]
         step_size = round(step * ONE) or self.spec.step
         self.indicator: Indicator
@@ -111,7 +112,7 @@ class Pipeline:
     def take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         """Take one sample, and return its events. Raises BoardlifeError for a time out of range.
 
-        `readings` are in the order of the bundle's channels, with None for a gap. `stamped` says that `ticks` is a
+        `readings` are in the order of `channels`, with None for a gap. `stamped` says that `ticks` is a
         clock reading and not an age.
         """
         baseline, flash = self.baseline, self.flash
@@ -130,6 +131,10 @@ class Pipeline:
         if baseline.left:  # until the zero is known, the index means nothing
             return self.events_for(result & CHECK_WARNINGS, readings, stamped) + self._learn_baseline()
         return self.events_for(result, readings, stamped) if result else []
+
+    def interrupt(self) -> None:
+        """The next time is not comparable with the last."""
+        self.indicator.interrupt()
 
     @property
     def needs_python(self) -> bool:
@@ -296,11 +301,15 @@ class Pipeline:
             fields |= {"hi_predicted": predicted[0] / ONE, "hi_band": predicted[1] / ONE}
         return {**fields, **({"reason": reason} if reason else {})}
 
+    def values(self) -> list[float | None]:
+        """The bundle's outputs, with None for one that is not known."""
+        return self.indicator.values()
+
     def status(self) -> Event:
         """This monitor's entry in the `summary` event."""
         indicator = self.indicator
         samples, gaps, _, saturations = indicator.counts()
-        outputs = zip(self.bundle.outputs, indicator.values())
+        outputs = zip(self.bundle.outputs, self.values())
         return {
             "name": self.name,
             "time": self.age,
@@ -317,6 +326,10 @@ class Pipeline:
             "gaps": gaps,
             "saturations": saturations,
         }
+
+    def notes(self) -> dict[str, Any]:
+        """What is saved beside the state, as JSON."""
+        return {"journal": self.journal.save()}
 
     def save(self) -> State:
         """A copy of the whole state, which the caller may change and restore."""

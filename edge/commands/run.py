@@ -1,6 +1,7 @@
 """Compute the health index from a source, and forecast remaining life at each step of wear.
 
 boardlife run soc.blm --sysfs --state /var/lib/boardlife
+boardlife run --learn 7d --mttf 10y --sysfs --state /var/lib/boardlife
 boardlife run fan.blm --serial /dev/ttyUSB0 --map stress=A0*0.125-20 --record seen.csv
 boardlife run laser.blm --log unit7.csv --json
 """
@@ -15,12 +16,13 @@ from edge.bundle import packed
 from edge.bundle.reader import load_bundle
 from edge.commands import channels, options, sources
 from edge.commands.replay import MonitorInput, Replay, bind_cores, quiet_runs
-from edge.commands.run_outputs import open_outputs
+from edge.commands.run_outputs import Output, open_outputs
 from edge.commands.run_setup import (
     bind_channels,
     open_source,
     period_s,
     recorded_columns,
+    sampling_period_s,
     start_new_monitors,
     warn_of_blind_spots,
     warn_of_unit,
@@ -53,15 +55,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--on-event", metavar="COMMAND", help="run this shell command with each event on its stdin")
     parser.add_argument("--baseline", metavar="D", help="of a new monitor: take this first period as the board's zero")
     parser.add_argument("--age", metavar="D", help="of a new monitor: how long the board has already worked")
+    learning = parser.add_argument_group("learning on the board").add_argument
+    learning("--learn", type=options.duration, metavar="D", help="add a thermal monitor that learns this board, which must be healthy, for this long")
+    learning("--mttf", type=options.duration, metavar="D", help="its forecast until wear shows: the mean life of a new board")
+    learning("--max-temp", type=options.number(0, 200), metavar="C", help="the temperature at which its life ends (default: the board's trip point, or 105)")
     options.add_step(parser, 0.0)
     options.add_json(parser)
     sources.add_source_options(parser)
 
 
 def load(args: argparse.Namespace) -> list[Pipeline]:
-    """The monitors, once the options are known to fit together."""
-    if not args.bundles and not packed.NAMES:
-        raise UsageError("name a bundle to run")
+    """The bundles' monitors, once the options are known to fit together. That of --learn must wait for the source."""
+    if not args.bundles and not packed.NAMES and not args.learn:
+        raise UsageError("name a bundle to run, or give --learn")
+    if not args.learn and (args.mttf or args.max_temp is not None):
+        raise UsageError("--mttf and --max-temp go with --learn: a bundle has its own")
     sources.check_source(args)
     outputs = [os.path.realpath(path) for path in (args.trace, args.record, args.prom) if path]
     if len(set(outputs)) < len(outputs):
@@ -73,7 +81,10 @@ def load(args: argparse.Namespace) -> list[Pipeline]:
     names = [pipeline.name for pipeline in pipelines]
     if len(set(names)) < len(names):
         raise UsageError("two bundles have the same file name, which names the monitor: rename one")
-    channels.check_mappings(args.map, (channel for pipeline in pipelines for channel in pipeline.bundle.channels))
+    if args.learn and "thermal" in names:
+        raise UsageError("--learn calls its monitor thermal, and so does a bundle's file name: rename the bundle")
+    if not args.learn:  # else any mapped name is a column to learn from
+        channels.check_mappings(args.map, (channel for pipeline in pipelines for channel in pipeline.channels))
     return pipelines
 
 
@@ -82,6 +93,12 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     folder = stack.enter_context(closing(Folder(args.state, console.warn))) if args.state else None
     replay = Replay(console.warn)
     source = open_source(args, pipelines, replay.warn, stack)
+    outputs: list[Output] = []
+    if args.learn:
+        from edge.commands.run_learning import BundleCopy, open_learner
+
+        pipelines.append(learner := open_learner(args, source, folder, sampling_period_s(args, pipelines)))
+        outputs += [stack.enter_context(closing(BundleCopy(args.state, learner, console.warn)))] if folder else []
     state = SavedState(folder, pipelines, console.warn, source.live) if folder else None
     start_new_monitors(args, pipelines, console)
     bound, resumed = bind_channels(source, pipelines, args), bool(state and state.resumed)
@@ -89,7 +106,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     marks = [ScaledColumn(i) for i, column in enumerate(source.columns) if column.header == RESTART]
     picks = list(dict.fromkeys([*bound.values(), *recorded.values(), *marks]))
     inputs = [
-        MonitorInput(p, p.ticks_per(source.time_unit, source.name), [picks.index(bound[c]) for c in p.bundle.channels])
+        MonitorInput(p, p.ticks_per(source.time_unit, source.name), [picks.index(bound[c]) for c in p.channels])
         for p in pipelines
     ]
     steps = [(own.pipeline.take_sample, own.ticks_per_unit, gather(own.places)) for own in inputs]
@@ -99,7 +116,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
     if recorded:
         recorder = Recorder(args.record, source, recorded, picks, resumed, console.warn if source.live else None)
         record = stack.enter_context(closing(recorder))
-    outputs = [
+    outputs += [
         stack.enter_context(closing(output)) for output in open_outputs(args, pipelines, source, resumed, console)
     ]
     if state:
@@ -126,7 +143,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         time, values = sample[0] + cursor.shift, sample[1]
         restart = restart or bool(marks and values[-1]) or (isinstance(source, Suspendable) and source.woke)
         for pipeline in pipelines if restart else ():
-            pipeline.indicator.interrupt()
+            pipeline.interrupt()
         events = []
         for take_sample, ticks_per_unit, own in steps:
             events += take_sample(time * ticks_per_unit, own(values), stamped)

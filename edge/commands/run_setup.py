@@ -15,11 +15,19 @@ from firmware_bridge.columns import Column, key
 from firmware_bridge.sources.source import ScaledColumn, Source, Warn
 from firmware_bridge.units import SECONDS
 
+_LEARNING_PERIOD_S, _LEARNING_SAMPLES = 10.0, 360  # --learn samples faster only to get this many
+
 
 def period_s(pipelines: Sequence[Pipeline]) -> float:
     """The shortest sampling period of any monitor, or 0 where none counts age in time."""
     timings = [pipeline.spec for pipeline in pipelines if pipeline.spec.unit in SECONDS]
     return min((t.period / t.ticks_per_unit * SECONDS[t.unit] for t in timings), default=0.0)
+
+
+def sampling_period_s(args: argparse.Namespace, pipelines: Sequence[Pipeline]) -> float:
+    """As given, or else the shortest that a bundle or --learn calls for; or 0 where none does."""
+    learning = args.learn and min(max(args.learn / _LEARNING_SAMPLES, 1.0), _LEARNING_PERIOD_S)
+    return float(args.period or min(filter(None, (period_s(pipelines), learning)), default=0.0))
 
 
 def warn_of_unit(source: Source, pipelines: Sequence[Pipeline], console: Console) -> None:
@@ -37,7 +45,7 @@ def warn_of_blind_spots(
     console: Console,
 ) -> None:
     """Warn of channels that the alarms lack, and of a limit that a throttling board cannot reach."""
-    alarmed = {c for pipeline in pipelines if not pipeline.flash for c in pipeline.bundle.channels}
+    alarmed = {c for pipeline in pipelines if not pipeline.flash for c in pipeline.channels}
     if absent := dict.fromkeys(channel.name for channel in bound if channel in alarmed and bound[channel].is_absent):
         console.warn(f"{source.name}: it has no {', '.join(absent)}: the alarms go without")
     if args.sysfs is None:
@@ -57,8 +65,8 @@ def bind_channels(
     source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace
 ) -> dict[Channel, ScaledColumn]:
     """Each channel's column, in an order that does not depend on that of the command line."""
-    ordered = sorted(pipelines, key=lambda pipeline: pipeline.bundle.checksum)
-    wanted = [channel for pipeline in ordered for channel in pipeline.bundle.channels]
+    ordered = sorted(pipelines, key=lambda p: p.bundle.checksum if p.channels is p.bundle.channels else -1)  # a learned checksum changes
+    wanted = [channel for pipeline in ordered for channel in pipeline.channels]
     mappings = args.map or channels.obvious_mapping(source, wanted)
     return {channel: channels.pick_channel(source, channel, mappings) for channel in wanted}
 
@@ -78,7 +86,10 @@ def open_source(args: argparse.Namespace, pipelines: list[Pipeline], warn: Warn,
     names = [channels.origin(channel.name, args.map) for channel in needed]
     if args.sysfs is not None and any(pipeline.flash for pipeline in pipelines):
         names.append("flash_wear")
-    source = sources.open_source(args, period_s(pipelines), warn, names, pipelines[0].spec.column)
+    if args.learn:  # a rig is awaited for these, and its temperature may have any name
+        names += [channels.origin(name, args.map) for name, _ in args.map] + ["temp"] * (args.sysfs is not None)
+    likely_time = pipelines[0].spec.column if pipelines else ""
+    source = sources.open_source(args, sampling_period_s(args, pipelines), warn, names, likely_time)
     stack.callback(source.close)
     if args.serial:
         from edge.commands.follower import follow

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 import sys
@@ -10,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from edge.events import Event
+from firmware_bridge import json_text
 from edge.health.alarms import SENSOR
 from edge.health.warnings import CLOCK_JUMP, SENSOR_FAILED, SENSOR_RECOVERED
 from edge.outputs import text
@@ -59,7 +59,7 @@ class Console:
     def result(self, event: Event, line: str) -> None:
         """Print a result on stdout: the event as JSON, or else the line."""
         self._clear()
-        print(json.dumps(event, allow_nan=False) if self.as_json else _plain(line), flush=True)
+        print(json_text.dumps(event, allow_nan=False) if self.as_json else _plain(line), flush=True)
 
     def print_text(self, line: str) -> None:
         """A result that only the text form has."""

@@ -120,6 +120,7 @@ def worst(summary: dict[str, Any], thresholds: Thresholds, stopped: bool) -> Ass
         key=lambda own: (
             BY_URGENCY.index(own.level),
             bool(alarms(own.monitor)),
+            own.monitor.get("learning") is not None,  # an OK must say what is not watched yet
             own.monitor["name"] == summary["limiting"],
         ),
     )

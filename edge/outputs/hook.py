@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import queue
 import signal
@@ -12,6 +11,7 @@ import threading
 from collections.abc import Sequence
 
 from edge.events import Event
+from firmware_bridge import json_text
 from firmware_bridge.sources.source import Warn, should_warn
 
 _MAX_QUEUED, _LIMIT_S, _SHUTDOWN_WAIT_S = 256, 60.0, 3.0
@@ -46,7 +46,7 @@ class Hook:
                 self._process = process = subprocess.Popen(
                     self._command, shell=True, stdin=subprocess.PIPE, stdout=2, start_new_session=True
                 )
-                process.communicate(json.dumps(event).encode() + b"\n", _LIMIT_S)
+                process.communicate(json_text.dumps(event).encode() + b"\n", _LIMIT_S)
                 if process.returncode:
                     self._fail(f"the command ended with status {process.returncode}")
             except subprocess.TimeoutExpired:

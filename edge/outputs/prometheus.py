@@ -17,6 +17,7 @@ _FIRST_WAIT_S, _LONGEST_WAIT_S = 1.0, 60.0
 _METRICS = {  # by name, less the prefix
     "health_index_ratio": "From 0, new, to 1, the end of life.",
     "index_provisional": "1 while the index is too young to act on.",
+    "learning_remaining_seconds": "Operating time until the healthy reference is learned; 0 once it is.",
     "end_of_life": "1 once the index has reached its limit.",
     "degraded": "1 while a sensor has failed.",
     "alarm": "1 while an alarm of this kind stands.",
@@ -40,6 +41,8 @@ def _series(monitor: Event) -> Iterator[Series]:
     suffix, unit = ("_seconds", {}) if factor else ("", {"unit": monitor["unit"]})
     yield "health_index_ratio", {}, monitor["hi"]
     yield "index_provisional", {}, monitor["provisional"]
+    if "learning" in monitor:
+        yield "learning_remaining_seconds", {}, monitor["learning"] or 0
     yield "end_of_life", {}, monitor["method"] == "observed"
     yield "degraded", {}, monitor["degraded"]
     for kind in [*ALARM_GRADES, *["spares"] * ("spare_blocks" in monitor)]:
@@ -100,7 +103,7 @@ class Textfile:
     def _write(self) -> None:
         text = metrics([pipeline.status() for pipeline in self._pipelines])
         try:
-            replace_file(self._path, text.encode(errors="replace"), durable=False)
+            replace_file(self._path, text.encode(errors="replace"), durable=False, public=True)
             self._failing = False
         except OSError as error:
             if not self._failing:

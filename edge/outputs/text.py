@@ -34,6 +34,8 @@ def describe_index(monitor: Event) -> str:
     """A status's health index, with its drift and whether it is provisional."""
     if monitor["hi"] is None:
         return "unknown" if monitor.get("unreported") else "unknown: no usable reading yet"
+    if monitor.get("learning") is not None:
+        return f"not yet: learning for {format_age(monitor['learning'])} more, with the board taken to be healthy"
     text = f"{_hundredths(monitor['hi'])}"
     if monitor.get("drift") is not None:
         text += f", drift {round(monitor['drift'], 2) + 0.0:+.2f} °C"
@@ -50,10 +52,12 @@ def describe_alarms(monitor: Event) -> str:
 
 
 def describe_event(event: Event) -> str:
-    """The line for a forecast, an alarm or an end of life."""
+    """The line for a forecast, an alarm, an end of life or the end of learning."""
     start = f"{event['monitor']}  age {format_age(event['time'], event['unit']):<12}"
     if event["event"] == "end_of_life":
         return f"{start}  index 1.00  END OF LIFE"
+    if event["event"] == "learned":
+        return f"{start}  the healthy reference is learned ({event['message']})"
     if event["event"] == "alarm":
         what = f"{event['kind']} alarm"
         return f"{start}  {what.upper() if event['state'] == 'raised' else what + ' cleared'}: {event['message']}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 from edge.bundle.reader import COOLING_ALARM, DAMAGE, FAULT, NOTICE, THROTTLING_ALARM
 from edge.events import Event
@@ -14,15 +15,17 @@ from firmware_bridge.sources.source import Warn
 _SUFFIXES = {FAULT: "_failed", COOLING_ALARM: "_alarm", THROTTLING_ALARM: "_alarm"}
 
 
+@cache
+def _decimals(scale: float, role: int) -> int:
+    return max(math.ceil(-math.log10(abs(scale))) + 9 * (role == DAMAGE) - 1, 0)
+
+
 class Trace:
     """Writes the file of `--trace`."""
 
     def __init__(self, path: str, pipelines: Sequence[Pipeline], resumed: bool, warn: Warn | None) -> None:
         """A run that resumes adds to its trace; any other starts it anew."""
         self._pipelines = pipelines
-        self._digits = [
-            [math.ceil(-math.log10(abs(o.scale))) + 9 * (o.role == DAMAGE) for o in p.bundle.outputs] for p in pipelines
-        ]
         names = ["time"]
         for pipeline in pipelines:
             own = (
@@ -39,12 +42,12 @@ class Trace:
 
     def after_sample(self, events: Sequence[Event]) -> None:
         row: list[float | None] = [self._pipelines[0].age]
-        for pipeline, digits in zip(self._pipelines, self._digits):
+        for pipeline in self._pipelines:
             indicator = pipeline.indicator
             row.append(pipeline.hi)
             row += [
-                None if v is None else round(v, max(n - 1, 0))
-                for v, n, output in zip(indicator.values(), digits, pipeline.bundle.outputs)
+                None if v is None else round(v, _decimals(output.scale, output.role))
+                for v, output in zip(pipeline.values(), pipeline.bundle.outputs)
                 if output.role != NOTICE
             ]
             row.append(indicator.provisional or bool(pipeline.baseline.left))

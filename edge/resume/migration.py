@@ -18,7 +18,7 @@ from firmware_bridge import units
 from firmware_bridge.columns import key
 from firmware_bridge.errors import BoardlifeError
 
-REPAIR, REPLACEMENT = "repair", "replacement"
+REPAIR, REPLACEMENT, RELEARNING = "repair", "replacement", "relearning"
 
 
 def _tick_ratio(old: Json, pipeline: Pipeline) -> float | None:
@@ -203,10 +203,10 @@ def restore_entry(entry: Entry, pipeline: Pipeline, folder: str) -> str:
         message = _migrate(entry, pipeline, folder)
     old, age = entry.notes["metadata"], pipeline.indicator.age
     pipeline.journal = Journal(entry.notes["journal"] if old["unit"] == pipeline.spec.unit else None)
-    if reset == REPAIR:
+    if reset in (REPAIR, RELEARNING):
+        since = age if reset == REPAIR else pipeline.indicator.trigger.since  # a repaired part's new life begins now
         pipeline.forget_index()
         state = pipeline.save()
-        state["trigger"]["since"] = age  # its new life begins now
-        state.get("drift", {})["since"] = age
+        state["trigger"]["since"] = state.get("drift", {})["since"] = since
         pipeline.restore(state)
-    return message
+    return "" if reset == RELEARNING else message

@@ -11,12 +11,13 @@ from edge.outputs.summary import summarise
 from edge.pipeline import Pipeline
 from edge.resume import migration
 from edge.state import checkpoint
-from edge.state.checkpoint import Checkpoint, Entry
+from edge.state.checkpoint import Checkpoint, Entry, Json
 from edge.state.cursor import Cursor
 from edge.state.journal import Journal
 from edge.state.liveness import heartbeat
 from edge.state.metadata import describe
 from edge.state.slots import Folder, UnwritableError
+from edge.state.storage import volatility
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn
 
@@ -37,7 +38,7 @@ class SavedState:
         self._folder, self._pipelines, self._warn, self._live = folder, pipelines, warn, live
         self.cursor, self.resumed = Cursor(), folder.latest is not None
         self.restore_warnings: list[Event] = []  # for the caller to report
-        self._metadata = [describe(pipeline.bundle, pipeline.spec) for pipeline in pipelines]
+        self._metadata: dict[int, Json] = {}  # by the checksum of a bundle, which changes when one is learned
         self._dormant: list[Entry] = []  # monitors that are not running now
         self._wait_s = _FIRST_WAIT_S
         self._due = time.monotonic() + self._wait_s
@@ -85,14 +86,17 @@ class SavedState:
                 f"{path}: not running, and kept as they were: {', '.join(entry.name for entry in self._dormant)}"
             )
 
+    def _entry(self, pipeline: Pipeline) -> Entry:
+        checksum = pipeline.bundle.checksum
+        if checksum not in self._metadata:
+            self._metadata[checksum] = describe(pipeline.bundle, pipeline.spec)
+        return Entry(checksum, pipeline.name, {"metadata": self._metadata[checksum], **pipeline.notes()}, pipeline.save())
+
     def _write(self, running: bool) -> None:
         if self._migrated:
             self._folder.archive()
             self._migrated = False
-        entries = [
-            Entry(p.bundle.checksum, p.name, {"metadata": own, "journal": p.journal.save()}, p.save())
-            for p, own in zip(self._pipelines, self._metadata)
-        ]
+        entries = list(map(self._entry, self._pipelines))
         beat = heartbeat(running, self._longest_wait_s()) if self._live else {}
         payload = checkpoint.pack(Checkpoint(summarise(self._pipelines), beat, self.cursor, entries + self._dormant))
         if not self._folder.latest or self._folder.latest.payload != payload:
@@ -117,6 +121,8 @@ class SavedState:
     def begin(self) -> None:
         """Claim the folder. Until then nothing is written, so a run that cannot start leaves no trace."""
         self._begun = True
+        if self._live and (problem := volatility(self._folder.path)):
+            self._warn(problem)
         if self._live or not self.resumed:
             self._try_to_write()
 

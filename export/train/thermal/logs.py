@@ -10,7 +10,7 @@ import numpy as np
 
 from export.arrays import Array
 from export.datasets.timed_rows import MAX_ROWS, POSSIBLE_C, drop_impossible, find_temperature, read_rows
-from export.train.thermal import names
+from edge.learn import names
 from export.train.thermal.selection import is_throttled, select_inputs, why_unfit
 from export.train.thermal.series import Series, hold, join_logs
 from firmware_bridge import units

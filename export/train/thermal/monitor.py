@@ -30,7 +30,7 @@ from export.train.thermal.band import DAY_S, Residuals, WanderSizes, wander_size
 from export.train.thermal.identification import POOR, Identified, identify
 from export.train.thermal.limits import EndOfLife, Limits, find_end_of_life, find_hottest
 from export.train.thermal.logs import Healthy
-from export.train.thermal.names import usual_top
+from edge.learn.names import usual_top
 from export.train.thermal.reference import step_model
 from export.train.thermal.series import Series
 from firmware_bridge.errors import BoardlifeError

@@ -8,7 +8,7 @@ import numpy as np
 
 from export.arrays import Array
 from export.train.thermal.free_run import nonnegative
-from export.train.thermal.names import names_frequency, names_load, names_memory, names_power
+from edge.learn.names import names_frequency, names_load, names_memory, names_power
 from export.train.thermal.reference import rc_filter
 from export.train.thermal.series import ENOUGH_ROWS, Series
 from firmware_bridge.columns import Column

@@ -1,0 +1,1 @@
+"""Learns a healthy board's thermal reference on the board itself, by rules that `train thermal` shares."""
