@@ -76,5 +76,3 @@ def serialise(bundle: Bundle) -> bytes:
         HEADER.pack(MAGIC, bundle.version, len(sections), start + len(body) + 4, bundle.state_bytes) + directory + body
     )
     return data + crc32(data).to_bytes(4, "little")
-
-

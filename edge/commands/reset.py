@@ -45,7 +45,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _status(old: Json, kind: str) -> Json:
     """Until the monitor runs again."""
     kept = {name: old[name] for name in _IDENTITY}
-    kept |= {name: old[name] if kind != REPLACEMENT else type(old[name])() for name in _COUNTS}  # a new part starts at 0
+    kept |= {
+        name: old[name] if kind != REPLACEMENT else type(old[name])() for name in _COUNTS
+    }  # a new part starts at 0
     unknown = dict.fromkeys(("hi", "rul", "rul_low", "rul_high", "eol", *old.keys() & {"drift"}))
     flags = dict.fromkeys(("calibrated", "unlike_library", "degraded"), False)
     rest = {
@@ -77,16 +79,23 @@ def main(args: argparse.Namespace) -> int:
     with closing(Folder(args.state, console.warn)) as folder:
         saved = checkpoint.read_checkpoint(args.state, lambda _: None)
         known = [entry.name for entry in saved.entries]
-        learners = [entry.name for entry in saved.entries if "learning" in entry.notes or entry.notes.get("reset") == RELEARNING]
+        learners = [
+            entry.name for entry in saved.entries if "learning" in entry.notes or entry.notes.get("reset") == RELEARNING
+        ]
         if args.relearn and not (learners and set(args.monitor) <= set(learners)):
             raise BoardlifeError(f"{args.state}: --relearn is only for the monitor of `run --learn`")
-        names = args.monitor or learners * args.relearn or [
-            e.name for e in saved.entries if not args.repair or e.notes["metadata"]["kind"] not in (WEAR, FLASH)
-        ]
+        names = (
+            args.monitor
+            or learners * args.relearn
+            or [e.name for e in saved.entries if not args.repair or e.notes["metadata"]["kind"] not in (WEAR, FLASH)]
+        )
         if not names or not set(names) <= set(known):
             raise BoardlifeError(f"{args.state}: name the monitors with --monitor; it has {', '.join(known)}")
         ages = {monitor["name"]: monitor["time"] for monitor in saved.summary["monitors"]}
-        entries = [_reset(e, kind, ages.get(e.name, 0), args.note, args.relearn) if e.name in names else e for e in saved.entries]
+        entries = [
+            _reset(e, kind, ages.get(e.name, 0), args.note, args.relearn) if e.name in names else e
+            for e in saved.entries
+        ]
         summary = summary_of([_status(m, kind) if m["name"] in names else m for m in saved.summary["monitors"]])
         # A new part's log starts again from age 0.
         anew = kind == REPLACEMENT and set(names) == set(known) and not saved.cursor.counts_dates

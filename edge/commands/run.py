@@ -56,9 +56,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--baseline", metavar="D", help="of a new monitor: take this first period as the board's zero")
     parser.add_argument("--age", metavar="D", help="of a new monitor: how long the board has already worked")
     learning = parser.add_argument_group("learning on the board").add_argument
-    learning("--learn", type=options.duration, metavar="D", help="add a thermal monitor that learns this board, which must be healthy, for this long")
-    learning("--mttf", type=options.duration, metavar="D", help="its forecast until wear shows: the mean life of a new board")
-    learning("--max-temp", type=options.number(0, 200), metavar="C", help="the temperature at which its life ends (default: the board's trip point, or 105)")
+    learning(
+        "--learn",
+        type=options.duration,
+        metavar="D",
+        help="add a thermal monitor that learns this board, which must be healthy, for this long",
+    )
+    learning(
+        "--mttf", type=options.duration, metavar="D", help="its forecast until wear shows: the mean life of a new board"
+    )
+    learning(
+        "--max-temp",
+        type=options.number(0, 200),
+        metavar="C",
+        help="the temperature at which its life ends (default: the board's trip point, or 105)",
+    )
     options.add_step(parser, 0.0)
     options.add_json(parser)
     sources.add_source_options(parser)

@@ -65,7 +65,9 @@ def bind_channels(
     source: Source, pipelines: Sequence[Pipeline], args: argparse.Namespace
 ) -> dict[Channel, ScaledColumn]:
     """Each channel's column, in an order that does not depend on that of the command line."""
-    ordered = sorted(pipelines, key=lambda p: p.bundle.checksum if p.channels is p.bundle.channels else -1)  # a learned checksum changes
+    ordered = sorted(
+        pipelines, key=lambda p: p.bundle.checksum if p.channels is p.bundle.channels else -1
+    )  # a learned checksum changes
     wanted = [channel for pipeline in ordered for channel in pipeline.channels]
     mappings = args.map or channels.obvious_mapping(source, wanted)
     return {channel: channels.pick_channel(source, channel, mappings) for channel in wanted}

@@ -39,7 +39,7 @@ def quantile(values: Vector, share: float) -> float:
 
 
 def _solve(gram: Sequence[Vector], moments: Vector, free: Sequence[int]) -> list[float]:
-    """Gauss-Jordan elimination for the `free` weights; the others are 0. A positive definite matrix needs no pivoting."""
+    """Gauss-Jordan elimination for the `free` weights; the others are 0. Positive definite, so no pivoting."""
     rows = [[*(gram[i][j] for j in free), moments[i]] for i in free]
     for k in range(len(rows)):
         pivot = [value / rows[k][k] for value in rows[k]]

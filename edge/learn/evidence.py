@@ -22,7 +22,16 @@ TAUS_S = (10.0, 80.0, 600.0)  # of a die, a package and a heat sink
 MAX_ROWS = 336  # a week of half hours
 AGE, SINCE_START, TEMPERATURE, FIRST_STAGE = range(4)  # a row's fields
 _LARGEST = 1e12  # beyond this, a reading of an unknown kind has failed
-_NUMBERS = "learned_s", "slot_s", "slot_fill_s", "since_start_s", "still_s", "longest_still_s", "throttled_s", "tripped_s"
+_NUMBERS = (
+    "learned_s",
+    "slot_s",
+    "slot_fill_s",
+    "since_start_s",
+    "still_s",
+    "longest_still_s",
+    "throttled_s",
+    "tripped_s",
+)
 _LISTS = "lows", "highs", "latest", "idle_s", "counts", "stages", "sums"
 
 
@@ -32,7 +41,11 @@ class Evidence:
     def __init__(self, plan: Plan, duration_s: float) -> None:
         self.plan, self.filtered = plan, plan.places(CANDIDATE, AMBIENT)
         self._possible = [
-            rules.POSSIBLE_C if c.unit == CELSIUS else rules.possible_range(0, 100) if names.names_load(c) else (-_LARGEST, _LARGEST)
+            rules.POSSIBLE_C
+            if c.unit == CELSIUS
+            else rules.possible_range(0, 100)
+            if names.names_load(c)
+            else (-_LARGEST, _LARGEST)
             for c in plan.columns
         ]
         self._flag, self._trip = plan.places(names.THROTTLED), plan.places(names.TRIP_THROTTLE)

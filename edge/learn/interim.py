@@ -4,7 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from edge.bundle.reader import COOLING_ALARM, FAULT, STATUS, THERMAL, THROTTLING_ALARM, WATCHED, Bundle, Channel, MonitorSpec, Output
+from edge.bundle.reader import (
+    COOLING_ALARM,
+    FAULT,
+    STATUS,
+    THERMAL,
+    THROTTLING_ALARM,
+    WATCHED,
+    Bundle,
+    Channel,
+    MonitorSpec,
+    Output,
+)
 from edge.learn import alarms, prior, rules
 from edge.learn.band import OPEN_ROOM
 from edge.learn.limits import WINDOW_S
@@ -22,7 +33,9 @@ def make_spec(settings: Settings, period_s: float, hi: Value, coverage: Value) -
     """With no warm-up and no limit yet. A silence is judged in holes, so those shrink with the alarms' times."""
     period = min(max(round(period_s * TICKS_PER_S), 1), INT32_MAX)
     hole = round(max(SHORTEST_HOLE_S * settings.time_scale, 5.0) * TICKS_PER_S)
-    return MonitorSpec("s", "", TICKS_PER_S, period, hole, 0, _STEP, hi.register, coverage.register, _LEVEL, _Z, THERMAL)
+    return MonitorSpec(
+        "s", "", TICKS_PER_S, period, hole, 0, _STEP, hi.register, coverage.register, _LEVEL, _Z, THERMAL
+    )
 
 
 def thermal_outputs(program: Program, shown: Sequence[Value]) -> list[Output]:
@@ -40,13 +53,17 @@ def thermal_outputs(program: Program, shown: Sequence[Value]) -> list[Output]:
 
 def sealed(bundle: Bundle, settings: Settings) -> Bundle:
     """With its prior, as a board loads it. Raises BoardlifeError for an absurd MTTF."""
-    return seal(bundle._replace(prior=prior.from_mttf(settings.mttf_s * TICKS_PER_S, _LEVEL) if settings.mttf_s else None))
+    return seal(
+        bundle._replace(prior=prior.from_mttf(settings.mttf_s * TICKS_PER_S, _LEVEL) if settings.mttf_s else None)
+    )
 
 
 def plan_channels(plan: Plan) -> list[Channel]:
     """What a learning monitor reads. Only the temperature must be there, and only it enters the program."""
     anything = -1e38, 1e38
-    others = (Channel(c.name, c.unit, 0.0, 1e-30, (0.0, 1.0), anything, anything, anything, WATCHED) for c in plan.columns[1:])
+    others = (
+        Channel(c.name, c.unit, 0.0, 1e-30, (0.0, 1.0), anything, anything, anything, WATCHED) for c in plan.columns[1:]
+    )
     return [rules.temperature_channel(plan.columns[0].name, rules.POSSIBLE_C), *others]
 
 

@@ -166,7 +166,9 @@ class _Writer:
         program = self._program
         over, beyond = (program.sum([(drift, 1.0), (allowance, -share)], rectify=True) for share in (0.0, 1.0))
         wear = program.sum([(drift, 1.0), (over, -1.0), (beyond, 1.0)])
-        ratio = Ratio([wear.register, level.register], fraction_bits=_RATIO_BITS, min_denominator=_counts(limits.MIN_REFERENCE_C))
+        ratio = Ratio(
+            [wear.register, level.register], fraction_bits=_RATIO_BITS, min_denominator=_counts(limits.MIN_REFERENCE_C)
+        )
         index = program.sum([(program.add(ratio, 2**-_RATIO_BITS)[0], 1 / limit)], scale=1 / ONE)
         sources, block = [index.register, wear.register, cleared.register], _ticks(self._window_s / _WINDOW_BLOCKS)
         return program.add(WindowMean(sources, 3, block_ticks=block, blocks=_WINDOW_BLOCKS), 1 / ONE, rules.DEGREE)
@@ -177,7 +179,11 @@ class _Writer:
 
     def _notes(self) -> dict[str, str]:
         fit, columns = self._fit, self._plan.columns
-        taus = [format_age(TAUS_S[k]) for k in range(len(TAUS_S)) if any(self._evidence.stages_of(i)[k] in fit.reference.gains for i in fit.inputs)]
+        taus = [
+            format_age(TAUS_S[k])
+            for k in range(len(TAUS_S))
+            if any(self._evidence.stages_of(i)[k] in fit.reference.gains for i in fit.inputs)
+        ]
         return {
             "indicator": f"thermal drift of {columns[0].name}, averaged over {format_age(self._window_s)}",
             "learned": f"on the board, over {format_age(self._evidence.learned_s)}",
@@ -204,7 +210,9 @@ class _Writer:
         level = program.sum([(reference, 1.0), *((self._reading(i), -1.0) for i in self._ambient)], self._room)
         drift, allowance = program.sum([(self._reading(0), 1.0), (reference, -1.0)]), self._allowance()
         noise, timing = deviation(self._drifts), (self._confirm_s, TICKS_PER_S)
-        (frozen,) = program.add(alarms.frozen_alarm(reference.register, rules.DEGREE, noise, evidence.longest_still_s, *timing))
+        (frozen,) = program.add(
+            alarms.frozen_alarm(reference.register, rules.DEGREE, noise, evidence.longest_still_s, *timing)
+        )
         (cooling, cleared, cold), cooling_note = self._cooling([drift, level, allowance, frozen])
         watched = {part: self._plan.columns[i].name for part, i in self._watched.items()}
         (throttling,) = program.add(alarms.throttling_alarm(self._signs, program.channels, watched, *timing))
@@ -221,7 +229,9 @@ class _Writer:
         }
         info = {name: text for name, text in notes.items() if text}
         bundle = program.bundle(info, [*outputs, cold.output(alarms.COLD, role=NOTICE)], spec)
-        return sealed(bundle._replace(wander=wander.table(weight / headroom, max_temp, window_s, TICKS_PER_S)), self._settings)
+        return sealed(
+            bundle._replace(wander=wander.table(weight / headroom, max_temp, window_s, TICKS_PER_S)), self._settings
+        )
 
 
 def learned_bundle(evidence: Evidence, settings: Settings, warn: Warn) -> Bundle:

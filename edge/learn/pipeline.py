@@ -75,7 +75,9 @@ class LearningPipeline(Pipeline):
         restarted, self._restarted = self._restarted or not samples or self.indicator.counts()[2] > holes, False
         if not self._announced:
             self._announced, left = True, format_age(self._left_s(evidence))
-            events.insert(0, self.event("warning", message=f"learning for {left}: the board is taken to be healthy now"))
+            events.insert(
+                0, self.event("warning", message=f"learning for {left}: the board is taken to be healthy now")
+            )
         evidence.take((self.indicator.age - age) / TICKS_PER_S, readings, restarted)
         if not self._left_s(evidence) and evidence.counts[0] >= _FEWEST_SAMPLES:
             events += self._finish(evidence)

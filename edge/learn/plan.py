@@ -26,7 +26,7 @@ class Settings(NamedTuple):
 
     @property
     def time_scale(self) -> float:
-        """The share of their usual lengths that the window and the alarms' times keep, after under an hour's learning."""
+        """The factor on the window and the alarms' times, which shrink with under an hour's learning."""
         return min(self.duration_s / _FULL_TIMES_S, 1.0)
 
 
@@ -47,7 +47,9 @@ def make_plan(columns: Sequence[Column], where: str) -> Plan:
     label = labels(columns)
 
     def column(i: int, warm: bool = False) -> Column:
-        return Column(label[i], units.CELSIUS if warm or units.is_temperature(columns[i].unit) else columns[i].unit, label[i])
+        return Column(
+            label[i], units.CELSIUS if warm or units.is_temperature(columns[i].unit) else columns[i].unit, label[i]
+        )
 
     trips = [i for i, own in enumerate(columns) if key(own.name) in (names.TRIP_THROTTLE, names.TRIP_CRITICAL)]
     ambient = [i for i, own in enumerate(columns) if names.names_ambient(own)][:1]

@@ -44,7 +44,9 @@ class Program:
         first, self._registers = self._registers, self._registers + op.results
         return [Value(first + i, *scales[i : i + 1]) for i in range(op.results)]
 
-    def sum(self, terms: Sequence[tuple[Value, float]], constant: float = 0.0, scale: float = DEGREE, rectify: bool = False) -> Value:
+    def sum(
+        self, terms: Sequence[tuple[Value, float]], constant: float = 0.0, scale: float = DEGREE, rectify: bool = False
+    ) -> Value:
         """The constant, plus each value times its weight; with `rectify`, no less than zero."""
         terms = terms or [(Value(FIRST_CHANNEL), 0.0)]
         weights = [weight * value.scale / scale for value, weight in terms]
@@ -63,7 +65,9 @@ class Program:
 
     def rc_stages(self, drives: Sequence[Value], taus_ticks: Sequence[float], follows: Sequence[bool]) -> list[Value]:
         """At a restart a stage begins at its drive if it follows, and else at zero."""
-        gains = [round(-math.expm1(-(2**bit) / tau) * 2**FILTER_BITS) for tau in taus_ticks for bit in range(GAINS_PER_STAGE)]
+        gains = [
+            round(-math.expm1(-(2**bit) / tau) * 2**FILTER_BITS) for tau in taus_ticks for bit in range(GAINS_PER_STAGE)
+        ]
         sources, flags = [drive.register for drive in drives], list(map(int, follows))
         op = FilterBank(sources, len(drives), gains=gains, starts=[0] * len(drives), follows=flags)
         return self.add(op, *(drive.scale for drive in drives))

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from edge.learn import names, rules
-from edge.learn.algebra import Vector, covariance, deviation, dot, mean, nonnegative, quantile
 from edge.learn.alarms import HEALTHY_THROTTLING
+from edge.learn.algebra import Vector, covariance, deviation, dot, mean, nonnegative, quantile
 from edge.learn.evidence import SINCE_START, TAUS_S, TEMPERATURE, Evidence
 from edge.learn.plan import AMBIENT, CANDIDATE
 from firmware_bridge.typed import NamedTuple
@@ -143,7 +143,8 @@ def fit_reference(evidence: Evidence) -> Fit:
     plan, table = evidence.plan, evidence.table()
     settled = [row for row in table if row[SINCE_START] >= 2 * TAUS_S[-1]]  # a board starts as warm as it was left
     rows: Rows = settled if 2 * len(settled) >= len(table) else table
-    reasons, usable = {}, []
+    reasons: dict[int, str] = {}
+    usable: list[int] = []
     for place in evidence.filtered:
         enough = 2 * len(_complete(evidence, rows, [*usable, place])) > len(rows)
         reasons[place] = _why_unfit(evidence, rows, place) or "mostly empty" * (not enough)

@@ -17,7 +17,11 @@ FOLDS = 10  # of the cross-validation that chooses the inputs
 SOURCE_WORTH, OTHER_WORTH = 0.98, 0.9
 RIDGE = 1e-4  # keeps stages with like time constants from cancelling each other
 AMBIENT_PULL = 0.25  # °C²: as if a room that varied by 0.5 °C had shown a gain of exactly 1
-STRAY_C, STRAY_DEVIATIONS, MOST_STRAY = 5.0, 8, 0.1  # a reading this far off is left out, unless more than this share are
+STRAY_C, STRAY_DEVIATIONS, MOST_STRAY = (
+    5.0,
+    8,
+    0.1,
+)  # a reading this far off is left out, unless more than this share are
 SETTLED_C = 1.0  # a warm-up lasts until the unknown heat at a start matters by less
 SLOWED = 0.97  # a busy chip that falls to this share of its frequency when hottest was throttled
 _MIN_SHARE, _MIN_POINTS = 0.1, 5.0  # movement: of a column's own size, and of a percentage
@@ -40,7 +44,9 @@ def watched_columns(columns: Sequence[Column], named: Sequence[Column] = ()) -> 
         "throttled": [column for column in columns if key(column.name) == names.THROTTLED],
     }
     return {
-        part: min(own, key=lambda c: (key(c.name) not in ("cpuload", "cpufreq"), "cpu" not in key(c.name), c not in named))
+        part: min(
+            own, key=lambda c: (key(c.name) not in ("cpuload", "cpufreq"), "cpu" not in key(c.name), c not in named)
+        )
         for part, own in found.items()
         if own
     }

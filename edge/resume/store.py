@@ -90,7 +90,9 @@ class SavedState:
         checksum = pipeline.bundle.checksum
         if checksum not in self._metadata:
             self._metadata[checksum] = describe(pipeline.bundle, pipeline.spec)
-        return Entry(checksum, pipeline.name, {"metadata": self._metadata[checksum], **pipeline.notes()}, pipeline.save())
+        return Entry(
+            checksum, pipeline.name, {"metadata": self._metadata[checksum], **pipeline.notes()}, pipeline.save()
+        )
 
     def _write(self, running: bool) -> None:
         if self._migrated:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from edge.learn import names
 from export.arrays import Array
 from export.datasets.timed_rows import MAX_ROWS, POSSIBLE_C, drop_impossible, find_temperature, read_rows
-from edge.learn import names
 from export.train.thermal.selection import is_throttled, select_inputs, why_unfit
 from export.train.thermal.series import Series, hold, join_logs
 from firmware_bridge import units

@@ -13,6 +13,7 @@ from edge.bundle.tables import Wander
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.health.intake import encode
+from edge.learn.names import usual_top
 from edge.ops.fixed_point import INT32_MAX, ONE
 from edge.ops.registers import RESTART
 from export.datasets.curves import CurveTable
@@ -30,7 +31,6 @@ from export.train.thermal.band import DAY_S, Residuals, WanderSizes, wander_size
 from export.train.thermal.identification import POOR, Identified, identify
 from export.train.thermal.limits import EndOfLife, Limits, find_end_of_life, find_hottest
 from export.train.thermal.logs import Healthy
-from edge.learn.names import usual_top
 from export.train.thermal.reference import step_model
 from export.train.thermal.series import Series
 from firmware_bridge.errors import BoardlifeError

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from edge.learn.names import names_frequency, names_load, names_memory, names_power
 from export.arrays import Array
 from export.train.thermal.free_run import nonnegative
-from edge.learn.names import names_frequency, names_load, names_memory, names_power
 from export.train.thermal.reference import rc_filter
 from export.train.thermal.series import ENOUGH_ROWS, Series
 from firmware_bridge.columns import Column
