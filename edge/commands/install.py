@@ -110,7 +110,7 @@ def _stage(given: argparse.Namespace, target: Target, console: Console) -> tuple
     is_board = target.is_live or args.sysfs != "/"
     if not bundles and not args.bundles:
         bundles = {name: runtime.default_bundle(name) for name in _default_bundles(args, is_board, console)}
-        if "wear.blm" in bundles and not vars(args).get("learn", True):
+        if "wear.blm" in bundles and not args.learn:
             options += ["--learn", _LEARN]
     console.print_text(f"Installing {', '.join([*bundles, *args.bundles])}, with {' '.join(options)}")
     for name, data in bundles.items():

@@ -11,7 +11,8 @@ from contextlib import ExitStack
 from edge.bundle import packed
 from edge.commands import run
 from edge.commands.config import PATHS
-from edge.commands.run_setup import bind_channels, open_source
+from edge.commands.run_learning import open_learner
+from edge.commands.run_setup import bind_channels, open_source, sampling_period_s
 from edge.install.job import Job
 from edge.install.target import User
 from edge.outputs.console import Console
@@ -62,7 +63,10 @@ def check_channels(args: argparse.Namespace, is_board: bool = True) -> None:
     pipelines = run.load(args)
     if is_board and args.sysfs:
         with ExitStack() as stack:
-            bind_channels(open_source(args, pipelines, Console().warn, stack), pipelines, args)
+            source = open_source(args, pipelines, Console().warn, stack)
+            if args.learn:
+                pipelines.append(open_learner(args, source, None, sampling_period_s(args, pipelines)))
+            bind_channels(source, pipelines, args)
 
 
 def _has_sockets() -> bool:

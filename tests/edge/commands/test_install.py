@@ -73,7 +73,7 @@ def test_the_default_bundles_are_current(kind):
 
 def test_it_starts_upgrades_with_its_state_and_is_removed(board):
     first = put("--sysfs", board, "--json").ok().summary["monitors"]
-    assert {"wear", "flash"} <= {monitor["name"] for monitor in first}
+    assert {"wear", "flash", "thermal"} == {monitor["name"] for monitor in first}
     before = run_arguments()
     assert put("--json").ok().monitor["samples"] == 2 * first[0]["samples"] == 6
     assert run_arguments() == before
@@ -111,6 +111,15 @@ def test_without_sockets_the_unit_does_not_wait_to_be_notified(no_code, monkeypa
     assert "WatchdogSec" not in Path(UNIT).read_text()
 
 
+@pytest.mark.parametrize(("options", "time"), [([], "7d"), (["--mttf", "10y"], "7d"), (["--learn", "5h"], "5h")])
+def test_with_no_bundle_it_learns(no_code, options, time):
+    for given in (options, []):
+        put(*given).ok()
+        words = run_arguments()
+        assert words[:2] == ["wear.blm", "flash.blm"]
+        assert (words.count("--learn"), words[words.index("--learn") + 1]) == (1, time)
+
+
 def test_a_board_is_told_what_it_lacks(no_code, thermal):
     root = sysfs_tree("root")
     assert "flash does not report" in put("--sysfs", root).ok().err
@@ -119,6 +128,7 @@ def test_a_board_is_told_what_it_lacks(no_code, thermal):
     installed = files(), run_arguments()
     put().refused("nothing to monitor")
     put(thermal).refused("temp")
+    cli("service", "--learn", "1d", "--sysfs", root).refused("temp")
     assert (files(), run_arguments()) == installed
     for name, text in EMMC.items():
         write(root / name, text)
