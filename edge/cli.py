@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from edge.outputs.console import print_error
 from edge.version import VERSION
 from firmware_bridge.errors import BoardlifeError, UsageError, file_error
+from firmware_bridge.modules import missing_module
 from firmware_bridge.typed import NamedTuple, NoReturn
 
 
@@ -123,6 +124,8 @@ def main(arguments: Sequence[str] | None = None, commands: Mapping[str, Command]
         return command.usage_status
     except BoardlifeError as error:
         print_error(str(error))
+    except ModuleNotFoundError as error:
+        print_error(missing_module(error))
     except KeyboardInterrupt:
         return 130
     except OSError as error:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import math
 import struct
 from collections.abc import Iterator, Sequence
 
+from firmware_bridge import json_text
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.connection import Connection
@@ -20,7 +20,6 @@ MISSING, _ONE = -(1 << 31), 1e6
 REGISTER = "firmware register"  # the columns that let a monitor follow the firmware's own state
 INDEX, COVERAGE = "firmware index", "firmware coverage"
 _HEAD = struct.Struct("<4q4BI2i")
-MIGRATION = 6  # the kind of frame that says what the firmware kept of an earlier state
 _MIGRATION = struct.Struct("<IBB")
 _LOST_AGE, _LOST_DAMAGE, _LOST_BASELINE, _LOST_HISTORY = 1, 2, 4, 8
 _TIMEOUT_S, _MAX_GAPS = 10.0, 1000
@@ -153,7 +152,7 @@ class Firmware:
 
     def _parse_hello(self) -> None:
         try:
-            hello = json.loads(self._hello)
+            hello = json_text.loads(self._hello)
             if hello["protocol"] != PROTOCOL:
                 raise BoardlifeError(
                     f"{self.name}: protocol {hello['protocol']}, but this release speaks {PROTOCOL}: upgrade"
@@ -252,7 +251,7 @@ class Firmware:
             for _ in range(gaps):
                 if self.latest:
                     yield self.latest.age / self._ticks, [None] * len(selected)
-            if frame and frame.kind == MIGRATION:
+            if frame and frame.kind == frames.MIGRATION:
                 self._note_migration(frame.payload)
             report = read_report(frame.payload, self.count) if frame and frame.kind == SAMPLE else None
             if report and not report.flags & CHECKING:

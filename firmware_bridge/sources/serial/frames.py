@@ -8,7 +8,7 @@ from firmware_bridge.compression import crc32
 from firmware_bridge.typed import NamedTuple
 
 PROTOCOL, MAX_PAYLOAD = 1, 16_384
-HELLO, SAMPLE, BEGIN, READINGS, END = range(1, 6)
+HELLO, SAMPLE, BEGIN, READINGS, END, MIGRATION = range(1, 7)
 _SYNC = b"\xb1\x1f"
 _HEADER = struct.Struct("<2sBHH")
 _HEADER_BYTES, _CRC_BYTES = _HEADER.size + 1, 4

@@ -11,7 +11,7 @@ from support import call, cli, sysfs_tree, wait_for, write
 ZONE = "sys/class/thermal/thermal_zone1/"
 BOARD = "--sysfs", "root", "--state", "state"
 SMALL = {
-    "yocto": "fcntl threading queue _socket socket termios tempfile random datetime shlex string ctypes "
+    "yocto": "json fcntl threading queue _socket socket termios tempfile random datetime shlex string ctypes "
     "hashlib mmap resource serial select csv unicodedata",
     "buildroot": "zlib unicodedata bz2 lzma ssl serial",
 }

@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from support import cli, sysfs_tree, write
+from support import cli, need, sysfs_tree, write
 
 from edge.commands import status
 from edge.state import liveness, slots, storage
@@ -19,7 +19,7 @@ STATE = "--state", "state"
 
 
 def run_live(bundle, folder="state"):
-    cli("run", bundle, "--sysfs", sysfs_tree("root"), "--period", "20ms", "--samples", 3, "--state", folder).ok()
+    return cli("run", bundle, "--sysfs", sysfs_tree("root"), "--period", "20ms", "--samples", 3, "--state", folder).ok()
 
 
 @pytest.mark.parametrize("number", [errno.EROFS, errno.ENOSPC])
@@ -124,3 +124,9 @@ def test_a_folder_in_memory_is_known_by_its_mount(folder, is_lost):
         "overlay /live overlay rw,upperdir=/a/upper,workdir=/a/w\noverlay /kept overlay rw,upperdir=/data/upper\n",
     )
     assert bool(storage.volatility(folder, table)) == is_lost
+
+
+def test_a_live_run_warns_of_a_folder_in_memory(thermal):
+    need(storage.volatility("/dev/shm"), "a tmpfs at /dev/shm")
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        assert run_live(thermal, folder).err.count("a reboot loses") == 1
