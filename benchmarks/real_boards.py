@@ -55,6 +55,7 @@ def _percent(share: float, sign: str = "") -> str:
 
 def _healthy(work: Path) -> str:
     machines = {f"`{machine}`": _attempt(cases.healthy, work, machine) for machine in cases.MACHINES}
+    learned = {f"`{machine}`": cases.healthy_learned(work, machine) for machine in cases.MACHINES}
     variants = {}
     for ambient, winter, options in product((True, False), (False, True), ((), ("--max-reference", 75))):
         changes = ["no ambient"] * (not ambient) + ["from winter"] * winter + ["`--max-reference 75`"] * bool(options)
@@ -82,11 +83,16 @@ cooling fault, and the alarm clears three hours later. The sensor alarm of `gpu_
 work, so the reference rose by 40 °C while the chip stayed at one reading. It clears after 90 minutes, and is counted below.
 
 **False alarms per machine-year: {alarms / years if years else math.nan:.2g}**, from {alarms} in {years:.2f} machine-years \
-on {len(ran)} machines. Each machine counts once, and {len(machines) - len(ran)} were refused."""
+on {len(ran)} machines. Each machine counts once, and {len(machines) - len(ran)} were refused.
+
+The same logs with no training, by `run --learn 7d` (a third of the operating time, if that is shorter):
+
+{_table(header, learned, cells)}"""
 
 
 def _faults(work: Path) -> str:
     fans = {pair: _attempt(cases.lost_fan, work, pair) for pair in cases.FAN_PAIRS}
+    fans |= {f"{pair}, `--learn 5h`": cases.lost_fan(work, pair, learn=True) for pair in cases.FAN_PAIRS}
     sensors = {name: _attempt(cases.dead_sensor, work, name == "frozen") for name in ("emptied", "frozen")}
 
     def fan_cells(own: cases.LostFan) -> list[object]:

@@ -50,11 +50,20 @@ def _train(work: Path, log: Log, *options: object) -> Path:
     return bundle
 
 
-def _run(bundle: Path, log: Log) -> tuple[list[dict], dict]:
-    """The events and the summary. Each run is a restart: it resumes from the state beside the bundle."""
+def _run(bundle: Path, log: Log, learn_s: float = 0) -> tuple[list[dict], dict]:
+    """The events and the summary. Each run is a restart: it resumes from the state beside the bundle.
+
+    With `learn_s` there is no such bundle: the monitor learns its own, for that long.
+    """
+    monitor = ["--learn", f"{learn_s:.0f}s", "--mttf", "10y"] if learn_s else [bundle]
     path = logs.write(bundle.with_name("seen.csv"), log)
-    *events, summary = boardlife("run", bundle, "--log", path, "--state", bundle.with_name("state"))
+    *events, summary = boardlife("run", *monitor, "--log", path, "--state", bundle.with_name("state"))
     return events, summary["monitors"][0]
+
+
+def _untrained(work: Path) -> Path:
+    """In place of a bundle, for a monitor that learns."""
+    return Path(tempfile.mkdtemp(dir=work)) / "none"
 
 
 def _status(bundle: Path) -> int:
@@ -94,9 +103,21 @@ def healthy(work: Path, machine: str, ambient: bool = True, winter: bool = False
     since = log["time"] - log["time"][0]
     early = since < min(_WEEK_S, since[-1] / 3)
     events, summary = _run(_train(work, logs.pick(log, early), *options), logs.pick(log, ~early))
+    return _score_health(events, summary, 0)
+
+
+def healthy_learned(work: Path, machine: str) -> Healthy:
+    """Run a whole log with `--learn` for a week, or for a third of its operating time if that is shorter."""
+    log = logs.read(f"long/{machine}")
+    operating_s = SLOW_PERIOD_S * len(logs.thinned(log, SLOW_PERIOD_S)["time"])
+    events, summary = _run(_untrained(work), log, min(_WEEK_S, operating_s / 3))
+    return _score_health(events, summary, _of(events, "learned")[0]["time"])
+
+
+def _score_health(events: Sequence[dict], summary: dict, since_s: float) -> Healthy:
     forecasts = _of(events, "forecast")
     return Healthy(
-        summary["time"] / YEAR_S,
+        (summary["time"] - since_s) / YEAR_S,
         Counter(alarm["kind"] for alarm in _of(events, "alarm", state="raised")),
         len(_of(events, "end_of_life")),
         sum("repair" in warning["message"] for warning in _of(events, "warning")),
@@ -118,14 +139,14 @@ def _train_with_fan(work: Path, cooled: Log) -> Path:
     return _train(work, logs.repeated(cooled, 0, 5 * HOUR_S, _FAST_PERIOD_S))
 
 
-def lost_fan(work: Path, pair: str) -> LostFan:
-    """Eight days with the fan, ten without, and one with it again. Raises Refusal."""
+def lost_fan(work: Path, pair: str, learn: bool = False) -> LostFan:
+    """Eight days with the fan, ten without, and one with it again; with `learn`, untrained. Raises Refusal."""
     cooled, hot = map(logs.read, FAN_PAIRS[pair])
-    bundle, stop_s, back_s = _train_with_fan(work, cooled), 8 * DAY_S, 18 * DAY_S
+    bundle, stop_s, back_s = _untrained(work) if learn else _train_with_fan(work, cooled), 8 * DAY_S, 18 * DAY_S
     ages = 0, stop_s, stop_s + 2 * HOUR_S, back_s, back_s + DAY_S
     events, statuses, ruls = [], [], []
     for log, from_s, until_s in zip((cooled, hot, hot, cooled), ages, ages[1:]):
-        seen, summary = _run(bundle, logs.repeated(log, from_s, until_s, _FAST_PERIOD_S))
+        seen, summary = _run(bundle, logs.repeated(log, from_s, until_s, _FAST_PERIOD_S), learn * 5 * HOUR_S)
         events += seen
         statuses.append(_status(bundle))
         ruls.append(summary["rul"])

@@ -95,7 +95,7 @@ def load(args: argparse.Namespace) -> list[Pipeline]:
         raise UsageError("two bundles have the same file name, which names the monitor: rename one")
     if args.learn and "thermal" in names:
         raise UsageError("--learn calls its monitor thermal, and so does a bundle's file name: rename the bundle")
-    if not args.learn:  # else any mapped name is a column to learn from
+    if not args.learn:  # else they are checked once the source has shown its columns
         channels.check_mappings(args.map, (channel for pipeline in pipelines for channel in pipeline.channels))
     return pipelines
 
@@ -110,6 +110,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         from edge.commands.run_learning import BundleCopy, open_learner
 
         pipelines.append(learner := open_learner(args, source, folder, sampling_period_s(args, pipelines)))
+        channels.check_mappings(args.map, (channel for pipeline in pipelines for channel in pipeline.channels))
         outputs += [stack.enter_context(closing(BundleCopy(args.state, learner, console.warn)))] if folder else []
     state = SavedState(folder, pipelines, console.warn, source.live) if folder else None
     start_new_monitors(args, pipelines, console)

@@ -10,10 +10,10 @@ import argparse
 from dataclasses import replace
 
 from edge.commands import options
+from edge.learn.rules import POSSIBLE_C
 from edge.outputs.console import Console
 from export.commands import training
 from export.datasets.curves import read_library
-from export.datasets.timed_rows import POSSIBLE_C
 from export.train.thermal.limits import Limits
 from export.train.thermal.logs import Roles, read_healthy
 from export.train.thermal.monitor import train_thermal

@@ -9,15 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.health.clock import Clock
+from edge.learn.rules import POSSIBLE_C, possible_range, temperatures
 from export.arrays import Array
 from firmware_bridge import units
-from firmware_bridge.columns import Column, find_column, list_names, match_column, names_temperature
+from firmware_bridge.columns import Column, find_column, list_names
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 from firmware_bridge.sources.source import ScaledColumn, Warn
 
-POSSIBLE_C = (-70.0, 200.0)
 MAX_ROWS = 10_000_000
 
 
@@ -28,8 +28,7 @@ def find_temperature(log: Log, wanted: str, candidates: list[int]) -> int:
     """
     if wanted:
         return find_column(log.columns, wanted, log.name)
-    found = match_column(log.columns, "temp") or [i for i in candidates if names_temperature(log.columns[i])]
-    found = found or candidates[:1] * (len(candidates) == 1)
+    found = temperatures(log.columns, candidates)
     if len(found) != 1:
         raise BoardlifeError(f"{log.name}: name the chip's temperature with --temp; it has {list_names(log.columns)}")
     return found[0]
@@ -60,12 +59,6 @@ def read_rows(log: Log, columns: Sequence[Column], max_rows: int, holes_age: boo
         rows.extend((0.0 if clock.interrupted and not (holes_age and count) else dt, clock.interrupted))
         rows.extend([math.nan if value is None else value for value in values])
     return np.array(rows).reshape(-1, 2 + len(columns))
-
-
-def possible_range(low: float, high: float, signed: bool = False) -> tuple[float, float]:
-    """Beyond this, an input that was trained from `low` to `high` is a failed reading."""
-    reach = 50 * max(high - low, abs(low), abs(high))
-    return (-0.05 * (high - low) if low >= 0 and not signed else low - reach), high + reach
 
 
 def drop_impossible(

@@ -30,8 +30,16 @@ def test_seasons_are_not_wear(tmp_path, ambient, winter, options):
     assert seen.years > 0.45
 
 
-def test_a_lost_fan_is_one_alarm_that_stands_until_the_fan_is_back(tmp_path):
-    seen = cases.lost_fan(tmp_path, "Pi 3B")
+@pytest.mark.parametrize("machine", [own for own in cases.MACHINES if own != "gpu_c"])  # which training fails too
+def test_a_healthy_machine_that_learns_itself_is_quiet(tmp_path, machine):
+    seen = cases.healthy_learned(tmp_path, machine)
+    assert seen.is_quiet, seen
+    assert not seen.repairs
+
+
+@pytest.mark.parametrize("learn", [False, True], ids=["trained", "learned"])
+def test_a_lost_fan_is_one_alarm_that_stands_until_the_fan_is_back(tmp_path, learn):
+    seen = cases.lost_fan(tmp_path, "Pi 3B", learn)
     before, two_hours, ten_days, _ = seen.statuses
     assert 0 < seen.to_alarm_s <= 2 * HOUR_S
     assert seen.raises == 1

@@ -12,11 +12,11 @@ from scipy import signal
 from edge.bundle.reader import OPTIONAL, Bundle, Channel
 from edge.engines.python import PythonEngine
 from edge.health.intake import Intake
+from edge.learn.rules import POSSIBLE_C, possible_range
 from edge.ops.cycles import SLOPE_BITS, CycleSampler
 from edge.ops.fixed_point import ONE
 from edge.ops.registers import FIRST_CHANNEL, WEIGHT
 from export.arrays import Array
-from export.datasets.timed_rows import POSSIBLE_C, possible_range
 from export.lower.builder import Builder
 from export.lower.linear import Quantized, rounded
 from export.train.delamination.runs import Run, Runs

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from edge.bundle.reader import Bundle, MonitorSpec
 from edge.bundle.tables import Prior
-from edge.ops.fixed_point import MAX_TICKS
+from edge.learn import prior
 from export.arrays import Array
 from export.life.saved import SavedFit
 from export.train.forecast.courses import Course
@@ -17,24 +17,12 @@ from export.train.settings import Forecasting
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
 
-WEAR_OUT_SHAPE = 2.0  # an MTTF says nothing of scatter: assume a hazard that rises in step with age
-_SURVIVALS = np.array([1, 0.9999, 0.999, 0.99, 0.97, 0.93, 0.85, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.04, 0.01, 0.001])
+_SURVIVALS = np.array(prior.SURVIVALS)
 
 
 def _table(life_at: Callable[[Array], Array], middle: Array, level: float) -> Prior:
     """`life_at` is the age that a given share of units outlives."""
-    ages = life_at(_SURVIVALS)
-    low, high = (life_at(_SURVIVALS * share) - ages for share in ((1 + level) / 2, (1 - level) / 2))
-    rows = np.clip([ages, np.minimum(low, middle), middle, np.maximum(high, middle)], 0, MAX_TICKS // 2).round()
-    distinct = np.unique(rows[0], return_index=True)[1]
-    return Prior(*rows[:, distinct].astype(np.int64).tolist())
-
-
-def from_mttf(mttf_ticks: float, level: float) -> Prior:
-    """The mean residual life of a Weibull, which at age 0 is the MTTF."""
-    life = stats.weibull_min(WEAR_OUT_SHAPE, scale=mttf_ticks / special.gamma(1 + 1 / WEAR_OUT_SHAPE))
-    mean = mttf_ticks * special.gammaincc(1 / WEAR_OUT_SHAPE, -np.log(_SURVIVALS)) / _SURVIVALS
-    return _table(life.isf, mean, level)
+    return prior.table(lambda survival: life_at(np.array([survival])).item(), middle.tolist(), level)
 
 
 def from_lives(failed: Sequence[float], survived: Sequence[float], quantile: float, level: float) -> Prior | None:
@@ -80,10 +68,7 @@ def with_prior(bundle: Bundle, courses: Sequence[Course], settings: Forecasting)
     if settings.prior:
         return bundle._replace(prior=from_fit(settings.prior, bundle.spec, settings))
     if settings.mttf:
-        ticks = settings.mttf * bundle.spec.ticks_per_unit
-        if not 100 <= ticks <= 2**56:
-            raise BoardlifeError("--mttf is out of all proportion to the sampling period: check its unit")
-        return bundle._replace(prior=from_mttf(ticks, settings.level))
+        return bundle._replace(prior=prior.from_mttf(settings.mttf * bundle.spec.ticks_per_unit, settings.level))
     failed = [course.life for course in courses if course.life]
     survived = [float(course.ages[-1]) for course in courses if course.life is None and course.ages[-1] > 0]
     return bundle._replace(prior=from_lives(failed, survived, settings.quantile, settings.level))

@@ -12,13 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize, stats
 
+from edge.learn import rules
 from export.arrays import Array
 from export.train.thermal.reference import Reference, Shaping, linear_shaping, rc_filter
 from export.train.thermal.series import Series
 
-_RIDGE = 1e-4  # keeps stages with like time constants from cancelling each other
 _STATE_RIDGE = 1e-3
-_AMBIENT_PULL = 0.25  # °C²: as if a room that varied by 0.5 °C had shown a gain of exactly 1
 _SLOPE_PULL = 0.03
 _SLOWEST_S = 3600.0
 
@@ -68,10 +67,10 @@ def _solve(series: Series, structure: Structure) -> tuple[Reference, Array]:
         for other in (decays, terms)
     )
     states = np.linalg.solve(own + _STATE_RIDGE * np.eye(len(taus)), cross)
-    penalties = np.sqrt(_RIDGE * count) * np.eye(width)[1:-1]
+    penalties = np.sqrt(rules.RIDGE * count) * np.eye(width)[1:-1]
     if series.has_ambient:
         room_and_temp = np.arange(width) >= width - 1 - len(room_taus)
-        penalties = np.vstack([penalties, np.sqrt(_AMBIENT_PULL * count) * room_and_temp])
+        penalties = np.vstack([penalties, np.sqrt(rules.AMBIENT_PULL * count) * room_and_temp])
     gram = terms.T @ terms + penalties.T @ penalties - np.einsum("skp,skq->pq", cross, states)
     owners = np.concatenate([np.arange(features.shape[1])[inputs] for _, inputs, _ in stages])
     weights = np.append(_weights(gram, owners, series.heating), -1)
@@ -92,8 +91,10 @@ def fit_gains(series: Series, structure: Structure) -> Reference:
     measured = np.flatnonzero(~np.isnan(series.temp))
     reference, residuals = _solve(series, structure)
     errors = residuals[: len(measured)]
-    stray = abs(errors) > max(5.0, 8 * stats.median_abs_deviation(errors, scale="normal"))
-    if not stray.any() or stray.mean() > 0.1:
+    stray = abs(errors) > max(
+        rules.STRAY_C, rules.STRAY_DEVIATIONS * stats.median_abs_deviation(errors, scale="normal")
+    )
+    if not stray.any() or stray.mean() > rules.MOST_STRAY:
         return reference
     temp = series.temp.copy()
     temp[measured[stray]] = np.nan

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from edge.learn import names
+from edge.learn import names, rules
+from edge.learn.rules import POSSIBLE_C
 from export.arrays import Array
-from export.datasets.timed_rows import MAX_ROWS, POSSIBLE_C, drop_impossible, find_temperature, read_rows
+from export.datasets.timed_rows import MAX_ROWS, drop_impossible, find_temperature, read_rows
 from export.train.thermal.selection import is_throttled, select_inputs, why_unfit
 from export.train.thermal.series import Series, hold, join_logs
 from firmware_bridge import units
@@ -96,16 +97,7 @@ def _plan(log: Log, roles: Roles, warn: Warn) -> _Plan:
         else:
             plan.candidates.append(column(i))
 
-    def main(fits: Callable[[Column], bool], usual: str) -> list[Column]:
-        found = [column(i) for i in others if fits(columns[i]) and not names.why_no_cause(columns[i])]
-        return sorted(found, key=lambda c: (key(c.name) != usual, "cpu" not in key(c.name), c not in plan.named))
-
-    watched = {
-        "load": main(names.names_load, "cpuload"),
-        "frequency": main(names.names_cpu_frequency, "cpufreq"),
-        "throttled": [column(i) for i in others if key(columns[i].name) == names.THROTTLED],
-    }
-    plan.watched = {part: found[0] for part, found in watched.items() if found}
+    plan.watched = rules.watched_columns([column(i) for i in others], plan.named)
     return plan
 
 

@@ -9,15 +9,14 @@ import onnx
 from scipy import optimize
 
 from edge.bundle.reader import STATUS, THERMAL, Bundle, Channel
-from edge.bundle.tables import Wander
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.health.intake import encode
-from edge.learn.names import usual_top
+from edge.learn import rules
+from edge.learn.limits import MIN_REFERENCE_C
 from edge.ops.fixed_point import INT32_MAX, ONE
 from edge.ops.registers import RESTART
 from export.datasets.curves import CurveTable
-from export.datasets.timed_rows import POSSIBLE_C, possible_range
 from export.lower import streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
@@ -27,7 +26,7 @@ from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
 from export.train.settings import Forecasting, Trained, make_spec
 from export.train.thermal.alarms import AlarmWriter, plan_alarms, watched_channels
-from export.train.thermal.band import DAY_S, Residuals, WanderSizes, wander_sizes
+from export.train.thermal.band import Residuals, wander_sizes
 from export.train.thermal.identification import POOR, Identified, identify
 from export.train.thermal.limits import EndOfLife, Limits, find_end_of_life, find_hottest
 from export.train.thermal.logs import Healthy
@@ -37,12 +36,8 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import CELSIUS, conversion, format_age
 
-MIN_REFERENCE_C = 20.0  # a ratio of °C blows up near zero
-_FULL_SCALE = 2**22  # leaves room for inputs 500 times their trained range
-_DEGREE, _REFERENCE_DEGREE = 2**-16, 2**-13
-_SEASONS_C = 15.0  # a room this far outside its trained range is no surprise
+_REFERENCE_DEGREE = 2**-13
 _ROWS_COMPARED = 20_000
-_NAMES_SHOWN = 3
 
 
 def _ticks_per_second(period: float, window: float) -> float:
@@ -62,19 +57,11 @@ def _ticks_per_second(period: float, window: float) -> float:
 def _channels(healthy: Healthy, ticks_per_s: float) -> list[Channel]:
     series = healthy.series
     trained = float(np.nanmin(series.temp)), float(np.nanmax(series.temp))
-    channels = [
-        Channel(healthy.columns[0].name, CELSIUS, 0.0, 1 / _DEGREE, trained, POSSIBLE_C, POSSIBLE_C, POSSIBLE_C, 0)
-    ]
+    channels = [rules.temperature_channel(healthy.columns[0].name, trained)]
     for column, values, hold in zip(healthy.columns[1:], series.inputs.T, healthy.holds):
-        low, high = float(values.min()), float(values.max())
-        possible = POSSIBLE_C if column.unit == CELSIUS else possible_range(low, max(high, usual_top(column)))
-        margin = _SEASONS_C if column.unit == CELSIUS else 0.1 * (high - low)
-        expected, clamp = (
-            (max(low - reach, possible[0]), min(high + reach, possible[1])) for reach in (margin, 500 * margin)
+        channels.append(
+            rules.input_channel(column, float(values.min()), float(values.max()), round(hold * ticks_per_s))
         )
-        gain = _FULL_SCALE / (10 * margin + high - low)
-        ranges = (low, high), expected, clamp, possible
-        channels.append(Channel(column.name, column.unit, (low + high) / 2, gain, *ranges, round(hold * ticks_per_s)))
     return channels
 
 
@@ -132,19 +119,6 @@ def _drift_and_index(
     return drift, streams.ratio(builder, drift, below, MIN_REFERENCE_C, bits)
 
 
-def _wander(sizes: WanderSizes, per_degree: float, end: EndOfLife, window_s: float, ticks_per_s: float) -> Wander:
-    """`per_degree` is the index of a drift of 1 °C."""
-    reach, degree, *rest = (min(max(round(x * per_degree * ONE), 1), 1000 * ONE) for x in (sizes.reach, 1, *sizes))
-    ticks = [max(round(seconds * ticks_per_s), 1) for seconds in (DAY_S, window_s)]
-    return Wander(reach, degree, max(round(1000 * end.max_temp), 0), rest, ticks)
-
-
-def _tells(series: Series) -> str:
-    """What else would read as wear."""
-    unseen = ["a busier board"] * (not series.loads) + ["a warmer room"] * (not series.has_ambient)
-    return f"wear, but not from {' or '.join(unseen)}" if unseen else "wear from a busier board and from a warmer room"
-
-
 def _notes(found: Identified, healthy: Healthy, end: EndOfLife, limits: Limits, warn: Warn) -> dict[str, str]:
     error, series = found.errors[found.name], healthy.series
     if error > 0.2 * end.headroom or (series.loads and error > max(POOR * found.spread, 1.0)):
@@ -153,21 +127,14 @@ def _notes(found: Identified, healthy: Healthy, end: EndOfLife, limits: Limits, 
             "its alarms and forecasts will be blunt; record for longer, over the whole range of load, or add inputs"
         )
     taus = ", ".join(format_age(tau) for tau in np.unique(found.reference.taus))
-    reasons: dict[str, list[str]] = {}
-    for name, reason in healthy.left.items():
-        reasons.setdefault(reason, []).append(name)
-    left = (
-        f"{', '.join(names[:_NAMES_SHOWN])}{', …' * (len(names) > _NAMES_SHOWN)} ({reason})"
-        for reason, names in reasons.items()
-    )
     room = "no ambient channel, so a warmer room will read as wear"
     if end.room is not None:
         room = f"corrected by {healthy.columns[-1].name}; the index is stated at {end.room:.1f} °C"
     notes = {
         "indicator": f"thermal drift of {healthy.columns[0].name}, averaged over {format_age(limits.window_s)}",
         "inputs": ", ".join(column.name for column in healthy.columns[1:]) or "none",
-        "left out": "; ".join(left),
-        "can tell": _tells(series),
+        "left out": rules.describe_left_out(healthy.left),
+        "can tell": rules.can_tell(bool(series.loads), series.has_ambient),
         "reference": f"{found.name} ({taus or f'{found.reference.offset:.1f} °C'})",
         "held-out error": f"{error:.2f} °C (free-run MAE on {found.held_out})",
         "not chosen": "; ".join(f"{name}: {value:.2f}" for name, value in found.errors.items() if name != found.name),
@@ -201,7 +168,7 @@ def train_thermal(
     plan, modelled = plan_alarms(healthy), _channels(healthy, ticks_per_s)
     channels = modelled + watched_channels(healthy, plan)
     model = step_model(found.reference, [channel.name for channel in modelled[1:]])
-    builder = Builder(channels, [channel.expected for channel in channels], _FULL_SCALE, quick=True)
+    builder = Builder(channels, [channel.expected for channel in channels], rules.FULL_SCALE, quick=True)
     graph = Graph(model, "the reference", series.inputs[0])
     reference, origin = graph.lower(builder, builder.channels[1 : len(modelled)], _REFERENCE_DEGREE, ticks_per_s)
     below = _in_standard_room(builder, reference, series, room)
@@ -230,7 +197,7 @@ def train_thermal(
         "cooling alarm": alarms.note,
         "throttling": plan.note,
     }
-    wander = _wander(sizes, weight / end.headroom, end, limits.window_s, ticks_per_s)
+    wander = sizes.table(weight / end.headroom, end.max_temp, limits.window_s, ticks_per_s)
     bundle = assemble(builder, notes, outputs, origin, spec)._replace(wander=wander)
     trained = Trained(bundle._replace(max_error=_max_error(model, bundle, series)), model)
     return with_forecaster(trained, courses, library.name if library else "", settings, warn)

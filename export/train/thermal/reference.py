@@ -10,11 +10,10 @@ from onnx import helper
 from scipy import optimize
 from scipy.linalg import lapack
 
+from edge.learn.rules import SETTLED_C
 from export.arrays import Array
 from export.lower import onnx_writer
 from export.train.thermal.series import Series
-
-_SETTLED_C = 1.0
 
 
 def rc_filter(series: Series, drives: Array, tau: float, follow: bool) -> Array:
@@ -74,7 +73,7 @@ class Reference:
         errors = abs(self.drives(series.inputs)).max(axis=0) * ~self.follows
 
         def excess(time: float) -> float:
-            return float(errors @ np.exp(-time / self.taus) - _SETTLED_C)
+            return float(errors @ np.exp(-time / self.taus) - SETTLED_C)
 
         settled = optimize.brentq(excess, 0, 50 * self.taus.max()) if excess(0) > 0 else 0.0
         return max(float(settled), series.period)

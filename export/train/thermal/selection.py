@@ -6,23 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.learn.names import names_frequency, names_load, names_memory, names_power
+from edge.learn import rules
 from export.arrays import Array
 from export.train.thermal.free_run import nonnegative
 from export.train.thermal.reference import rc_filter
 from export.train.thermal.series import ENOUGH_ROWS, Series
 from firmware_bridge.columns import Column
 
-_FOLDS, _ROWS_SCORED = 10, 20_000
-_MIN_SHARE, _MIN_POINTS = 0.1, 5.0  # movement: of a column's own size, and of a percentage
-# The held-out error must fall to this share. Chance explains more easily what is not known as a source of heat.
-_SOURCE_WORTH, _OTHER_WORTH = 0.98, 0.9
+_ROWS_SCORED = 20_000
 _SLOWEST_S = 900.0  # slower stages would let an input take the credit for the weather
 _TAU_RANGE = 200  # the slowest over the fastest, at most, so that four stages lie close enough to stand for any
-
-
-def _is_source(column: Column) -> bool:
-    return names_load(column) or names_power(column)
 
 
 def why_unfit(column: Column, readings: Array, temp: Array) -> str:
@@ -30,31 +23,22 @@ def why_unfit(column: Column, readings: Array, temp: Array) -> str:
     values = readings[~np.isnan(readings)]
     if not len(values) or np.ptp(values) == 0:
         return "constant" if len(values) else "empty"
-    outliers = min(3, len(values) // 30)
+    outliers = rules.outliers(len(values))
     low, high = np.sort(values)[[outliers, -1 - outliers]]
-    percent = column.unit == "%" or (names_memory(column) and not column.unit and 1 < high <= 100)
-    if high - low <= max(_MIN_SHARE * max(abs(low), abs(high)), _MIN_POINTS * percent):
+    if not rules.has_moved(column, low, high):
         return "hardly moved"
-    if _is_source(column):
+    if rules.is_source(column):
         return ""
     rises, falls = (np.diff(values) > 0).sum(), (np.diff(values) < 0).sum()
-    if rises >= min(20, 0.9 * len(values) - 1) and falls <= 0.02 * rises:
+    if rules.is_counter(rises, falls, len(values)):
         return "a counter"
-    # A sensor under any other name: never near zero, and in step with the chip.
     both = ~np.isnan(readings + temp)
-    if not names_frequency(column) and low > 0.1 * high and both.sum() > 2:
+    if both.sum() > 2:
         covariance = np.cov(readings[both], temp[both])
-        if covariance[0, 1] > (0.9 if names_memory(column) else 0.5) * np.sqrt(covariance[0, 0] * covariance[1, 1]):
+        correlation = covariance[0, 1] / (np.sqrt(covariance[0, 0] * covariance[1, 1]) or np.inf)
+        if rules.follows_temperature(column, low, high, correlation):
             return "follows the temperature"
     return ""
-
-
-def _idle_rails(columns: Sequence[Column], inputs: Array) -> list[int]:
-    """The powers that are dwarfed by another of their unit. Such a rail moves by leakage, which follows the heat."""
-    swings = {i: inputs[:, i].std() for i, column in enumerate(columns) if names_power(column)}
-    return [
-        i for i in swings if any(swings[i] < 0.05 * swings[j] and columns[i].unit == columns[j].unit for j in swings)
-    ]
 
 
 def is_throttled(frequency: Array, load: Array | None, temp: Array) -> bool:
@@ -66,7 +50,7 @@ def is_throttled(frequency: Array, load: Array | None, temp: Array) -> bool:
         return False
     speeds, temps = frequency[busy], temp[busy]
     return bool(
-        speeds[temps >= np.quantile(temps, 0.8)].mean() < 0.97 * speeds[temps <= np.quantile(temps, 0.2)].mean()
+        speeds[temps >= np.quantile(temps, 0.8)].mean() < rules.SLOWED * speeds[temps <= np.quantile(temps, 0.2)].mean()
     )
 
 
@@ -109,7 +93,7 @@ class _CrossValidation:
             self._terms.append(_without_starts(filtered, run, decays))
             self._plain.append(rc_filter(series, values[:, None], fastest, True)[rows, 0])
         self._temp = _without_starts(series.temp[rows, None], run, decays)[:, 0]
-        self._fold = np.arange(len(rows)) * min(_FOLDS, len(rows)) // len(rows)
+        self._fold = np.arange(len(rows)) * min(rules.FOLDS, len(rows)) // len(rows)
 
     def _terms_of(self, inputs: Sequence[int]) -> Array:
         return np.hstack([np.zeros((len(self._temp), 0)), *(self._terms[i] for i in inputs)])
@@ -137,12 +121,12 @@ class _CrossValidation:
 def select_inputs(series: Series, columns: Sequence[Column], most: int) -> dict[int, str]:
     """Forward selection among the series' loads, which `columns` names: the reason for each that is left out."""
     scores, chosen = _CrossValidation(series), [series.loads] * series.has_ambient
-    left = dict.fromkeys(_idle_rails(columns, series.inputs), "hardly moved")
+    left = dict.fromkeys(rules.idle_rails(columns, series.inputs.std(axis=0).tolist()), "hardly moved")
     error, waiting = scores.error(chosen), [i for i in range(series.loads) if i not in left]
     # Loads and powers go first, so that what merely comes with them does not take their place.
-    for sources, worth in ((True, _SOURCE_WORTH), (False, _OTHER_WORTH)):
+    for sources, worth in ((True, rules.SOURCE_WORTH), (False, rules.OTHER_WORTH)):
         while len(chosen) - series.has_ambient < most:
-            errors = {i: scores.error([*chosen, i], sources) for i in waiting if _is_source(columns[i]) == sources}
+            errors = {i: scores.error([*chosen, i], sources) for i in waiting if rules.is_source(columns[i]) == sources}
             useful = [i for i in errors if errors[i] < worth * error and scores.steady_gain([*chosen, i]) > 0]
             if not useful:
                 break

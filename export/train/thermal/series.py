@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edge.learn.rules import hold_s
 from export.arrays import Array
 from firmware_bridge.errors import BoardlifeError
 
@@ -54,7 +55,7 @@ def hold(readings: Array, dt: Array) -> tuple[Array, Array, float]:
     """For each row, the row of the latest reading and whether that is too old; and the seconds that one may stand."""
     present, age = ~np.isnan(readings), np.cumsum(dt)
     latest = np.maximum.accumulate(np.arange(len(dt)) * present)
-    seconds = max(5.0, 5 * float(np.median(np.diff(age[present]))) if present.sum() > 1 else 0.0)
+    seconds = hold_s(float(np.median(np.diff(age[present]))) if present.sum() > 1 else 0.0)
     return latest, ~present[latest] | (age - age[latest] > seconds), seconds
 
 
