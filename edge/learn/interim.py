@@ -21,8 +21,8 @@ from edge.learn.band import OPEN_ROOM
 from edge.learn.limits import WINDOW_S
 from edge.learn.plan import TICKS_PER_S, Plan, Settings
 from edge.learn.program import Program, Value
+from edge.learn.seal import seal
 from edge.ops.fixed_point import INT32_MAX, ONE
-from edge.seal import seal
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 from firmware_bridge.units import CELSIUS
 

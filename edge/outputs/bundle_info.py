@@ -57,7 +57,7 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
         rows.append(("also watched", f"{', '.join(channel.name for channel in watched)}, where the source has it"))
     rows.append(("program", _program(bundle)))
     against = "of the damage, against its laws" if bundle.wear else "against ONNX Runtime, in the output's unit"
-    if not (bundle.spec and bundle.spec.kind == FLASH):
+    if bundle.max_error or bundle.origin:  # a flash monitor, or one learned on a board, was held against no model
         rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} {against}"))
     if spec := bundle.spec:
         period, warm_up = (

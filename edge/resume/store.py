@@ -42,6 +42,7 @@ class SavedState:
         self._dormant: list[Entry] = []  # monitors that are not running now
         self._wait_s = _FIRST_WAIT_S
         self._due = time.monotonic() + self._wait_s
+        self._awaits_first_sample = live  # which is saved at once, so that `status` soon has something to say
         self._failing = self._begun = self._migrated = False
         try:
             if folder.latest:
@@ -131,6 +132,10 @@ class SavedState:
     def after_sample(self, events: Sequence[Event]) -> None:
         """Save if the sample brought a forecast or an end, or if it is time. A failure only warns."""
         now = time.monotonic()
+        if self._awaits_first_sample and not events:
+            self._awaits_first_sample = False
+            self._try_to_write()
+            return
         if now < self._due and not (events and any(event["event"] != "warning" for event in events)):
             return
         self._wait_s = min(2 * self._wait_s, self._longest_wait_s())

@@ -10,9 +10,9 @@ from sklearn.model_selection import KFold
 
 from edge.bundle.reader import Bundle
 from edge.bundle.tables import BANDS, FACTOR_ONE
+from edge.learn.seal import seal
 from edge.pipeline import Pipeline
 from export.arrays import Array
-from export.lower.bundle_writer import seal
 from export.parallel import run_all
 from export.train.delamination import hybrid
 from export.train.delamination.hybrid import CANDIDATES, Example

@@ -7,9 +7,9 @@ import os
 import zlib
 
 from edge.bundle.reader import load_bundle
+from edge.bundle.writer import serialise
 from edge.engines.onnx import model_path
 from edge.state.slots import replace_file
-from export.lower.bundle_writer import serialise
 from export.train.settings import Trained
 from firmware_bridge.errors import BoardlifeError, file_error
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from edge.bundle.reader import FLASH, FLASH_CHANNELS, TRACE, WATCHED, Bundle, Channel, Output
+from edge.learn.seal import seal
 from edge.ops.fixed_point import ONE
 from edge.ops.registers import FIRST_CHANNEL
-from export.lower.bundle_writer import seal
 from export.train.settings import Forecasting, make_spec
 
 MAX_BYTES = 1e18

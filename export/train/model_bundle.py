@@ -10,12 +10,12 @@ import onnx
 
 from edge.bundle.reader import MODEL
 from edge.engines.predictor import PREDICTION
+from edge.learn.seal import seal
 from edge.ops.fixed_point import INT32_MAX, ONE
 from export.arrays import Array
 from export.datasets.designs import TimeBase
 from export.lower import streams
 from export.lower.assemble import assemble
-from export.lower.bundle_writer import seal
 from export.lower.precision import fit_model
 from export.train.forecast.priors import with_prior
 from export.train.settings import Forecasting, Trained, make_spec

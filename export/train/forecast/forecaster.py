@@ -11,8 +11,8 @@ from edge.bundle.reader import Bundle
 from edge.bundle.tables import BANDS, EXPERTS, FACTOR_ONE, Library, Network
 from edge.forecast import blend, similarity, trend
 from edge.forecast.forecaster import units_needed
+from edge.learn.seal import seal
 from edge.ops.fixed_point import ONE
-from export.lower.bundle_writer import seal
 from export.train.forecast import network, priors, weights
 from export.train.forecast.calibration import MIN_UNITS, ForecastError, calibrate, tolerance_factors
 from export.train.forecast.courses import Course, Example, step_examples, warn_of_unfailed

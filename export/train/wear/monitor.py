@@ -13,6 +13,7 @@ from edge.bundle.reader import DAMAGE, NOTICE, TRACE, WEAR, Bundle, Channel, Out
 from edge.bundle.tables import Wear
 from edge.engines.python_indicator import PythonIndicator
 from edge.learn.rules import POSSIBLE_C
+from edge.learn.seal import seal
 from edge.ops.affine import Affine
 from edge.ops.base import Op
 from edge.ops.damage import EXPONENT_BITS, OCTAVE_BITS, POWER_BITS, Exposure, Rainflow
@@ -22,7 +23,6 @@ from edge.ops.functions import Maximum
 from edge.ops.registers import FIRST_CHANNEL
 from edge.ops.tables import Table
 from export.arrays import Array
-from export.lower.bundle_writer import seal
 from export.lower.linear import rounded
 from export.train.forecast.priors import with_prior
 from export.train.settings import Forecasting, make_spec

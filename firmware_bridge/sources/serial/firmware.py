@@ -10,7 +10,7 @@ from firmware_bridge import json_text
 from firmware_bridge.columns import Column, key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.connection import Connection
-from firmware_bridge.sources.serial.frames import HELLO, PROTOCOL, SAMPLE, Frame
+from firmware_bridge.sources.serial.frames import HELLO, MIGRATION, PROTOCOL, SAMPLE, Frame
 from firmware_bridge.sources.serial.silence import SilenceDetector
 from firmware_bridge.sources.source import Sample, ScaledColumn, Values, Warn
 from firmware_bridge.typed import NamedTuple
@@ -251,7 +251,7 @@ class Firmware:
             for _ in range(gaps):
                 if self.latest:
                     yield self.latest.age / self._ticks, [None] * len(selected)
-            if frame and frame.kind == frames.MIGRATION:
+            if frame and frame.kind == MIGRATION:
                 self._note_migration(frame.payload)
             report = read_report(frame.payload, self.count) if frame and frame.kind == SAMPLE else None
             if report and not report.flags & CHECKING:

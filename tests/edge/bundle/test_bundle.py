@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support import cli, write
 
 from edge.bundle.reader import load_bundle, parse_bundle
+from edge.bundle.writer import serialise
 from edge.pipeline import Pipeline
-from export.lower.bundle_writer import serialise
 from firmware_bridge import BoardlifeError
 
 

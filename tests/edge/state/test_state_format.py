@@ -11,11 +11,11 @@ from support import SAMPLES, cli, need, run, write
 
 from edge.bundle.fields import Fields, Packer
 from edge.bundle.reader import load_bundle
+from edge.bundle.writer import serialise
 from edge.engines.selection import is_native
 from edge.pipeline import Pipeline
 from edge.state import checkpoint, format1, layout, metadata, slots
 from edge.state.cursor import Cursor
-from export.lower.bundle_writer import serialise
 
 OLD = SAMPLES / "format1"
 CASES = sorted(path.parent.name for path in OLD.glob("*/monitor.blm"))

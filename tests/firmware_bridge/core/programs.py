@@ -3,11 +3,11 @@
 import math
 
 from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
+from edge.learn.seal import seal
 from edge.ops import affine, alarms, cycles, damage, filters, functions, tables, trees
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
 from edge.ops.program import OPERATORS
 from edge.ops.registers import FIRST_CHANNEL
-from export.lower.bundle_writer import seal
 
 WIDE = (1.0 - INT32_MAX, INT32_MAX - 1.0)
 

@@ -14,9 +14,9 @@ from support import ROOT, SAMPLES, board_log, cli, need, run, write
 
 from edge import BoardlifeError, Monitor
 from edge.bundle.reader import load_bundle, parse_bundle
+from edge.bundle.writer import serialise
 from edge.engines.selection import is_native
 from edge.pipeline import Pipeline
-from export.lower.bundle_writer import serialise
 
 CASES = sorted(path.parent for path in SAMPLES.glob("format1/*/monitor.blm"))
 
