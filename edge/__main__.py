@@ -2,7 +2,7 @@
 
 import sys
 
-from firmware_bridge.modules import missing_module
+from firmware_bridge.compat.modules import missing_module
 
 
 def start() -> int:

@@ -12,8 +12,8 @@ from collections.abc import Mapping, Sequence
 
 from edge.outputs.console import print_error
 from edge.version import VERSION
+from firmware_bridge.compat.modules import missing_module
 from firmware_bridge.errors import BoardlifeError, UsageError, file_error
-from firmware_bridge.modules import missing_module
 from firmware_bridge.typed import NamedTuple, NoReturn
 
 

@@ -12,7 +12,7 @@ from edge.errors import FormatError, require
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, MAX_TICKS, ONE, Ints, within
 from edge.ops.registers import FIRST_CHANNEL
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.typed import Any, NamedTuple
 from firmware_bridge.units import SECONDS

@@ -5,7 +5,7 @@ from __future__ import annotations
 from edge.bundle.fields import Packer
 from edge.bundle.program import SOURCE_BYTES
 from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, Bundle
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 
 
 def _sections(bundle: Bundle) -> dict[bytes, Packer]:

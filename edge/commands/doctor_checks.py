@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 
 from edge.state.storage import disk_fault, nearest_existing, volatility
+from firmware_bridge.compat.modules import how_to_get, missing_module
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.modules import how_to_get, missing_module
 from firmware_bridge.sources.sysfs.files import READ_ERRORS, Sensor, entries, optional_text
 from firmware_bridge.typed import NamedTuple
 

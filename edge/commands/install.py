@@ -28,8 +28,8 @@ from edge.outputs.console import Console
 from edge.state.checkpoint import read_checkpoint
 from edge.state.slots import read_latest
 from edge.state.storage import volatility
+from firmware_bridge.compat.modules import how_to_get
 from firmware_bridge.errors import BoardlifeError, UsageError, file_error
-from firmware_bridge.modules import how_to_get
 from firmware_bridge.sources.sysfs.source import Sysfs
 
 _LEARN = "7d"

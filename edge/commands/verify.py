@@ -26,7 +26,7 @@ from edge.ops.fixed_point import ONE
 from edge.ops.registers import MISSING
 from edge.outputs.console import Console
 from firmware_bridge import units
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.serial import frames

@@ -11,7 +11,7 @@ from edge.health.intake import float32_at
 from edge.ops.filters import FILTER_BITS
 from edge.ops.fixed_point import INT32_MAX
 from edge.ops.registers import DT, FLAGS, RESTART
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from edge.bundle import packed
 from edge.bundle.reader import Bundle
 from edge.ops.registers import FIRST_CHANNEL
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING
 

@@ -11,7 +11,7 @@ from edge.install.systemd import Systemd
 from edge.install.sysv import SysV
 from edge.install.target import Target, call
 from edge.state.storage import DEFAULT_FOLDER, POINTER
-from firmware_bridge import json_text
+from firmware_bridge.compat import json_text
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import NamedTuple, Protocol
 

@@ -12,7 +12,7 @@ from edge.events import Event
 from edge.health.alarms import SENSOR
 from edge.health.warnings import CLOCK_JUMP, SENSOR_FAILED, SENSOR_RECOVERED
 from edge.outputs import text
-from firmware_bridge import json_text
+from firmware_bridge.compat import json_text
 from firmware_bridge.units import format_age
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f]")

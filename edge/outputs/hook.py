@@ -11,7 +11,7 @@ import threading
 from collections.abc import Sequence
 
 from edge.events import Event
-from firmware_bridge import json_text
+from firmware_bridge.compat import json_text
 from firmware_bridge.sources.source import Warn, should_warn
 
 _MAX_QUEUED, _LIMIT_S, _SHUTDOWN_WAIT_S = 256, 60.0, 3.0

@@ -12,8 +12,8 @@ from edge.state.layout import SECTIONS, NewerStateError, State, upgraded
 from edge.state.lock import is_locked
 from edge.state.slots import Slot, read_latest
 from edge.state.storage import disk_fault
-from firmware_bridge import json_text
-from firmware_bridge.compression import deflate, inflate
+from firmware_bridge.compat import json_text
+from firmware_bridge.compat.compression import deflate, inflate
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn
 from firmware_bridge.typed import Any, NamedTuple

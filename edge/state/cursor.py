@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from edge.bundle.fields import Fields, Packer
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Sample, Source, Warn
 

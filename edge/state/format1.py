@@ -6,7 +6,7 @@ from edge.bundle.reader import Bundle
 from edge.errors import require
 from edge.ops.fixed_point import Ints
 from edge.state.layout import Section, State
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.typed import Any
 
 _PARTS, _MARKS = 7, 5

@@ -5,7 +5,7 @@ from __future__ import annotations
 from edge.bundle.reader import DAMAGE, Bundle, MonitorSpec
 from edge.state import format1
 from edge.state.checkpoint import Json
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 
 
 def fingerprint(bundle: Bundle) -> int:

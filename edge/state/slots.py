@@ -8,7 +8,7 @@ import os
 import struct
 
 from edge.state import lock
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.sources.source import Warn
 from firmware_bridge.typed import NamedTuple

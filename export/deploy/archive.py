@@ -28,7 +28,7 @@ if sys.version_info < (3, 9):
 try:
     import zlib
 except ImportError:  # zipimport needs one to read the other files
-    from firmware_bridge import inflate
+    from firmware_bridge.compat import inflate
 
     sys.modules["zlib"] = inflate
 
@@ -40,7 +40,10 @@ packed.IS_MAIN = True
 sys.exit(start())
 """
 # What runs before the stand-in for zlib is in place.
-_STORED = ("__main__.py", *(f"firmware_bridge/{name}.py" for name in ("__init__", "errors", "inflate")))
+_STORED = (
+    "__main__.py",
+    *(f"firmware_bridge/{name}.py" for name in ("__init__", "errors", "compat/__init__", "compat/inflate")),
+)
 
 
 def _runtime() -> Iterator[tuple[str, bytes]]:

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT
 
-from firmware_bridge import compression, inflate, plain_json
+from firmware_bridge.compat import compression, inflate, plain_json
 
-TEXT = (ROOT / "firmware_bridge/inflate.py").read_bytes()
+TEXT = (ROOT / "firmware_bridge/compat/inflate.py").read_bytes()
 NOISE = random.Random(1).randbytes(30_000)
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(),

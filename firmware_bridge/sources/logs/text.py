@@ -8,7 +8,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 
-from firmware_bridge.compression import HAS_ZLIB
+from firmware_bridge.compat.compression import HAS_ZLIB
 from firmware_bridge.errors import BoardlifeError, file_error
 
 MAX_LINE = 1 << 18  # characters

@@ -6,8 +6,8 @@ import math
 import struct
 from collections.abc import Iterator, Sequence
 
-from firmware_bridge import json_text
 from firmware_bridge.columns import Column, key
+from firmware_bridge.compat import json_text
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.connection import Connection
 from firmware_bridge.sources.serial.frames import HELLO, MIGRATION, PROTOCOL, SAMPLE, Frame

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.typed import NamedTuple
 
 PROTOCOL, MAX_PAYLOAD = 1, 16_384

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from firmware_bridge.compression import crc32
+from firmware_bridge.compat.compression import crc32
 from firmware_bridge.sources.sysfs.files import READ_ERRORS, Sensor, entries, optional_text, read_text
 
 USUAL_ERASE_CYCLES = 100_000  # of SLC NAND and of NOR; a chip does not tell its own

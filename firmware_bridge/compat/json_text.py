@@ -7,7 +7,7 @@ from firmware_bridge.typed import Any
 try:
     import json
 except ImportError:
-    from firmware_bridge import plain_json as json  # type: ignore[no-redef]
+    from firmware_bridge.compat import plain_json as json  # type: ignore[no-redef]
 
 
 def dumps(value: Any, compact: bool = False, allow_nan: bool = True) -> str:

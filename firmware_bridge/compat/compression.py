@@ -26,7 +26,7 @@ def deflate(data: bytes) -> bytes:
     if HAS_ZLIB:
         deflater = compressobj(wbits=_WINDOW_BITS, memLevel=_MEMORY_LEVEL)
         return deflater.compress(data) + deflater.flush()
-    from firmware_bridge.inflate import adler32
+    from firmware_bridge.compat.inflate import adler32
 
     stream = bytearray(_STORED_HEADER)
     for start in range(0, len(data) or 1, _STORED_BYTES):
@@ -38,7 +38,7 @@ def deflate(data: bytes) -> bytes:
 def inflate(stream: bytes, limit: int) -> bytes:
     """The data in a zlib stream. Raises ValueError unless that is whole, alone, and holds at most `limit` bytes."""
     if not HAS_ZLIB:
-        from firmware_bridge.inflate import decompress
+        from firmware_bridge.compat.inflate import decompress
 
         return decompress(stream, limit=limit)
     inflater = decompressobj()
