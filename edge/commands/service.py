@@ -26,7 +26,7 @@ def main(args: argparse.Namespace) -> int:
     bundles, options = service_setup.split_arguments(args.parser, args.argv)
     options += service_setup.complete_options(args)
     service_setup.check_channels(args)
-    program = [sys.executable, *([packed.ROOT] if os.path.isfile(packed.ROOT) else ["-m", "edge"])]
+    program = [sys.executable, *([packed.ROOT] if packed.IS_MAIN or os.path.isfile(packed.ROOT) else ["-m", "edge"])]
     job = service_setup.job(args, [*program, "run", *bundles, *options], Target().user())
     named = [os.path.abspath(path) for path in args.bundles if os.path.exists(path)]
     job = job._replace(inputs=[*named, *job.inputs, packed.ROOT, sys.executable])

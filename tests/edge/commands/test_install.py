@@ -102,6 +102,10 @@ def test_the_packed_file_installs_a_command_that_compiles_nothing(thermal):
     ours = [line for line in loaded if line.startswith("# code object from") and RUNTIME in line]
     assert ours
     assert all(line.endswith(".pyc'") for line in ours)
+    unit = call(
+        sys.executable, "-SB", "image/usr/local/bin/boardlife", "service", bundle, "--sysfs", sysfs_tree("root")
+    )
+    assert f"image{RUNTIME} run " in unit.ok().out  # Python cannot find this copy by `-m edge`
 
 
 def test_without_sockets_the_unit_does_not_wait_to_be_notified(no_code, monkeypatch):
