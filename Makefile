@@ -6,17 +6,30 @@ export ORT_DISABLE_TELEMETRY := 1
 QUICK := tests/edge/bundle tests/edge/ops tests/edge/forecast tests/edge/outputs tests/edge/state/test_state_format.py \
     tests/firmware_bridge/sources/logs tests/firmware_bridge/sources/sysfs tests/system/test_layout.py tests/system/test_samples.py
 
-.PHONY: demo check test lint fuzz bench clean
+.PHONY: demo board check test scenario suite lint fuzz bench clean
 
 demo: $(VENV)/.export
 	$(BIN)/boardlife demo
+
+# An emulated i.MX6 with the packed file on it, and any FILES.
+board: $(VENV)/.export
+	mkdir -p build
+	$(BIN)/boardlife pack -o build/boardlife.pyz
+	$(BIN)/python tests/board/emulator.py build/boardlife.pyz $(FILES)
 
 # Lint, types and the quick tests, in about a minute.
 check: lint
 	$(BIN)/pytest -n auto $(QUICK)
 
+# The scenario is one long run on one core, so it starts first and runs beside the other tests.
 test: lint
-	$(BIN)/pytest -n auto
+	$(MAKE) --no-print-directory --keep-going --jobs=2 --output-sync scenario suite
+
+scenario: $(VENV)/.dev
+	$(BIN)/pytest tests/board
+
+suite: $(VENV)/.dev
+	$(BIN)/pytest -n auto --ignore tests/board
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
