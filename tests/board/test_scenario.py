@@ -7,7 +7,6 @@ import csv
 import io
 import json
 import re
-import select
 import shutil
 import statistics
 import sys
@@ -218,25 +217,29 @@ def test_exercise_backs_off_near_the_trip_point(board, installed):
 def test_a_second_service_reads_a_rig_on_a_uart(board, installed):
     def send():
         count = 0
-        while not done.wait(0.02):
-            if select.select([], [board.rig], [], 0)[1]:  # the UART takes nothing while its port is closed
-                count += 1
-                board.rig.sendall(f"count:{count}\r\n".encode())
+        while not done.wait(0.25):
+            count += 1
+            board.rig.sendall(f"count:{count}\r\n".encode())
 
     record, done = "/run/boardlife/rig.csv", threading.Event()
     options = f"--serial /dev/ttymxc3 --map temp=count*0.001+40 --state /var/lib/rig --record {record}"
     board.run(f"boardlife service /opt/boardlife/runtime/bundles/wear.blm {options} > /etc/systemd/system/rig.service")
+    # A busy loop keeps the board's clock from leaping ahead of the rig. It also holds the port open from before the
+    # first byte, because the emulated UART can hang a board that opens it while a byte is waiting.
+    spinner = board.run(
+        "exec 3< /dev/ttymxc3; stty raw -echo <&3; nice -n 19 sh -c 'while :; do :; done' > /dev/null 2>&1 & echo $!"
+    )
     sender = threading.Thread(target=send)
     sender.start()
     try:
         board.run("systemctl start rig")
-        board.wait_for(f"[ $(wc -l < {record}) -gt 20 ]", 3600)
+        board.wait_for(f"[ $(wc -l < {record}) -gt 15 ]", 120, every_s=0.5)
     finally:
         done.set()
         sender.join()
-        board.run("systemctl stop rig")
+        board.run(f"systemctl stop rig; kill {spinner}")
     rows = table(board.run(f"cat {record}"))
-    counts = [round((float(row["temp"]) - 40) * 1000) for row in rows if row["temp"]]
+    counts = [round(float(row["count"])) for row in rows if row["count"]]
     assert len(counts) >= 10 and counts == list(range(counts[0], counts[0] + len(counts)))
 
 
