@@ -28,6 +28,7 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from edge.forecast.model import ModelForecaster
     from edge.health.flash import FlashForecaster
 
 _MISMATCHES = {
@@ -79,17 +80,19 @@ class Pipeline:
 
             self.flash = flash.FlashForecaster(bundle, self.spec, self.indicator)
             self.alarms = flash.FlashAlarms(self.indicator, bundle.channels, self.flash)
-        self._forecaster = (
-            self.wear
-            or self.flash
-            or (
-                DriftForecaster(bundle, self.spec, trigger, self._drift)
-                if is_forecast_by_drift(bundle)
-                else Forecaster(bundle, self.spec, trigger, similar)
-            )
-        )
+        self._forecaster = self.wear or self.flash or self._index_forecaster(similar)
         self.baseline, self.journal = Baseline(bundle), Journal()
         self._fresh = self.save()
+
+    def _index_forecaster(self, similar: Similar | None) -> ModelForecaster | DriftForecaster | Forecaster:
+        bundle, trigger = self.bundle, self.indicator.trigger
+        if bundle.rul_table:
+            from edge.forecast import model  # which no other monitor needs
+
+            return model.ModelForecaster(bundle.rul_table, self.spec, self.indicator)
+        if is_forecast_by_drift(bundle):
+            return DriftForecaster(bundle, self.spec, trigger, self._drift)
+        return Forecaster(bundle, self.spec, trigger, similar)
 
     @classmethod
     def load(cls, path: str, engine: str = "auto", step: float = 0.0) -> Pipeline:

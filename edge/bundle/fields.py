@@ -60,9 +60,14 @@ class Fields:
             values.byteswap()
         return values
 
+    @property
+    def is_read(self) -> bool:
+        """Whether no field is left."""
+        return self._at == len(self._data)
+
     def end(self) -> None:
         """Raise FormatError unless all the data has been read."""
-        require(self._at == len(self._data), "a section is longer than its fields")
+        require(self.is_read, "a section is longer than its fields")
 
 
 class Packer:

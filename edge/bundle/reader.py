@@ -31,6 +31,7 @@ WATCHED = -2  # likewise, for a channel that only an alarm reads: it is no gap, 
 TRACE, STATUS, FAULT, NOTICE, DAMAGE, COOLING_ALARM, THROTTLING_ALARM = range(7)
 ALARM_ROLES = COOLING_ALARM, THROTTLING_ALARM
 THERMAL, DIRECT, MODEL, DELAMINATION, WEAR = "thermal", "direct", "model", "delamination", "wear"  # kinds of index
+RUL = "rul"  # a kind whose model estimates remaining life itself
 FLASH = "flash"  # a kind whose index the board works out in Python, from these channels
 FLASH_CHANNELS = "flash_wear emmc_wear emmc_pre_eol emmc_written card_written flash_boot ubi_erases ubi_reserve_used"
 _REQUIRED = {b"INFO", b"CHAN", b"PROG", b"OUTS", b"TEST"}
@@ -43,6 +44,10 @@ FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
     b"WEAR": ("wear", tables.read_wear),
     b"PRIO": ("prior", tables.read_prior),
     b"WNDR": ("wander", tables.read_wander),
+}
+# Likewise, the sections that lie within TIME, each after its tag. The core stops reading before them.
+TIME_TABLES: dict[str, tuple[str, Callable[[Fields], Any]]] = {
+    "RULT": ("rul_table", tables.read_rul_table),
 }
 
 
@@ -136,6 +141,7 @@ class Bundle(NamedTuple):
     wear: tables.Wear | None = None
     prior: tables.Prior | None = None
     wander: tables.Wander | None = None
+    rul_table: tables.RulTable | None = None
     version: int = VERSION  # of the format
     state_bytes: int = 0
     size: int = 0
@@ -174,6 +180,16 @@ def _spec(fields: Fields, registers: int) -> MonitorSpec:
     require(t.hi < registers and t.coverage < registers, "the index's register")
     require(0 < t.level < 1 and 0 < t.z < 10, "the interval's level")
     return t
+
+
+def _time_tables(fields: Fields | None) -> dict[str, Any]:
+    found = {}
+    while fields and not fields.is_read:
+        tag = fields.text()
+        require(tag in TIME_TABLES and TIME_TABLES[tag][0] not in found, "a section is unknown to this release")
+        name, read = TIME_TABLES[tag]
+        found[name] = read(fields)
+    return found
 
 
 def _origin(fields: Fields, program: tuple[Op, ...], registers: int) -> OnnxMapping:
@@ -224,10 +240,14 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
         _origin(sections[b"ONNX"], program, registers) if b"ONNX" in sections else None,
         self_test_inputs, self_test_outputs,
         **{name: read(sections[tag]) for tag, (name, read) in FORECAST_TABLES.items() if tag in sections},
+        **_time_tables(sections.get(b"TIME")),
     )  # fmt: skip
     require(bundle.calibration if bundle.library else not bundle.blend, "a forecaster's section is missing")
     mechanisms = sum(output.role == DAMAGE for output in outputs)
     require(mechanisms == (len(bundle.wear.parts) if bundle.wear else 0), "the mechanisms of wear")
+    require(bool(bundle.rul_table) == bool(bundle.spec and bundle.spec.kind == RUL), "the estimate's section")
+    if bundle.rul_table:
+        require(bundle.rul_table.register in [output.register for output in outputs], "the estimate's register")
     if bundle.spec and bundle.spec.kind == FLASH:
         require([channel.name for channel in channels] == FLASH_CHANNELS.split(), "the channels of flash")
     for fields in sections.values():

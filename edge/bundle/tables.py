@@ -70,6 +70,19 @@ class Wander(NamedTuple):
     ticks: Ints  # of a day, and of the index's window
 
 
+class RulTable(NamedTuple):
+    """Where a model's own estimate of remaining life is, and the true remaining life at knots of it, in ticks."""
+
+    register: int  # of one of the outputs
+    units: int  # that it was measured on
+    widening: int  # of FACTOR_ONE: the factor on both sides of the interval while a sensor has failed
+    scaling: Ints  # offset, multiplier and shift: ticks = offset + register × multiplier / 2^shift
+    estimates: Ints  # empty where no interval was measured
+    low: Ints
+    middle: Ints  # empty where it is the estimate itself
+    high: Ints
+
+
 def read_library(fields: Fields) -> Library:
     """The checked LIBR section. Raises FormatError."""
     library = Library(fields.u32(), fields.u32(), fields.u32(), fields.ints(), fields.ints(), fields.ints())
@@ -132,3 +145,13 @@ def read_wander(fields: Fields) -> Wander:
     require(len(wander.sizes) == 5 and within(wander.sizes, 1, 1000 * ONE) and wander.reach, "the healthy wander")
     require(len(wander.ticks) == 2 and within(wander.ticks, 1, MAX_TICKS), "the healthy wander's times")
     return wander
+
+
+def read_rul_table(fields: Fields) -> RulTable:
+    """The checked RULT section. Raises FormatError."""
+    table = RulTable(fields.u32(), fields.u32(), fields.u32(), *(fields.ints() for _ in range(5)))
+    knots, rows = table.estimates, (table.low, table.middle or table.estimates, table.high)
+    require(len(table.scaling) == 3 and 0 <= table.scaling[2] < 128, "the estimate's scale")
+    require(all(len(row) == len(knots) and within(row, 0, MAX_TICKS) for row in rows), "the estimate's intervals")
+    require(all(a < b for a, b in zip(knots, knots[1:])) and table.widening >= FACTOR_ONE, "the estimate's knots")
+    return table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from edge.bundle.fields import Packer
 from edge.bundle.program import SOURCE_BYTES
-from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, Bundle
+from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, TIME_TABLES, Bundle
 from firmware_bridge.compat.compression import crc32
 
 
@@ -49,6 +49,11 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out.f64(t.level, t.z)
         out.text(t.kind)
         out.f64(t.start, t.limit)
+        for inner_tag, (name, _) in TIME_TABLES.items():
+            if table := getattr(bundle, name):
+                out.text(inner_tag)
+                for field in table:
+                    (out.u32 if isinstance(field, int) else out.ints)(field)
     for tag, (name, _) in FORECAST_TABLES.items():
         for field in getattr(bundle, name) or ():
             (section(tag).u32 if isinstance(field, int) else section(tag).ints)(field)

@@ -23,12 +23,15 @@ def follow(pipeline: Pipeline, firmware: Firmware, step: float) -> Pipeline:
         names += [f"{REGISTER} {len(names) - 2 + i}" for i in range(1 + (output.role == DAMAGE))]
     channels = [channel._replace(hold=min(channel.hold, OPTIONAL)) for channel in bundle.channels]
     channels += [Channel(name, "", 0.0, 1.0, _ANY, _ANY, _ANY, _ANY, 0) for name in names]
+    moved = {old.register: new.register for old, new in zip(bundle.outputs, outputs)}
+    rul_table = bundle.rul_table
     derived = bundle._replace(
         channels=tuple(channels),
         program=(),
         registers=FIRST_CHANNEL + len(channels),
         outputs=tuple(outputs),
         spec=pipeline.spec._replace(hi=first, coverage=first + 1, warm_up=0),
+        rul_table=rul_table and rul_table._replace(register=moved[rul_table.register]),
         self_test_inputs=(),
         self_test_outputs=(),
         checksum=bundle.checksum ^ 0xFFFFFFFF,  # its state is not the bundle's own

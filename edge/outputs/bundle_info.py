@@ -20,6 +20,8 @@ def _forecasters(bundle: Bundle) -> list[str]:
         return []
     if bundle.spec.kind == FLASH:
         return ["steps, erases or endurance"]
+    if bundle.rul_table:
+        return ["model"]
     return ["rate" if bundle.wear else forecast_method(bundle), *(["prior"] if bundle.prior else [])]
 
 

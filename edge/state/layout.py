@@ -44,6 +44,7 @@ SECTIONS = {
     "history": SectionRules(survives_repair=False, follows_program=False),
     "forecast": SectionRules(survives_repair=False, follows_program=False),
     "tracker": SectionRules(survives_repair=False, follows_program=False),
+    "model": SectionRules(survives_repair=False, follows_program=False),
     "rate": SectionRules(survives_repair=False, follows_program=True),
     **dict.fromkeys(("flash", "emmc", "card", "ubi"), SectionRules(survives_repair=True, follows_program=True)),
     "baseline": SectionRules(survives_repair=True, follows_program=False),
