@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Iterable
+from typing import Any
 
 from edge.bundle.reader import load_bundle
 from edge.commands import options
@@ -15,6 +16,21 @@ from export.life.saved import load_fit
 from export.train.bundle_files import check_model_paths, write_bundle
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError, UsageError
+
+
+class OneColumn(argparse.Action):
+    """The action of an option that names one column. It refuses a second, where argparse would keep only the last."""
+
+    def __init__(self, *args: Any, cure: str = "give it once", **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._cure = cure
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, value: Any, option: str | None = None
+    ) -> None:
+        if (earlier := getattr(namespace, self.dest)) not in (self.default, value):
+            raise argparse.ArgumentError(self, f"it takes one column, not both {earlier} and {value}: {self._cure}")
+        setattr(namespace, self.dest, value)
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:

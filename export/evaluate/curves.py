@@ -13,8 +13,8 @@ from edge.pipeline import Pipeline
 from export.arrays import Array
 from export.datasets.curves import Curve, CurveTable
 from export.parallel import run_all
-from export.train.curves.monitor import as_indices, train_curves
-from export.train.forecast.courses import end_of_life
+from export.train.curves.index import Start, Threshold, as_indices, life_of
+from export.train.curves.monitor import train_curves
 from export.train.settings import Forecasting
 from firmware_bridge.errors import BoardlifeError
 
@@ -75,10 +75,10 @@ def _population(step: Step, lives: Array, level: float) -> Step:
 
 
 def _fold(
-    table: CurveTable, limits: tuple[float, float | None], settings: Forecasting, left_out: Sequence[int]
+    table: CurveTable, limits: tuple[Threshold, Start], settings: Forecasting, left_out: Sequence[int]
 ) -> dict[str, list[Step]]:
     indices, quiet = as_indices(table, *limits)[2], list[str]().append
-    lives = [end_of_life(index.ages, index.values) or 0.0 for index in indices]
+    lives = [life_of(index, limits[0]) or 0.0 for index in indices]
     others = replace(table, curves=[curve for i, curve in enumerate(table.curves) if i not in left_out])
     known = np.array([life for i, life in enumerate(lives) if life and i not in left_out])
     steps = {}
@@ -91,12 +91,12 @@ def _fold(
     return steps
 
 
-def leave_out(table: CurveTable, threshold: float, start: float | None, settings: Forecasting) -> dict[str, list[Step]]:
+def leave_out(table: CurveTable, threshold: Threshold, start: Start, settings: Forecasting) -> dict[str, list[Step]]:
     """Every failed unit's forecasts by method, each from a bundle trained without it.
 
     Raises BoardlifeError where there is nothing to score.
     """
-    failed = [i for i, c in enumerate(as_indices(table, threshold, start)[2]) if end_of_life(c.ages, c.values)]
+    failed = [i for i, c in enumerate(as_indices(table, threshold, start)[2]) if life_of(c, threshold)]
     if len(failed) < 2:
         raise BoardlifeError(
             f"{table.name}: {len(failed)} of {len(table.curves)} units reach the limit, and leaving one out takes 2: "

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edge.ops.filters import FILTER_BITS, GAINS_PER_STAGE, FilterBank, Median, WindowMean
-from edge.ops.fixed_point import ONE
+from edge.ops.fixed_point import INT32_MAX, ONE
 from edge.ops.functions import Ratio
+from edge.ops.guards import Despike, Ratchet
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Quantized, rounded
 
 _WINDOW_BLOCKS = 16
+_RECOVERY = ONE // 10  # that a ratchet lets through: less than the trigger takes for a repair
+
+
+class StrayLimits(NamedTuple):
+    """How far an index may move without waiting to be confirmed."""
+
+    step: float  # from one reading to the next
+    first: float  # from 0, at the first reading
+    spacing: int  # the usual ticks between readings
 
 
 def filter_bank(builder: Builder, drives: Linear, rates_per_tick: Array, follows: Array) -> Quantized:
@@ -54,3 +66,26 @@ def median(builder: Builder, value: Linear, spacing: int, length: int) -> Quanti
     stored = builder.store(value)
     op = Median(stored.registers, spacing=spacing, length=length)
     return builder.append(op, stored.scale, stored.offset, builder.bounds(stored.linear))
+
+
+def despike(builder: Builder, index: Quantized, limits: StrayLimits, settling: int, start_readings: int) -> Quantized:
+    """The results of `Despike`, for an index that is stored with ONE counts to 1."""
+    step, first = (min(round(limit * ONE), INT32_MAX) for limit in (limits.step, limits.first))
+    op = Despike(
+        index.registers[:1],
+        4,
+        tolerance=step,
+        spacing=limits.spacing,
+        first_tolerance=first,
+        settling=settling,
+        start_readings=start_readings,
+    )
+    low, high = builder.bounds(index.linear)
+    bounds = np.append(low[0], [0, 0, 0]), np.append(high[0], [1, INT32_MAX, 1])
+    return builder.append(op, [1 / ONE, 1 / ONE, 1, 1], 0.0, bounds)
+
+
+def ratchet(builder: Builder, index: int, coverage: int) -> int:
+    """From the registers of an index and its coverage, that of one which never falls back as after a repair."""
+    low, high = builder.counts[[index]].T / ONE
+    return builder.append(Ratchet([index, coverage], slack=_RECOVERY), 1 / ONE, 0.0, (low, high)).registers[0]

@@ -25,6 +25,7 @@ class Forecasting:
     prior: SavedFit | None = None
     max_bytes: int = 16_384
     method: str = "auto"
+    repairable: bool = True  # whether a fall of the index is a repair, which begins a new life
     guarded: bool = False  # whether similarity's quantile, below the median, must hold as a share of late forecasts
 
 

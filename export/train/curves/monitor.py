@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 from scipy import optimize, stats
 
-from edge.bundle.reader import DIRECT, Bundle, Channel
+from edge.bundle.reader import DIRECT, NOTICE, STATUS, Bundle, Channel, MonitorSpec, Output
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.engines.python_indicator import PythonIndicator
@@ -21,6 +21,8 @@ from export.lower import onnx_writer, streams
 from export.lower.assemble import assemble
 from export.lower.builder import Builder
 from export.lower.graph import Graph
+from export.lower.linear import Quantized
+from export.train.curves.index import OWN, Start, Threshold, as_indices, life_of, scaled, start_readings, stray_limits
 from export.train.forecast.courses import Course, end_of_life
 from export.train.forecast.forecaster import with_forecaster
 from export.train.settings import Forecasting, Trained, make_spec
@@ -29,6 +31,7 @@ from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import format_age
 
 _FULL_SCALE = 2**24
+_STRAY = "a stray reading was left out: the next ones did not confirm it"
 
 
 def _scaling_model(name: str, start: float, threshold: float) -> onnx.ModelProto:
@@ -80,10 +83,10 @@ def _max_error(model: onnx.ModelProto, bundle: Bundle, table: CurveTable) -> flo
     return float(max(errors))
 
 
-def _course(curve: Curve, index: Curve, bundle: Bundle, smoothed: bool) -> Course:
+def _course(curve: Curve, index: Curve, bundle: Bundle, smoothed: bool, threshold: Threshold) -> Course:
     assert bundle.spec
     ticks = (curve.ages * bundle.spec.ticks_per_unit).round().astype(np.int64)
-    life = end_of_life(ticks, index.values)
+    life = life_of(Curve(index.name, ticks, index.values), threshold)
     if not smoothed:
         return Course(curve.name, ticks, optimize.isotonic_regression(index.values).x, life)
     indicator, seen = PythonIndicator(bundle, bundle.spec), []
@@ -94,7 +97,22 @@ def _course(curve: Curve, index: Curve, bundle: Bundle, smoothed: bool) -> Cours
     return Course(curve.name, np.array([age for age, _ in seen]), np.array([hi for _, hi in seen]), life)
 
 
-def _indicator(table: CurveTable, start: float, threshold: float, averaged: float, settings: Forecasting) -> Trained:
+def _median_length(averaged: float) -> int:
+    return 0 if not averaged else 3 if averaged < 8 else 5
+
+
+def _smoothed(builder: Builder, despiked: Quantized, spec: MonitorSpec, averaged: float) -> MonitorSpec:
+    """A median and then a mean, which stays empty and provisional until the despiked index has settled."""
+    median = streams.median(builder, despiked.linear[[0]], spec.period, _median_length(averaged))
+    unsettled = builder.store(despiked.linear[[1]].scaled(-1, 1), 1 / ONE)
+    window = streams.window(builder, median.linear, min(round(averaged * spec.period), 2**31 - 1), unsettled)
+    coverage = builder.store(window.linear[[1]] - unsettled.linear, 1 / ONE, rectify=True)
+    return spec._replace(hi=window.registers[0], coverage=coverage.registers[0])
+
+
+def _indicator(
+    table: CurveTable, start: float, threshold: float, own_start: bool, averaged: float, settings: Forecasting
+) -> Trained:
     period = float(np.median(np.concatenate([np.diff(np.unique(curve.ages)) for curve in table.curves])))
     longest = max(float(curve.ages[-1]) for curve in table.curves)
     ticks_per_unit = 10.0 ** math.floor(math.log10(1e9 / longest))
@@ -105,47 +123,44 @@ def _indicator(table: CurveTable, start: float, threshold: float, averaged: floa
     info = {"indicator": f"direct: {table.value.name} from {start:g} to {threshold:g} {table.value.unit}".rstrip()}
     spec = spec._replace(hi=index.registers[0], kind=DIRECT, start=start, limit=threshold)
     max_error = _max_error(model, assemble(builder, info, (), origin, spec), table)
+    limits, readings = stray_limits(scaled(table, start, threshold), spec.period), start_readings(table.curves)
+    despiked = streams.despike(builder, index, limits, _median_length(averaged), readings if own_start else 0)
+    hi, settled, strays, notice = despiked.registers
+    spec = spec._replace(hi=hi, coverage=settled)
+    if own_start:
+        info["start"] = "each unit's own first " + (f"{readings} readings" if readings > 1 else "reading")
     if averaged:
-        length = 3 if averaged < 8 else 5
-        despiked = streams.median(builder, index.linear, spec.period, length)
-        hi, coverage = streams.window(builder, despiked.linear, min(round(averaged * spec.period), 2**31 - 1)).registers
-        spec = spec._replace(hi=hi, coverage=coverage)
+        spec = _smoothed(builder, despiked, spec, averaged)
         span = format_age(averaged * period, spec.unit or spec.column)
-        info["smoothing"] = f"the median of {length} readings, then a mean over {span}"
-    bundle = assemble(builder, info, [builder.channels.output(0, "value", channel.unit)], origin, spec)
+        info["smoothing"] = f"the median of {_median_length(averaged)} readings, then a mean over {span}"
+    if not settings.repairable:
+        spec = spec._replace(hi=streams.ratchet(builder, spec.hi, spec.coverage))
+        info["repair"] = "none: the index does not fall back, and an end of life stands"
+    outputs = [
+        builder.channels.output(0, "value", channel.unit),
+        Output("stray_readings", "", strays, STATUS, 0.0, 1.0),
+        Output(_STRAY, "", notice, NOTICE, 0.0, 1.0),
+    ]
+    bundle = assemble(builder, info, outputs, origin, spec)
     return Trained(bundle._replace(max_error=max_error), model)
 
 
-def as_indices(table: CurveTable, threshold: float, start: float | None) -> tuple[float, float, list[Curve]]:
-    """The start and the threshold, from the unit of the table's file to the bundle's; and each curve as an index."""
-    gain, offset = table.conversion
-    threshold = threshold * gain + offset
-    start = float(np.median([curve.values[0] for curve in table.curves])) if start is None else start * gain + offset
-    if abs(threshold - start) <= 1e-9 * max(abs(start), 1e-30):
-        raise BoardlifeError(
-            f"{table.name}: --threshold {threshold:g} is where the curves start: give the value at failure"
-        )
-    return start, threshold, [Curve(c.name, c.ages, (c.values - start) / (threshold - start)) for c in table.curves]
-
-
-def train_curves(
-    table: CurveTable, threshold: float, start: float | None, settings: Forecasting, warn: Warn
-) -> Trained:
+def train_curves(table: CurveTable, threshold: Threshold, start: Start, settings: Forecasting, warn: Warn) -> Trained:
     """A monitor of the table's value. `threshold` and `start` are in the unit of the table's file.
 
     Raises BoardlifeError if the curves start at the threshold, or if the method needs failures and there are none.
     """
-    start, threshold, indices = as_indices(table, threshold, start)
+    new, limit, indices = as_indices(table, threshold, start)
     averaged = _readings_averaged(indices)
     if averaged < 2.5:  # too few to be worth a filter
         averaged = 0.0
-    trained = _indicator(table, start, threshold, averaged, settings)
-    courses = [_course(c, index, trained.bundle, bool(averaged)) for c, index in zip(table.curves, indices)]
+    trained = _indicator(table, new, limit, start == OWN, averaged, settings)
+    courses = [_course(c, index, trained.bundle, bool(averaged), threshold) for c, index in zip(table.curves, indices)]
     halfway = settings.method == "auto" and any(c.life is None and c.index[-1] >= 0.5 for c in courses)
     if settings.method != "trend" and not halfway and not any(course.life for course in courses):
         low, high = trained.bundle.channels[0].trained
         raise BoardlifeError(
-            f"{table.name}: no unit runs from {start:g} to the limit {threshold:g} ({table.value.name} spans "
+            f"{table.name}: no unit runs from {new:g} to the limit {limit:g} ({table.value.name} spans "
             f"{low:g} to {high:g}): check --threshold, or use --method trend, which needs no failures"
         )
     return with_forecaster(trained, courses, table.name, settings, warn)

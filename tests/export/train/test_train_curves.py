@@ -15,8 +15,8 @@ def table(curves):
     return write_csv("table.csv", {"unit": units, "cycle": ages, "v": values})
 
 
-def train(path, threshold, *options):
-    columns = "--unit", "unit", "--time", "cycle", "--value", "v", "--threshold", threshold
+def train(path, threshold, *options, value="v"):
+    columns = "--unit", "unit", "--time", "cycle", "--value", value, "--threshold", threshold
     return cli("train", "curves", path, *columns, "--method", "dtw", *options, "-o", "a.blm", "--json")
 
 
@@ -95,7 +95,73 @@ def test_mistakes_get_one_line():
     path = table([(SHARE * 100, SHARE)] * 3)
     train(path, 5).refused("no unit runs from 0 to the limit 5", "0 to 1.2")
     train(path, 0).refused("where the curves start")
-    train(path, 1, "--value", "w").refused("'w'", "unit, cycle, v")
-    train(path, 1, "--value", "cycle").refused("two different columns")
+    train(path, 1, value="w").refused("'w'", "unit, cycle, v")
+    train(path, 1, "--value", "w").refused("both v and w", "train sensors", status=2)
+    train(path, 1, value="cycle").refused("two different columns")
     train(path, 1, "--mttf", "3y").refused("bare number", status=2)
     train(path, 1, "--quantile", 25).refused("--quantile", status=2)
+
+
+FINE = np.linspace(0, 1.2, 241)
+
+
+def train_straight(*options):
+    train(table([(FINE * life, FINE) for life in (900, 1000, 1100)]), 1, *options).ok()
+
+
+def story(values):
+    """The age of each step, end of life and repair of a unit that should live 1,000 cycles."""
+    events = watch(FINE * 1000, values).events("forecast", "end_of_life")
+    return [(event.get("cause", "end"), event["time"]) for event in events if event.get("cause") != "overdue"]
+
+
+def test_stray_readings_are_counted_and_change_nothing():
+    train_straight()
+    clean, values = story(FINE), FINE.copy()
+    values[[0, 1, 50, 90, 91, 130, 131, 170]] = 3, 3, 1.5, 2, 2, -1, 4, 0
+    assert story(values) == clean
+    result = watch(FINE * 1000, values)
+    assert result.summary["monitors"][0]["stray_readings"] == 8
+    assert sum("stray reading" in event["message"] for event in result.events("warning")) == 3  # at 2, 5 and 8
+
+
+def test_a_sudden_failure_is_declared_two_readings_later():
+    train_straight()
+    assert story(np.where(FINE < 0.449, FINE, 2))[-1] == ("end", 460)
+
+
+def test_a_noisy_unit_with_a_stray_first_reading_is_forecast_as_without_it():
+    random = np.random.default_rng(0)
+    train(table([(FINE * life, FINE + random.normal(0, 0.02, 241)) for life in (900, 1000, 1100)]), 1).ok()
+    values = FINE + random.normal(0, 0.02, 241)
+    (causes, ages), (own_causes, own_ages) = zip(*story(values)), zip(*story(np.append([3, 3], values[2:])))
+    assert (own_causes, own_ages) == (causes, pytest.approx(ages, abs=15))
+
+
+def test_few_clean_readings_never_wait():
+    train(table([(np.arange(5) * 100, np.arange(5) * pace) for pace in (0.25, 0.3, 0.4)]), 1).ok()
+    assert [e["hi"] for e in watch([0, 100, 200], [0, 0.7, 1.5]).events("forecast", "end_of_life")] == [0.7, 1]
+
+
+@pytest.mark.parametrize("start", [-0.3, 0.35])
+def test_a_unit_is_measured_from_its_own_start(start):
+    train_straight("--start", "own")
+    (causes, ages), (own_causes, own_ages) = zip(*story(FINE)), zip(*story(start + (1 - start) * FINE))
+    assert (own_causes, own_ages) == (causes, pytest.approx(ages, abs=15))  # three readings
+
+
+def test_curves_that_each_end_in_failure():
+    share = np.linspace(0, 1, 51)
+    train(table([(share * 1000, share * end) for end in (4, 5, 5, 5, 6)]), "last").ok()
+    assert Monitor.load("a.blm").status()["rul"] == pytest.approx(1000, rel=0.01)
+    assert watch(share * 800, share * 5).events("forecast")[4]["eol"] == pytest.approx(800, rel=0.05)
+
+
+def test_a_part_that_cannot_be_repaired():
+    fallen, revived = np.where(FINE < 0.75, FINE, 0.1), np.where(FINE < 1.1, FINE, 0.1)
+    train_straight()
+    assert "repaired" in dict(story(fallen))
+    train_straight("--non-repairable")
+    assert "repaired" not in dict(story(fallen))
+    assert story(revived)[-1] == ("end", 1000)
+    assert watch(FINE * 1000, revived).summary["monitors"][0]["hi"] == 1

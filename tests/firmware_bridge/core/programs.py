@@ -4,7 +4,7 @@ import math
 
 from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
 from edge.learn.seal import seal
-from edge.ops import affine, alarms, cycles, damage, filters, functions, tables, trees
+from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, tables, trees
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
 from edge.ops.program import OPERATORS
 from edge.ops.registers import FIRST_CHANNEL
@@ -72,6 +72,8 @@ MAKERS = {
     functions.Ratio.code: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
     filters.WindowMean.code: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
     filters.Median.code: lambda r: (1, 1, ([some(r, 1), r.randint(1, 7)],)),
+    guards.Despike.code: lambda r: (4, 1, ([some(r, 0), some(r, 1), some(r, 0), r.randint(0, 5), some(r, 0, 255)],)),
+    guards.Ratchet.code: lambda r: (1, 2, ([some(r, 0)],)),
     functions.Product.code: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
     tables.Table.code: _table,
     tables.KernelSum.code: _kernel,
