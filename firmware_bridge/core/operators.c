@@ -9,6 +9,7 @@
     X(bl_table) X(bl_kernel)                     /* tables.c */ \
     X(bl_trees)                                  /* trees.c */ \
     X(bl_sampler) X(bl_total)                    /* cycles.c */ \
+    X(bl_screen)                                 /* sensors.c */ \
     X(bl_rainflow) X(bl_exposure)                /* damage.c */ \
     X(bl_cooling) X(bl_frozen) X(bl_throttling)  /* alarms.c */
 

@@ -4,7 +4,7 @@ import math
 
 from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
 from edge.learn.seal import seal
-from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, tables, trees
+from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, sensors, tables, trees
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
 from edge.ops.program import OPERATORS
 from edge.ops.registers import FIRST_CHANNEL
@@ -66,6 +66,12 @@ def _sampler(r):
 
 
 # For each opcode, a function from a random generator to the number of results, that of sources, and the stored arrays.
+def _screen(r):
+    count = r.randint(1, 4)
+    limits = _many(r, count, high=0), _many(r, count, 0), _many(r, count, 1)
+    return 2 * count, 3 * count, (*limits, _many(r, count**2, -(2**20), 2**20), [some(r, 1)])
+
+
 MAKERS = {
     affine.Affine.code: _affine,
     filters.FilterBank.code: lambda r: (3, 3, (_many(r, 93, 0, 2**30), _many(r, 3), _many(r, 3, 0, 1))),
@@ -79,6 +85,7 @@ MAKERS = {
     tables.KernelSum.code: _kernel,
     trees.Trees.code: _trees,
     cycles.CycleSampler.code: _sampler,
+    sensors.SensorScreen.code: _screen,
     cycles.Total.code: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
     damage.Rainflow.code: _fatigue,
     damage.Exposure.code: lambda r: (4, 2, (_many(r, 17, 2**29, 2**30),)),
