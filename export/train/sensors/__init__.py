@@ -1,0 +1,1 @@
+"""Trains the monitor that takes many sensors to one remaining life."""
