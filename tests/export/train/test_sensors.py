@@ -90,8 +90,9 @@ def test_a_failed_sensor_raises_its_alarm_and_widens_the_interval(bundle, tmp_pa
 def test_a_continuous_condition_is_taken_out_on_the_board(tmp_path):
     table, bundle = fleet(tmp_path / "pumps.csv", range(12), continuous=True), tmp_path / "pump.blm"
     assert "load: continuous" in cli("train", "sensors", table, *OPTIONS, "-o", bundle).ok().out
-    log = write_csv(tmp_path / "one.csv", until(pump(203, continuous=True), 25))
-    assert run(bundle, log).monitor["rul"] == pytest.approx(25, abs=5)
+    new = units_in(fleet(tmp_path / "new.csv", range(100, 110), continuous=True))
+    truth, _, middle, _ = np.vstack([replay(load_bundle(str(bundle)), new, unit) for unit in new.units]).T
+    assert np.sqrt(np.mean((middle - np.minimum(truth, 60)) ** 2)) < 4
 
 
 def test_a_gap_in_training_is_filled_from_the_other_sensors(tmp_path):
