@@ -15,9 +15,15 @@ SETS = {  # the unit, time and value columns, and the limit
 }
 
 
+THIN_SETS = {
+    "cells_nasa": ("unit", "cycle", "capacity", 1.4),
+    "pcb_shock": ("unit", "impact", "resistance_percent", 90),
+}
+
+
 def evaluate(name: str, *options: object) -> dict[str, dict[str, Any]]:
     """By method."""
-    unit, time, value, limit = SETS[name]
+    unit, time, value, limit = (SETS | THIN_SETS)[name]
     columns = "--unit", unit, "--time", time, "--value", value, "--threshold", limit
     events = boardlife("evaluate", "curves", DATA / "degradation" / f"{name}.csv", *columns, *options)
     return {event["method"]: event for event in events}
@@ -39,6 +45,10 @@ def widest(scores: dict[str, dict[str, Any]]) -> float:
     return max(ours / theirs for ours, theirs in zip(*widths))
 
 
+def _held(scores: dict[str, dict[str, Any]]) -> str:
+    return f"{scores['auto']['coverage_percent']:.0f} %"
+
+
 def measure(work: Path) -> Section:
     results = {name: evaluate(name) for name in SETS} | {"simulated packages": evaluate_packages(work)}
     methods = list(results["gaas_laser"])
@@ -47,10 +57,15 @@ def measure(work: Path) -> Section:
             name,
             *(f"{scores[method]['error_percent']:.1f}" for method in methods),
             f"{ratio(scores):.2f}",
-            f"{scores['auto']['coverage_percent']:.0f} %",
+            _held(scores),
             f"{widest(scores):.2f}",
         ]
         for name, scores in results.items()
+    ]
+    thin = [
+        [name, *(f"{scores[method]['error_percent']:.1f}" for method in methods), _held(scores)]
+        for name in THIN_SETS
+        for scores in [evaluate(name)]
     ]
     return Section(f"""## The blend
 
@@ -60,4 +75,9 @@ chosen with these sets in view**, among others, so expect less of it on new data
 
 {table(["data", *methods, "auto ÷ dtw", "held", "width"], rows)}
 
-The geometric mean of auto ÷ dtw is {stats.gmean(list(map(ratio, results.values()))):.2f}.""")
+The geometric mean of auto ÷ dtw is {stats.gmean(list(map(ratio, results.values()))):.2f}.
+
+With three failed units, so that each is forecast from two, the intervals are assumed and wide. The population's median
+is still the better forecast of these two sets, whose lives happen to lie close together.
+
+{table(["data", *methods, "held"], thin)}""")

@@ -9,7 +9,7 @@ from operator import mul
 from edge.bundle.reader import Bundle
 from edge.bundle.tables import EXPERTS, LEVEL_ONE, TIME_ONE, Library, Network
 from edge.forecast import similarity, trend
-from edge.forecast.history import SHAPE_MISMATCH, Forecast, Point, Rul
+from edge.forecast.history import NO_MISMATCH, SHAPE_MISMATCH, Forecast, Point
 from edge.forecast.similarity import RATIO_BITS, Match, Progress, curves
 from edge.forecast.slope import median
 from edge.ops.fixed_point import MAX_TICKS, ONE, interpolate
@@ -17,7 +17,8 @@ from firmware_bridge.typed import NamedTuple
 
 _NEIGHBOURS = 5
 _LAST_STEPS = LEVEL_ONE * 15 // 100
-_ANOTHER_STRESS = log(1.5)
+_ANOTHER_STRESS, _MAX_MARGIN = log(1.5), log(3)
+_MAX_REACH = 20  # of a trend's interval, as a factor on the forecast: a few noisy readings bound nothing
 _MAX_DISAGREEMENT = log(4)  # no expert counts as further than this from their median
 
 
@@ -51,13 +52,21 @@ def _regression(took: Sequence[float], left: Sequence[float], lived: float) -> f
     return y + min(max(slope, -1.0), 1.5) * (lived - x)
 
 
-def _stress(took: Sequence[float], lived: float) -> float:
+def _margin(took: Sequence[float]) -> float:
+    """How far beyond the range of a few curves one more of their kind may lie.
+
+    Six ranges over (n - 1)² is close to the normal 90 % prediction interval from the range of n values.
+    """
+    return min(6 * (max(took) - min(took)) / max(len(took) - 1, 1) ** 2, _MAX_MARGIN)
+
+
+def _stress(took: Sequence[float], lived: float, margin: float) -> float:
     """By how much to stretch the library: not at all for a unit within its range, and to its middle for one far off."""
-    edge = min(max(lived, min(took)), max(took))
+    edge = min(max(lived, min(took) - margin), max(took) + margin)
     return lived - edge + (edge - _mean(took)) * min(abs(lived - edge) / _ANOTHER_STRESS, 1.0)
 
 
-def _population(library: Library, own: Progress) -> list[float]:
+def _population(library: Library, own: Progress, version: int) -> list[float]:
     """The forecasts, as logarithms, of the experts that compare times to the unit's level."""
     level, spans, left = own.levels[-1], [], []
     for life, times, levels in curves(library):
@@ -66,7 +75,7 @@ def _population(library: Library, own: Progress) -> list[float]:
     ours = _spans(own.times, own.levels, level, own.lived / own.times[-1], own.times[-1])
     scaled = [time + _mean(left) - _mean(theirs) for time, theirs in zip(ours, zip(*spans))]
     took = [span[0] for span in spans]
-    log_scale = _stress(took, ours[0])
+    log_scale = _stress(took, ours[0], _margin(took) if version > 1 else 0.0)
     lived = ours[0] - log_scale
     nearest = sorted(
         (abs(span[0] - lived) + abs(span[1] - ours[1] + log_scale), rest) for span, rest in zip(spans, left)
@@ -82,14 +91,17 @@ def _population(library: Library, own: Progress) -> list[float]:
 
 
 def expert_forecasts(
-    library: Library, network: Network | None, points: Sequence[Point], since: int, z: float
+    library: Library, network: Network | None, points: Sequence[Point], since: int, z: float, version: int
 ) -> ExpertForecasts | None:
-    """Each expert's forecast from a history that began at the age `since`; None where the unit has not yet moved."""
+    """Each expert's forecast from a history that began at the age `since`; None where the unit has not yet moved.
+
+    `version` is the bundle's format: its weights and intervals hold only for the experts that they were fitted to.
+    """
     own = similarity.progress(library, points, since)
     if own is None:
         return None
     match, projected = similarity.match(library, own), trend.forecast(network, points, z)
-    logs = _population(library, own)
+    logs = _population(library, own, version)
     logs.insert(0, log(max(similarity.quantile(match.ratios, ONE // 2), 1) * own.lived / (1 << RATIO_BITS)))
     middle = median(logs)
     logs.insert(EXPERTS.index("trend"), log(max(projected.life.middle, 1)) if projected else middle)
@@ -101,13 +113,18 @@ def expert_forecasts(
 def forecast(bundle: Bundle, points: Sequence[Point], since: int, z: float) -> Forecast | None:
     """The experts' weighted forecast with its calibrated interval; None where the unit has not yet moved."""
     assert bundle.library and bundle.calibration and bundle.blend
-    experts = expert_forecasts(bundle.library, bundle.network, points, since, z)
+    experts = expert_forecasts(bundle.library, bundle.network, points, since, z, bundle.version)
     if experts is None:
         return None
     weights = bundle.blend.weights[experts.band * len(EXPERTS) :][: len(EXPERTS)]
     left = min(round(exp(sum(map(mul, weights, experts.logs)) / sum(weights))), MAX_TICKS)
     mismatch = similarity.library_mismatch(experts.match, bundle.calibration, experts.band)
     life = similarity.with_interval(left, left, bundle.calibration, experts.band, mismatch)
-    if mismatch == SHAPE_MISMATCH and experts.trend:  # the library may say nothing of this unit; its trend does
-        life = Rul(min(life.low, experts.trend.life.low), life.middle, max(life.high, experts.trend.life.high))
+    if mismatch and experts.trend:  # the library may say nothing of this unit; its trend does
+        low, _, high = experts.trend.life
+        if bundle.version > 1:
+            life = similarity.with_interval(left, left, bundle.calibration, experts.band, NO_MISMATCH)
+            life = life.spanning(max(low, left // _MAX_REACH), min(high, left * _MAX_REACH))
+        elif mismatch == SHAPE_MISMATCH:
+            life = life.spanning(low, high)
     return Forecast(life, mismatch)

@@ -11,7 +11,7 @@ from edge.forecast import prior
 from edge.forecast.history import NO_MISMATCH, SHAPE_MISMATCH, Forecast, Point, Rul
 from edge.forecast.tracker import Tracker
 from edge.forecast.trigger import DUE, END, NOT_DUE, REPAIRED, STEP, Trigger
-from edge.ops.fixed_point import ONE, divide
+from edge.ops.fixed_point import MAX_TICKS, ONE, divide
 from edge.state.layout import State
 from firmware_bridge.typed import NamedTuple
 
@@ -19,6 +19,7 @@ OVERDUE, OFF_TREND = "overdue", "off trend"
 CAUSES = {NOT_DUE: "", STEP: "step", DUE: "", REPAIRED: "repaired", END: "end"}
 Similar = Callable[[], "Forecast | None"]
 _METHODS = ("none", "similarity", "trend", "observed", "blend")  # saved by position
+MIN_UNITS = 3  # that failed, for their errors to say anything of an interval
 _CHECKS_IN_LIFE = 128  # of the trend's error: so many in the time lived
 
 
@@ -43,7 +44,15 @@ def units_needed(level: float) -> int:
 
     The furthest out of n leaves one in n + 1 beyond it.
     """
-    return max(3, int(level / (1 - level) + 0.999))
+    return max(MIN_UNITS, int(level / (1 - level) + 0.999))
+
+
+def _as_coarse_as_readings(made: Forecast, bundle: Bundle, points: list[Point]) -> Forecast:
+    """Readings place the end of a life only between two of them, so the interval reaches half their gap each way."""
+    if bundle.version == 1 or not bundle.spec or len(points) < 2:
+        return made
+    half, left = min(points[-1][0] - points[-2][0], bundle.spec.period) // 2, made.life.middle
+    return made._replace(life=made.life.spanning(max(left - half, 0), min(left + half, MAX_TICKS)))
 
 
 def from_evidence(bundle: Bundle, points: list[Point], since: int, z: float) -> Forecast | None:
@@ -55,14 +64,18 @@ def from_evidence(bundle: Bundle, points: list[Point], since: int, z: float) -> 
     from edge.forecast import blend, similarity, trend  # 0.2 MB, which a thermal or wear monitor seldom needs
 
     if bundle.blend:
-        return blend.forecast(bundle, points, since, z)
+        made = blend.forecast(bundle, points, since, z)
+        return made and _as_coarse_as_readings(made, bundle, points)
     if bundle.library and bundle.calibration:
         return similarity.forecast(bundle.library, bundle.calibration, points, since)
     made = trend.forecast(bundle.network, points, z)
     if not made or not bundle.calibration:
         return made
     left, band = made.life.middle, divide(points[-1][1] * (BANDS - 1), ONE)
-    return made._replace(life=similarity.with_interval(left, left, bundle.calibration, band, NO_MISMATCH))
+    life = similarity.with_interval(left, left, bundle.calibration, band, NO_MISMATCH)
+    if bundle.version > 1 and bundle.calibration.units < MIN_UNITS:  # the table knows nothing of this unit's noise
+        life = life.spanning(made.life.low, made.life.high)
+    return _as_coarse_as_readings(made._replace(life=life), bundle, points)
 
 
 class Forecaster:

@@ -22,6 +22,10 @@ class Rul(NamedTuple):
     middle: int
     high: int
 
+    def spanning(self, low: int, high: int) -> Rul:
+        """The same forecast, with an interval that reaches at least this far each way."""
+        return Rul(min(self.low, low), self.middle, max(self.high, high))
+
 
 NO_MISMATCH, PACE_MISMATCH, SHAPE_MISMATCH = range(3)  # how a unit differs from the library
 

@@ -58,6 +58,12 @@ def test_the_blend_beats_warping_with_honest_intervals(data):
         assert forecasts.widest(results[name]) < 1
 
 
+def test_intervals_hold_on_three_failed_units(data):
+    cells, boards = map(forecasts.evaluate, ("cells_nasa", "pcb_shock"))
+    assert min(cells["auto"]["coverage_percent"], boards["auto"]["coverage_percent"]) >= 80
+    assert cells["auto"]["error_percent"] <= 1.5 * cells["population"]["error_percent"]
+
+
 def test_solder_life_is_learned_as_well_as_published(data):
     table = data / "solder/samavatian_450.csv", "--target", "life_hours", "--json"
     assert cli("train", "surrogate", *table, "-o", "a.blm").ok().summary["notes"]["model"].startswith("gp")

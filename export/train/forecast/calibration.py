@@ -9,13 +9,16 @@ import numpy as np
 from scipy import stats
 
 from edge.bundle.tables import BANDS, FACTOR_ONE, Calibration
-from edge.forecast.forecaster import units_needed
+from edge.forecast.forecaster import MIN_UNITS, units_needed
 from export.arrays import Array
 
-MIN_UNITS = 3
 _CONFIDENCE = 0.99
 _WIDEST = np.log(20)  # of one error, so that a life that ends at once does not set the whole interval
 _NARROWEST = 0.015
+_ENOUGH = units_needed(0.9)  # failed units, for their errors to stand alone
+# The standard deviation of the log of remaining life, by band, where nothing was measured. Early on the curve may yet
+# change its shape; late, little is left, and noise or a pause is a large part of it.
+_ASSUMED = np.interp(np.arange(BANDS), [0, (BANDS - 1) / 2], [0.8, 0.55])
 _SAME_SHAPE = 0.05  # root mean square difference, as a share of the unit's level
 
 
@@ -48,24 +51,39 @@ def _usual_distances(residuals: Sequence[ForecastError]) -> list[int]:
     return [min(max(4 * distance, round(_SAME_SHAPE**2 * 2**24)), 1 << 24) for distance in furthest]
 
 
-def calibrate(residuals: Sequence[ForecastError], level: float, quantile: float = 0.5) -> Calibration:
-    """The factors that give intervals of this level, by band.
-
-    A `quantile` other than the median moves the forecast within its interval.
-    """
+def _measured_scales(residuals: Sequence[ForecastError], level: float) -> Array:
+    """For each band, the scale of Student's t that the errors follow."""
     units, errors, weights = _columns(residuals)
-    if units < MIN_UNITS:  # too few to measure: allow for a change of shape
-        reach = np.log(0.75 * (1 + np.sqrt(10 / np.maximum(np.arange(BANDS), 0.5))))
-        moved = reach * stats.norm.ppf(quantile) / stats.norm.ppf(0.95)
-        return Calibration(units, _factors(-reach), _factors(moved), _factors(reach), [(1 << 24) // 16] * BANDS)
     sizes = np.maximum(weights @ np.abs(errors), _NARROWEST)
     # Errors have long tails, so their own quantile serves where there are units enough to have one.
-    scaled, tail = np.abs(errors) / sizes[[residual.band for residual in residuals]], (1 + level) / 2
-    spread = max(np.quantile(scaled, level) / stats.norm.ppf(tail), 1.0)
+    scaled = np.abs(errors) / sizes[[residual.band for residual in residuals]]
+    spread = max(np.quantile(scaled, level) / stats.norm.ppf((1 + level) / 2), 1.0)
     if units < units_needed(level):
         spread = max(spread, np.sqrt(np.mean(scaled**2)))
-    reach, moved = (stats.t.ppf(share, units - 1) * spread * sizes for share in (tail, quantile))
-    return Calibration(units, _factors(-reach), _factors(moved), _factors(reach), _usual_distances(residuals))
+    return np.asarray(spread * sizes)
+
+
+def calibrate(
+    residuals: Sequence[ForecastError], level: float, quantile: float = 0.5, unseen: float = 0.0
+) -> Calibration:
+    """The factors that give intervals of this level, by band.
+
+    A `quantile` other than the median moves the forecast within its interval. `unseen` is the share of units that
+    never failed: those that did are the quick ones, so that share of the assumed error is added in quadrature.
+    """
+    units, shares = len({residual.unit for residual in residuals}), np.array([[(1 + level) / 2], [quantile]])
+    if units < MIN_UNITS:
+        (reach, moved), usual = stats.norm.ppf(shares) * _ASSUMED, [(1 << 24) // 16] * BANDS
+    else:
+        # A few units can agree by chance. So their variance is pooled with the assumed one, as a conjugate prior
+        # that is worth three units beside three, and nothing beside enough.
+        own, assumed = units - 1, max(_ENOUGH - units, 0) / 2
+        variance = (own * _measured_scales(residuals, level) ** 2 + assumed * _ASSUMED**2) / (own + assumed)
+        reach, moved = stats.t.ppf(shares, own + assumed) * np.sqrt(variance + (unseen * _ASSUMED) ** 2)
+        usual = _usual_distances(residuals)
+    # Where no unit was seen to fail, the curve may end in a knee, and as well at one point of the way as another.
+    low = np.minimum(-reach, np.log((1 - level) / 2)) if unseen == 1 else -reach
+    return Calibration(units, _factors(low), _factors(moved), _factors(reach), usual)
 
 
 def tolerance_factors(residuals: Sequence[ForecastError], quantile: float) -> list[int]:

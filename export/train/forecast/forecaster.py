@@ -10,11 +10,12 @@ import numpy as np
 from edge.bundle.reader import Bundle
 from edge.bundle.tables import BANDS, EXPERTS, FACTOR_ONE, Library, Network
 from edge.forecast import blend, similarity, trend
-from edge.forecast.forecaster import units_needed
+from edge.forecast.drift import is_forecast_by_drift
+from edge.forecast.forecaster import MIN_UNITS, units_needed
 from edge.learn.seal import seal
 from edge.ops.fixed_point import ONE
 from export.train.forecast import network, priors, weights
-from export.train.forecast.calibration import MIN_UNITS, ForecastError, calibrate, tolerance_factors
+from export.train.forecast.calibration import ForecastError, calibrate, tolerance_factors
 from export.train.forecast.courses import Course, Example, step_examples, warn_of_unfailed
 from export.train.forecast.library import CURVE_BYTES, Shape, completed, make_library, representatives, shape_of
 from export.train.settings import Forecasting, Trained
@@ -31,6 +32,11 @@ def _left_out(courses: Sequence[Course]) -> Iterator[tuple[int, list[Example]]]:
     failed = [i for i, course in enumerate(courses) if course.life]
     for place in np.unique(np.linspace(0, len(failed) - 1, _UNITS_LEFT_OUT * bool(failed)).round().astype(int)):
         yield failed[place], step_examples(courses[failed[place]])
+
+
+def _unseen_share(courses: Sequence[Course]) -> float:
+    """The share of units whose end was not seen. Those that did fail are the quick ones, and no fair sample."""
+    return sum(course.life is None for course in courses) / len(courses)
 
 
 def _with_network(trained: Trained, courses: Sequence[Course]) -> tuple[Trained, list[Network | None]]:
@@ -66,7 +72,7 @@ def _similarity_errors(others: Library, unit: int, steps: Sequence[Example]) -> 
 
 
 def _with_similarity(bundle: Bundle, courses: Sequence[Course], settings: Forecasting) -> Bundle:
-    courses = [course for course in courses if course.life]
+    unseen, courses = _unseen_share(courses), [course for course in courses if course.life]
     shapes = list(map(shape_of, courses))
     kept = representatives(shapes, _curves_that_fit(bundle, shapes[0], settings), by_life=False)
 
@@ -83,7 +89,7 @@ def _with_similarity(bundle: Bundle, courses: Sequence[Course], settings: Foreca
     middle = tolerance_factors(residuals(settings.quantile), settings.quantile) if guarded else [FACTOR_ONE] * BANDS
     return bundle._replace(
         library=make_library([shapes[i] for i in kept], settings.quantile),
-        calibration=calibrate(residuals(0.5), settings.level)._replace(middle=middle),
+        calibration=calibrate(residuals(0.5), settings.level, unseen=unseen)._replace(middle=middle),
         info=bundle.info | {"library": f"{len(kept):,} of {len(courses):,} failed units' curves"},
     )
 
@@ -98,8 +104,10 @@ def _with_trend(
         for points, _, left in steps
         if (made := trend.forecast(unseen[unit], points, bundle.spec.z))
     ]
-    calibration = calibrate(residuals, settings.level, settings.quantile)
-    return bundle._replace(calibration=calibration if calibration.units >= MIN_UNITS else None)
+    calibration = calibrate(residuals, settings.level, settings.quantile, _unseen_share(courses))
+    if calibration.units < MIN_UNITS and is_forecast_by_drift(bundle):  # its posterior is better than an assumption
+        return bundle
+    return bundle._replace(calibration=calibration)
 
 
 def _with_blend(
@@ -117,7 +125,7 @@ def _with_blend(
             continue
         library = make_library(list(filter(None, completed([begun[i] for i in others]))), 0.5)
         for points, since, left in steps:
-            if forecasts := blend.expert_forecasts(library, unseen[unit], points, since, z):
+            if forecasts := blend.expert_forecasts(library, unseen[unit], points, since, z, bundle.version):
                 rows.append([unit, forecasts.band, left / (left + points[-1][0]), *(np.log(left) - forecasts.logs)])
                 distances.append(forecasts.match.distance)
     table = np.array(rows).reshape(-1, 3 + len(EXPERTS))
@@ -131,7 +139,7 @@ def _with_blend(
     }
     return bundle._replace(
         library=make_library([whole[i] for i in kept], 0.5),
-        calibration=calibrate(residuals, settings.level, settings.quantile),
+        calibration=calibrate(residuals, settings.level, settings.quantile, _unseen_share(courses)),
         blend=weights.as_blend(fitted),
         info=bundle.info | notes,
     )

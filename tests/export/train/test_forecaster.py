@@ -95,6 +95,48 @@ def test_units_that_never_failed_teach_the_slow_end():
     assert all(not event["unlike_library"] and not event["calibrated"] for event in events)
 
 
+def held(events, life):
+    return [event["rul_low"] <= life - event["time"] <= event["rul_high"] for event in steps(events)]
+
+
+@pytest.mark.parametrize("method", ["auto", "dtw", "trend"])
+def test_three_units_that_agree_by_chance_do_not_make_a_narrow_interval(method):
+    train([HOURS / life for life in (1000, 1010, 1020)], "--method", method)
+    random = np.random.default_rng(4)
+    assert np.mean([inside for _ in range(20) for inside in held(*watch(wiener(random)))]) >= 0.9
+
+
+def test_a_test_stopped_before_any_failure_allows_for_a_knee():
+    def unit(knee):
+        return np.interp(HOURS, [0, knee, 1.2 * knee, 3 * knee], [0, 0.6, 1, 5])
+
+    train([unit(knee)[:17] for knee in (820, 850, 900, 950)], hours=HOURS[:17])
+    inside = held(*watch(unit(1100)))
+    assert len(inside) >= 7 and all(inside)
+
+
+def test_few_units_of_like_lives_do_not_take_a_quick_start_for_another_stress():
+    def unit(start, life):
+        return np.interp(HOURS, [0, start, life, 2 * life], [0, 0.3, 1, 3])
+
+    train([unit(400, 1500), unit(600, 1450), unit(850, 1550)])
+    events, life = watch(unit(200, 1500))
+    assert [event["eol"] for event in steps(events)] == pytest.approx([life] * len(steps(events)), rel=0.15)
+
+
+def test_an_interval_is_no_narrower_than_the_readings_can_tell():
+    train([HOURS / life for life in np.linspace(900, 1300, 12)], "--step", 0.05)
+    last = steps(watch(HOURS / 1001)[0])[-1]
+    assert last["rul_high"] == pytest.approx(last["rul"] + 25, abs=0.01)
+
+
+def test_a_unit_unlike_a_vague_library_gets_the_interval_of_its_own_trend():
+    train([HOURS / life for life in (1000, 1100)])
+    events, life = watch(HOURS / 1000, 5 * HOURS)
+    assert all(held(events, life)) and all(event["unlike_library"] for event in steps(events))
+    assert all(event["rul_high"] < 3 * event["rul"] for event in steps(events) if event["hi"] >= 0.5)
+
+
 def test_a_higher_level_takes_more_units():
     random = np.random.default_rng(1)
     assert "(12, of 99 needed)" in train([wiener(random) for _ in range(12)], "--interval", 0.99).err
