@@ -15,6 +15,7 @@ _TIME = re.compile(
     r"(elapsed|operating|run|up|rel(ative)?|test|unix|epoch|local|utc|log|sample|aging|ageing)?"
     r"(time(stamp)?|date(time)?|stamp|age)(utc|local)?|elapsed|epoch|unix|utc|t|ts|xvalue|zeit|datum"
 )
+_COUNT_OF = r"(n|no|nr|num|number|total)?(of)?(%s)s?(no|nr|num|number|count|counter|index|idx|id)?"
 
 # As `key` gives them: what long tables call the column that names a row's series, and those beside it.
 SERIES_NAMES = frozenset(["series", "seriesname", "metric", "metricname", "entityid", "field"])
@@ -58,6 +59,16 @@ def names_time(column: Column) -> bool:
     return bool(_TIME.fullmatch(key(column.name))) or _unit_as_name(column.name) != ""
 
 
+def _counts(name: str, events: str) -> bool:
+    name = key(name)
+    return any(event in name for event in events.split("|")) and bool(re.fullmatch(_COUNT_OF % events, name))
+
+
+def names_count(column: Column) -> bool:
+    """Whether it is called as a count of what ages a unit: `Number of cycles`, `Cycle No.`, `impact` and so on."""
+    return column.unit == "cycles" or (not column.unit and _counts(column.name, "impact|shock|drop|pulse|actuation"))
+
+
 def names_counter(column: Column) -> bool:
     """Whether it may be a row number; a column with no name is called by its position."""
     return bool(re.fullmatch(r"#|unnamed\d*|index|idx|id|n|no|row|run|case|scan|sample|seq|\d+", key(column.name)))
@@ -86,7 +97,7 @@ def parse_header(header: str) -> Column:
             return bare._replace(unit=unit)
     if bracket:
         return Column(text, _unit_as_name(text) or bracket[2].strip(), header)
-    return Column(header, _unit_as_name(header), header)
+    return Column(header, "cycles" if _counts(header, "cycle") else _unit_as_name(header), header)
 
 
 def _fits(column: Column, unit: str, spelling: str) -> bool:

@@ -10,10 +10,24 @@ from export.datasets.designs import DesignTable, TimeBase, read_designs
 from export.train.model_bundle import Target, Watch
 from firmware_bridge.errors import UsageError
 from firmware_bridge.sources.source import Warn
+from firmware_bridge.units import SECONDS
 
 
 def _percentage(text: str) -> float:
     return options.number(1e-7, 50)(text.strip().removesuffix("%")) / 100
+
+
+def _span(text: str) -> str:
+    """A duration or a number of cycles, which is checked now and converted once the table's unit is known."""
+    options.duration(training.without_cycles(text))
+    return text.strip()
+
+
+def _window(text: str | None, unit: str) -> float | None:
+    """In the unit of age. Where that is a time, a bare number is seconds."""
+    if text and unit in SECONDS and text == training.without_cycles(text):
+        return options.duration(text) / SECONDS[unit]
+    return training.age(text, unit, "--window") if text else None
 
 
 def add_lowering_options(parser: argparse.ArgumentParser) -> None:
@@ -44,9 +58,9 @@ def add_watch_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--window",
-        type=options.duration,
+        type=_span,
         metavar="D",
-        help="average the health index over this long (default: no averaging)",
+        help="average the health index over this long, or this many cycles (default: no averaging)",
     )
     training.add_interval_options(parser)
 
@@ -66,5 +80,5 @@ def make_target(args: argparse.Namespace, table: DesignTable, used: list[int], u
     if vars(args).get("threshold") is not None:
         pace = TimeBase() if table.time in used else table.pace
         forecasting = training.forecasting(args, pace.unit)
-        watch = Watch(args.threshold, args.start, args.window, pace, forecasting)
+        watch = Watch(args.threshold, args.start, _window(args.window, pace.unit), pace, forecasting)
     return Target(args.tolerance, args.as_table, watch, unit)

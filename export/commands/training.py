@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,7 @@ from export.life.saved import load_fit
 from export.train.bundle_files import check_model_paths, write_bundle
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.units import SECONDS
 
 
 class OneColumn(argparse.Action):
@@ -87,10 +89,23 @@ def add_plot_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=_plot_path, metavar="FILE", help="draw the figures, as .png, .svg or .pdf")
 
 
+def without_cycles(text: str) -> str:
+    """`50` from `50cycles`; any other text as it is."""
+    return re.sub(r"(?i)\s*cycles?\s*$", "", text)
+
+
+def age(text: str, unit: str, option: str) -> float:
+    """A duration, a number of cycles or a bare number, in a bundle's `unit`. Raises UsageError for another kind."""
+    number = without_cycles(text)
+    if number != text and unit in SECONDS:
+        raise UsageError(f"{option} {text}: age here is a time, not a count of cycles, so give a duration")
+    return options.age_in(number, unit, option)
+
+
 def forecasting(args: argparse.Namespace, unit: str = "s") -> Forecasting:
     """The settings from whichever forecasting options the command has, for a bundle whose time is in `unit`."""
     given = {name: value for name in ("quantile", "max_bytes") if (value := vars(args).get(name))}
-    mttf = options.age_in(args.mttf, unit, "--mttf") if args.mttf else None
+    mttf = age(args.mttf, unit, "--mttf") if args.mttf else None
     return Forecasting(args.step, args.interval, mttf=mttf, prior=load_fit(args.prior) if args.prior else None, **given)
 
 

@@ -21,7 +21,6 @@ from export.train.forecast.priors import with_prior
 from export.train.settings import Forecasting, Trained, make_spec
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
-from firmware_bridge.units import SECONDS
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Watch:
 
     threshold: float
     start: float | None
-    window_s: float | None
+    window: float | None  # in the unit of `pace`
     pace: TimeBase
     forecasting: Forecasting
 
@@ -44,13 +43,6 @@ class Target:
     watch: Watch | None = None
     unit: str = ""  # of the output
     notes: dict[str, str] = field(default_factory=dict)
-
-
-def _window_ticks(watch: Watch, ticks_per_unit: float) -> int:
-    assert watch.window_s
-    if watch.pace.unit not in SECONDS:
-        raise BoardlifeError(f"--window is a duration, but the table counts {watch.pace.unit}: leave it out")
-    return round(watch.window_s / SECONDS[watch.pace.unit] * ticks_per_unit)
 
 
 def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], data: Array, target: Target) -> Trained:
@@ -69,13 +61,13 @@ def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], d
             )
         notes = {"indicator": f"direct: the model's output, from {start:g} to {watch.threshold:g}"} | notes
         ticks_per_unit = 10.0 ** math.ceil(math.log10(1000 / watch.pace.period))
-        while watch.window_s and _window_ticks(watch, ticks_per_unit) > INT32_MAX:
+        while watch.window and round(watch.window * ticks_per_unit) > INT32_MAX:
             ticks_per_unit /= 10
         index = builder.store(lowered.result.linear.scaled(1, -start).scaled(1 / (watch.threshold - start)), 1 / ONE)
         spec = make_spec(watch.pace.unit, watch.pace.column, ticks_per_unit, watch.pace.period, watch.forecasting)
         spec = spec._replace(hi=index.registers[0], kind=MODEL, start=start, limit=watch.threshold)
-        if watch.window_s:
-            hi, coverage = streams.window(builder, index.linear, _window_ticks(watch, ticks_per_unit)).registers
+        if watch.window:
+            hi, coverage = streams.window(builder, index.linear, round(watch.window * ticks_per_unit)).registers
             spec = spec._replace(hi=hi, coverage=coverage)
     outputs = [lowered.result.output(0, PREDICTION, target.unit)]
     bundle = assemble(builder, notes, outputs, lowered.origin, spec)._replace(max_error=lowered.error)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from firmware_bridge import units
-from firmware_bridge.columns import find_column, key, match_column, names_time
+from firmware_bridge.columns import find_column, key, match_column, names_count, names_time
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.logs.layout import Timeline, TimeReader
 from firmware_bridge.sources.logs.numbers import OVERLOAD
@@ -45,6 +45,9 @@ def _guess_time_column(table: TableSchema, contents: list[str]) -> int | None:
         return min(exact + named, key=lambda i: (table.columns[i].unit == "cycles", i))
     if timestamps:
         return timestamps[0]
+    counts = [i for i, column in enumerate(table.columns) if names_count(column) and _counts_up(table, i)]
+    if counts:
+        return counts[0]
     unnamed = not table.layout.header and len(table.columns) > 1
     return 0 if unnamed and (_rises(table, 0) or _holds_epoch_seconds(table, 0)) else None
 
@@ -54,6 +57,13 @@ def _holds_epoch_seconds(table: TableSchema, column: int) -> bool:
     values = _first_numbers(table, column)
     is_varied = 2 < len(values) <= 8 * len(set(values)) and len(set(values)) > 1
     return is_varied and EPOCH_S[0] < min(values) and max(values) < min(EPOCH_S[1], min(values) + 1e6)
+
+
+def _counts_up(table: TableSchema, column: int) -> bool:
+    """Unlike a reading of the same name, it is whole, and falls only where another unit begins."""
+    values = _first_numbers(table, column)
+    rises, falls = (sum(a * sign < b * sign for a, b in zip(values, values[1:])) for sign in (1, -1))
+    return rises >= max(2 * falls, 1) and all(value >= 0 and value % 1 == 0 for value in values)
 
 
 def _rises(table: TableSchema, column: int) -> bool:

@@ -165,3 +165,18 @@ def test_a_part_that_cannot_be_repaired():
     assert "repaired" not in dict(story(fallen))
     assert story(revived)[-1] == ("end", 1000)
     assert watch(FINE * 1000, revived).summary["monitors"][0]["hi"] == 1
+
+
+@pytest.mark.parametrize("name", ["Number of cycles", "Cycle No.", "cycle_count", "N cycles", "Cycle_Index", "impact"])
+def test_a_count_of_cycles_is_the_time(name):
+    path = write_csv(
+        "t.csv", {"unit": np.repeat([1, 2], 13), name: np.tile(np.arange(13), 2), "v": np.tile(SHARE[::5], 2)}
+    )
+    cli("train", "curves", path, "--unit", "unit", "--threshold", 1, "--method", "dtw", "-o", "a.blm").ok()
+    (end,) = run("a.blm", write_csv("u.csv", {name: np.arange(13) * 2, "v": SHARE[::5]})).events("end_of_life")
+    assert (end["time"], end["unit"]) == (20, "" if name == "impact" else "cycles")
+
+
+def test_a_life_may_be_given_in_cycles():
+    train(table([(SHARE * 100, SHARE)] * 3), 1, "--mttf", "500cycles").ok()
+    assert Monitor.load("a.blm").status()["rul"] == pytest.approx(500, rel=0.5)
