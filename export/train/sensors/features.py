@@ -72,7 +72,7 @@ def _substitutes(scores: Array) -> Array:
 def fit_features(units: Sequence[Unit], regimes: Regimes) -> Features:
     """The indices are the directions in which units move farthest from their starts, for the noise between rows.
 
-    That is slow feature analysis (Wiskott and Sejnowski 2002).
+    That is slow feature analysis.
     """
     life = float(np.median([unit.end for unit in units if unit.failed]))
     scores = [regimes.standardise(unit.readings, unit.conditions) for unit in units]

@@ -98,7 +98,9 @@ def _add_screen(builder: Builder, table: UnitTable, features: Features, one: Qua
     readings, basis = builder.channels[:count], _add_basis(builder, regimes, builder.channels[count:].linear)
     members = basis if len(regimes.centres) > 1 else one.linear
     basis = basis if table.conditions else members  # a sum needs a register to read
-    healthy = builder.store(basis.transform(regimes.healthy.T, -readings.offset), readings.scale)
+    levels = regimes.healthy.copy()
+    levels[: len(members)] -= readings.offset  # here and not in the bias, or a large reading overflows its weight
+    healthy = builder.store(basis.transform(levels.T), readings.scale)
     gains = builder.store(members.transform((readings.scale / regimes.spreads / _SCORE).T), 2.0**-GAIN_BITS)
     scores = np.vstack([regimes.standardise(unit.readings, unit.conditions) for unit in table.units])
     low, high = np.minimum(np.nanmin(scores, axis=0), 0), np.maximum(np.nanmax(scores, axis=0), 0)

@@ -95,6 +95,16 @@ def test_a_continuous_condition_is_taken_out_on_the_board(tmp_path):
     assert np.sqrt(np.mean((middle - np.minimum(truth, 60)) ** 2)) < 4
 
 
+def test_sensors_far_from_zero_need_no_condition(tmp_path):
+    pumps = [pump(seed) for seed in range(6)]
+    columns = {name: np.concatenate([own[name] for own in pumps]) for name in ("pump", "cycle", "load", "flow")}
+    columns["flow"] += 1e6 - 20 * columns.pop("load")
+    table, bundle = write_csv(tmp_path / "pumps.csv", columns), tmp_path / "pump.blm"
+    cli("train", "sensors", table, "--unit", "pump", "--time", "cycle", "-o", bundle).ok()
+    log = write_csv(tmp_path / "one.csv", {name: own[: len(pumps[0]["cycle"]) - 10] for name, own in columns.items()})
+    assert run(bundle, log).monitor["rul"] == pytest.approx(10, abs=5)
+
+
 def test_a_gap_in_training_is_filled_from_the_other_sensors(tmp_path):
     table, regimes, _ = select(units_in(fleet(tmp_path / "pumps.csv", range(8)), conditions=["load"]), print)
     features, unit = fit_features(table.units, regimes), table.units[0]
