@@ -159,7 +159,7 @@ class Monitor:
         names = list(readings)
         columns = [parse_header(str(name)) for name in names]
         picks: list[tuple[str, float, float]] = []
-        for channel in self._pipeline.bundle.channels:
+        for channel in self._pipeline.channels:
             found = match_column(columns, channel.name)
             if names and not found and channel.hold == WATCHED:
                 picks.append((picks[0][0] if picks else names[0], ABSENT, 0.0))

@@ -30,6 +30,7 @@ from firmware_bridge.typed import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edge.forecast.model import ModelForecaster
     from edge.health.flash import FlashForecaster
+    from edge.health.stress import StressClock
 
 _MISMATCHES = {
     PACE_MISMATCH: "this unit ages faster or slower than any there",
@@ -59,6 +60,12 @@ class Pipeline:
             )
         self.bundle, self.spec, self.path = bundle, bundle.spec, path
         self.channels = bundle.channels  # whose readings `take_sample` takes
+        self.stress: StressClock | None = None
+        if bundle.acceleration:
+            from edge.health import stress  # which no other monitor needs
+
+            self.stress = stress.StressClock(bundle.acceleration, self.spec)
+            self.channels += self.stress.channels
         self.name = os.path.splitext(os.path.basename(path))[0]
         step_size = round(step * ONE) or self.spec.step
         self.indicator: Indicator
@@ -118,6 +125,18 @@ class Pipeline:
         `readings` are in the order of `channels`, with None for a gap. `stamped` says that `ticks` is a
         clock reading and not an age.
         """
+        stress, sensors = self.stress, len(self.bundle.channels)
+        if not stress or not -MAX_TICKS < ticks < MAX_TICKS:
+            return self._take_sample(ticks, readings, stamped)
+        equivalent = self.indicator.age + stress.advance(ticks, readings[sensors:], stamped)
+        events = [*map(self.warning, stress.remarks)]
+        events += self._take_sample(min(equivalent, MAX_TICKS // 2), readings[:sensors], False)
+        if stress.has_changed and 0 < self.indicator.trigger.level < ONE:
+            events.append(self._announcement("stress"))
+            self.journal.note(events[-1:])
+        return events
+
+    def _take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
         baseline, flash = self.baseline, self.flash
         if flash:
             readings = flash.take(readings)
@@ -138,11 +157,13 @@ class Pipeline:
     def interrupt(self) -> None:
         """The next time is not comparable with the last."""
         self.indicator.interrupt()
+        if self.stress:
+            self.stress.operating.restart()
 
     @property
     def needs_python(self) -> bool:
         """Whether each sample must come through `take_sample`, and not straight to the native core."""
-        return bool(self.flash or self.baseline.left or self.baseline.counts)
+        return bool(self.flash or self.stress or self.baseline.left or self.baseline.counts)
 
     def _learn_baseline(self) -> list[Event]:
         if not self.baseline.learn(self.indicator):
@@ -162,6 +183,8 @@ class Pipeline:
         """Give a monitor that has had no sample its board's age, and the length of its baseline. Both are ticks."""
         state = self.save()
         state["clock"]["age"] = age = min(age, MAX_TICKS)
+        if self.stress:
+            state["operating"]["age"] = age
         state["baseline"]["left"] = min(baseline, MAX_TICKS) * (self.spec.kind in KINDS)
         self.restore(state)
         if self.wear:
@@ -200,12 +223,17 @@ class Pipeline:
 
         events = [self.event("warning", message=message) for message in dict.fromkeys(messages)]
         events += [self.event("alarm", **change) for change in self.alarms.changes(bool(self.baseline.left))]
-        if cause == CAUSES[END]:
-            events.append(self.event("end_of_life", hi=1.0))
-        elif cause:
-            events.append(self.event("forecast", hi=self.hi, **self._forecast(), cause=cause))
+        if cause:
+            events.append(self._announcement(cause))
         self.journal.note(events)
         return events
+
+    def _announcement(self, cause: str) -> Event:
+        if self.stress:
+            self.stress.note_forecast(cause == CAUSES[END])
+        if cause == CAUSES[END]:
+            return self.event("end_of_life", hi=1.0)
+        return self.event("forecast", hi=self.hi, **self._forecast(), cause=cause)
 
     def _update_forecast(self, triggered: int) -> tuple[str, list[str]]:
         """Run the forecaster. Returns the cause of its new forecast, or "" for none, and the warnings about it."""
@@ -242,7 +270,7 @@ class Pipeline:
     @property
     def age(self) -> float:
         """The operating time, in the bundle's unit."""
-        return _rounded(self.indicator.age / self.spec.ticks_per_unit)
+        return _rounded((self.stress.operating if self.stress else self.indicator).age / self.spec.ticks_per_unit)
 
     @property
     def hi(self) -> float | None:
@@ -278,13 +306,16 @@ class Pipeline:
     def _forecast(self) -> Event:
         """The fields that a `forecast` event and a status share."""
         indicator, learning_baseline = self.indicator, bool(self.baseline.left)
-        life, eol, method, reason, calibrated, contradicted = withhold_if_unfounded(
+        estimate = withhold_if_unfounded(
             self._forecaster.estimate(indicator.age),
             self.alarms.standing(learning_baseline),
             None if indicator.provisional or learning_baseline else indicator.hi,
             self._forecaster.lived(indicator.age),
             self.bundle.wander,
         )
+        if self.stress:
+            estimate = self.stress.in_operating_time(estimate)
+        life, eol, method, reason, calibrated, contradicted = estimate
         low, middle, high = map(self._in_units, life or (None, None, None))
         fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
         failed = self.alarms.failed_sensors()
@@ -294,6 +325,8 @@ class Pipeline:
             "unlike_library": bool(self._forecaster.mismatch),
         }
         fields |= {"degraded": bool(failed), "failed_sensors": failed, "contradicts_prior": contradicted}
+        if self.stress:
+            fields |= {"acceleration": float(f"{self.stress.factor:.6g}"), "equivalent_age": self._in_units(indicator.age)}
         if self.wear:
             fields |= self._mechanisms(self.wear)
         elif self.flash:
@@ -337,7 +370,7 @@ class Pipeline:
     def save(self) -> State:
         """A copy of the whole state, which the caller may change and restore."""
         own = {"baseline": self.baseline.save(), "alarms": self.alarms.save()}
-        return {**self.indicator.save(), **self._forecaster.save(), **own}
+        return {**self.indicator.save(), **self._forecaster.save(), **own, **(self.stress.save() if self.stress else {})}
 
     def restore(self, saved: State) -> None:
         """A section or field that is absent takes its fresh value. Raises FormatError for one that does not fit."""
@@ -345,6 +378,8 @@ class Pipeline:
         state = with_defaults(saved, self._fresh)
         self.indicator.restore(state)
         self._forecaster.restore(state)
+        if self.stress:
+            self.stress.restore(state)
         self.baseline.restore(state["baseline"])
         self.alarms.restore(state["alarms"])
         self._warnings = Warnings(self.indicator, self.bundle.channels)

@@ -14,8 +14,11 @@ from edge.ops.fixed_point import INT32_MAX, INT32_MIN, MAX_TICKS, ONE, Ints, wit
 from edge.ops.registers import FIRST_CHANNEL
 from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
-from firmware_bridge.typed import Any, NamedTuple
+from firmware_bridge.typed import TYPE_CHECKING, Any, NamedTuple
 from firmware_bridge.units import SECONDS
+
+if TYPE_CHECKING:
+    from edge.bundle.stress import Acceleration
 
 MAGIC, VERSION = b"BLIF", 2
 HEADER, ENTRY = struct.Struct("<4sHHII"), struct.Struct("<4sII")
@@ -47,6 +50,7 @@ FORECAST_TABLES: dict[bytes, tuple[str, Callable[[Fields], Any]]] = {
 }
 # Likewise, the sections that lie within TIME, each after its tag. The core stops reading before them.
 TIME_TABLES: dict[str, tuple[str, Callable[[Fields], Any]]] = {
+    "STRS": ("acceleration", tables.read_acceleration),
     "RULT": ("rul_table", tables.read_rul_table),
 }
 
@@ -142,6 +146,7 @@ class Bundle(NamedTuple):
     prior: tables.Prior | None = None
     wander: tables.Wander | None = None
     rul_table: tables.RulTable | None = None
+    acceleration: Acceleration | None = None
     version: int = VERSION  # of the format
     state_bytes: int = 0
     size: int = 0
@@ -246,6 +251,7 @@ def _contents(sections: dict[bytes, Fields]) -> Bundle:
     mechanisms = sum(output.role == DAMAGE for output in outputs)
     require(mechanisms == (len(bundle.wear.parts) if bundle.wear else 0), "the mechanisms of wear")
     require(bool(bundle.rul_table) == bool(bundle.spec and bundle.spec.kind == RUL), "the estimate's section")
+    require(not bundle.acceleration or (bundle.spec and bundle.spec.kind == DIRECT), "the kind under stress")
     if bundle.rul_table:
         require(bundle.rul_table.register in [output.register for output in outputs], "the estimate's register")
     if bundle.spec and bundle.spec.kind == FLASH:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from edge.bundle.fields import Fields, width_of
 from edge.errors import require
 from edge.ops.fixed_point import MAX_TICKS, ONE, Ints, within
-from firmware_bridge.typed import NamedTuple
+from firmware_bridge.typed import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from edge.bundle.stress import Acceleration
 
 LEVEL_ONE, TIME_ONE = 10_000, 32_767  # the library's scales
 FACTOR_BITS, BANDS = 12, 11
@@ -155,3 +158,10 @@ def read_rul_table(fields: Fields) -> RulTable:
     require(all(len(row) == len(knots) and within(row, 0, MAX_TICKS) for row in rows), "the estimate's intervals")
     require(all(a < b for a, b in zip(knots, knots[1:])) and table.widening >= FACTOR_ONE, "the estimate's knots")
     return table
+
+
+def read_acceleration(fields: Fields) -> Acceleration:
+    """The checked STRS section. Raises FormatError."""
+    from edge.bundle import stress  # which few bundles need
+
+    return stress.read_acceleration(fields)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from edge.bundle.fields import Packer
 from edge.bundle.program import SOURCE_BYTES
-from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, TIME_TABLES, Bundle
+from edge.bundle.reader import ENTRY, FORECAST_TABLES, HEADER, MAGIC, Bundle
+from edge.bundle.stress import write_acceleration
 from firmware_bridge.compat.compression import crc32
 
 
@@ -49,11 +50,13 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         out.f64(t.level, t.z)
         out.text(t.kind)
         out.f64(t.start, t.limit)
-        for inner_tag, (name, _) in TIME_TABLES.items():
-            if table := getattr(bundle, name):
-                out.text(inner_tag)
-                for field in table:
-                    (out.u32 if isinstance(field, int) else out.ints)(field)
+        if bundle.rul_table:
+            out.text("RULT")
+            for field in bundle.rul_table:
+                (out.u32 if isinstance(field, int) else out.ints)(field)
+        if bundle.acceleration:
+            out.text("STRS")
+            write_acceleration(out, bundle.acceleration)
     for tag, (name, _) in FORECAST_TABLES.items():
         for field in getattr(bundle, name) or ():
             (section(tag).u32 if isinstance(field, int) else section(tag).ints)(field)

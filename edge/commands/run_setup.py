@@ -66,7 +66,7 @@ def bind_channels(
 ) -> dict[Channel, ScaledColumn]:
     """Each channel's column, in an order that does not depend on that of the command line."""
     ordered = sorted(
-        pipelines, key=lambda p: p.bundle.checksum if p.channels is p.bundle.channels else -1
+        pipelines, key=lambda p: p.bundle.checksum if p.stress or p.channels is p.bundle.channels else -1
     )  # a learned checksum changes
     wanted = [channel for pipeline in ordered for channel in pipeline.channels]
     mappings = args.map or channels.obvious_mapping(source, wanted)

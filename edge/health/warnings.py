@@ -9,6 +9,7 @@ from edge.health.indicator import Indicator
 from edge.health.intake import OUTAGE, REPORTED_EVERY
 
 CLOCK_JUMP = "the clock jumps ahead"  # routine on a board that is switched off at night
+TIME_SWITCHED_OFF = f"{CLOCK_JUMP}: this and any later jump is taken as time switched off"
 SENSOR_FAILED, SENSOR_RECOVERED = "is dead or stuck: forecasts are degraded", "works again"
 
 
@@ -57,7 +58,7 @@ class Warnings:
         messages = [text for own in zip(self._channels, readings, tallies, self._tallies) for text in _of_channel(*own)]
         messages += [notice for notice in self._notices if notice not in notices]
         if stamped and self._holes and not holes:
-            messages.append(f"{CLOCK_JUMP}: this and any later jump is taken as time switched off")
+            messages.append(TIME_SWITCHED_OFF)
         if self._saturations and not saturations:
             messages.append("a value overflowed and was saturated: the readings are far from those of training")
         messages += [f"{name} {SENSOR_FAILED}" for name in self.failed if name not in failed]

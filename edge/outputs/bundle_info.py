@@ -15,6 +15,12 @@ def _channels(bundle: Bundle, watched: bool = False) -> list[Channel]:
     return list({c.name: c for c in bundle.channels if (c.hold == WATCHED) == watched}.values())
 
 
+def _watched(bundle: Bundle) -> list[str]:
+    """The readings that a source may lack: those of alarms, and the stresses."""
+    stresses = bundle.acceleration.stresses if bundle.acceleration else ()
+    return [channel.name for channel in _channels(bundle, watched=True)] + [stress.name for stress in stresses]
+
+
 def _forecasters(bundle: Bundle) -> list[str]:
     if not bundle.spec:
         return []
@@ -44,7 +50,7 @@ def bundle_event(bundle: Bundle, path: str) -> Event:
         "channels": [
             {"name": c.name, "unit": c.unit, "low": c.trained[0], "high": c.trained[1]} for c in _channels(bundle)
         ],
-        "watched": [channel.name for channel in _channels(bundle, watched=True)],
+        "watched": _watched(bundle),
         "forecasters": _forecasters(bundle),
         "notes": bundle.info,
     }
@@ -55,8 +61,8 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
     rows = list(bundle.info.items())
     for i, c in enumerate(_channels(bundle)):
         rows.append(("" if i else "channels", f"{c.name}: {c.trained[0]:g} to {c.trained[1]:g} {c.unit}".rstrip()))
-    if watched := _channels(bundle, watched=True):
-        rows.append(("also watched", f"{', '.join(channel.name for channel in watched)}, where the source has it"))
+    if watched := _watched(bundle):
+        rows.append(("also watched", f"{', '.join(watched)}, where the source has it"))
     rows.append(("program", _program(bundle)))
     against = "of the damage, against its laws" if bundle.wear else "against ONNX Runtime, in the output's unit"
     if bundle.max_error or bundle.origin:  # a flash monitor, or one learned on a board, was held against no model

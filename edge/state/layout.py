@@ -34,6 +34,7 @@ class SectionRules(NamedTuple):
 
 SECTIONS = {
     "clock": SectionRules(survives_repair=True, follows_program=True),
+    **dict.fromkeys(("operating", "stress"), SectionRules(survives_repair=True, follows_program=True)),
     "intake": SectionRules(survives_repair=True, follows_program=True),
     "indicator": SectionRules(survives_repair=False, follows_program=True),
     "silence": SectionRules(survives_repair=True, follows_program=True),

@@ -240,6 +240,8 @@ def write_firmware(
     `previous` is the bundle that boards with slots of format 1 run; the folder remembers it. With `discard` the
     firmware saves over a state that it cannot take over.
     """
+    if bundle.acceleration:
+        raise BoardlifeError(f"{name}: a firmware cannot count age by stress: send its readings to `run --serial`")
     target, package = Path(folder), Path(firmware_bridge.__file__).parent
     ours = (target / "bundle.h").is_file() and (target / "bundle.h").read_bytes().startswith(_MARK.encode())
     if target.exists() and not ours and os.listdir(target):
