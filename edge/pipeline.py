@@ -97,6 +97,10 @@ class Pipeline:
             from edge.forecast import model  # which no other monitor needs
 
             return model.ModelForecaster(bundle.rul_table, self.spec, self.indicator)
+        if self.stress:
+            from edge.forecast.accelerated import AcceleratedForecaster
+
+            return AcceleratedForecaster(bundle, self.spec, trigger, self.stress)
         if is_forecast_by_drift(bundle):
             return DriftForecaster(bundle, self.spec, trigger, self._drift)
         return Forecaster(bundle, self.spec, trigger, similar)
@@ -326,7 +330,10 @@ class Pipeline:
         }
         fields |= {"degraded": bool(failed), "failed_sensors": failed, "contradicts_prior": contradicted}
         if self.stress:
-            fields |= {"acceleration": float(f"{self.stress.factor:.6g}"), "equivalent_age": self._in_units(indicator.age)}
+            fields |= {
+                "acceleration": float(f"{self.stress.factor:.6g}"),
+                "equivalent_age": self._in_units(indicator.age),
+            }
         if self.wear:
             fields |= self._mechanisms(self.wear)
         elif self.flash:
@@ -370,7 +377,12 @@ class Pipeline:
     def save(self) -> State:
         """A copy of the whole state, which the caller may change and restore."""
         own = {"baseline": self.baseline.save(), "alarms": self.alarms.save()}
-        return {**self.indicator.save(), **self._forecaster.save(), **own, **(self.stress.save() if self.stress else {})}
+        return {
+            **self.indicator.save(),
+            **self._forecaster.save(),
+            **own,
+            **(self.stress.save() if self.stress else {}),
+        }
 
     def restore(self, saved: State) -> None:
         """A section or field that is absent takes its fresh value. Raises FormatError for one that does not fit."""

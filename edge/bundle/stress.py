@@ -19,11 +19,10 @@ class StressLaw(NamedTuple):
     gain: float  # the law takes reading × gain + offset, which for Arrhenius is in °C
     offset: float
     slope: float
-    use: float  # readings: in service, and the least and greatest that were tested
-    low: float
-    high: float
+    use: float  # the reading in service
     centre: float  # the tested units' mean term
     covariances: tuple[float, ...]  # of its slope with each stress's
+    tested: tuple[float, ...]  # readings, in order
 
 
 class Acceleration(NamedTuple):
@@ -40,9 +39,10 @@ def read_acceleration(fields: Fields) -> Acceleration:
     stresses = []
     for _ in range(count):
         name, unit, law = fields.text(), fields.text(), fields.text()
-        gain, offset, slope, use, low, high, centre, *covariances = numbers = [fields.f64() for _ in range(7 + count)]
-        require(name and law in LAWS and low <= high and max(map(abs, numbers)) < 1e60, "a stress")
-        stresses.append(StressLaw(name, unit, law, gain, offset, slope, use, low, high, centre, tuple(covariances)))
+        gain, offset, slope, use, centre, *covariances = numbers = [fields.f64() for _ in range(5 + count)]
+        tested = tuple(fields.f64() for _ in range(fields.u32()))
+        require(name and law in LAWS and tested and max(map(abs, (*numbers, *tested))) < 1e60, "a stress")
+        stresses.append(StressLaw(name, unit, law, gain, offset, slope, use, centre, tuple(covariances), tested))
     return Acceleration(life, tuple(stresses))
 
 
@@ -52,4 +52,6 @@ def write_acceleration(out: Packer, table: Acceleration) -> None:
     out.u32(len(table.stresses))
     for s in table.stresses:
         out.text(s.name, s.unit, s.law)
-        out.f64(s.gain, s.offset, s.slope, s.use, s.low, s.high, s.centre, *s.covariances)
+        out.f64(s.gain, s.offset, s.slope, s.use, s.centre, *s.covariances)
+        out.u32(len(s.tested))
+        out.f64(*s.tested)

@@ -27,6 +27,9 @@ _EXTRAPOLATED = log(2)  # of the factor, beyond the tests and the use level
 _MEMORIES_IN_AGE, _MEMORIES_IN_LIFE = 64, 200  # the recent stress is a mean over the shorter of these shares
 _NOTABLE_CHANGE = log(1.5)  # of the recent factor, for a new forecast
 _NEGLIGIBLE = 0.1  # of a logarithm of life: an uncertainty of the acceleration that leaves an interval calibrated
+# No test shows that a law holds away from its levels. Assumed: a standard error of this share of the logarithm of the
+# factor from the nearest tested level, up to a limit.
+_MISFIT_SHARE, _MAX_MISFIT = 0.3, 0.4
 _ABSENT, _IMPOSSIBLE, _UNTESTED = 1, 2, 4  # a bit for each warning, which is given once a stress
 
 
@@ -43,8 +46,8 @@ def _log_factor(stress: StressLaw, reading: float) -> float:
 
 
 def _channel(stress: StressLaw) -> Channel:
-    anything = (-inf, inf)
-    return Channel(stress.name, stress.unit, 0.0, 1.0, (stress.low, stress.high), anything, anything, anything, WATCHED)
+    anything, tested = (-inf, inf), (stress.tested[0], stress.tested[-1])
+    return Channel(stress.name, stress.unit, 0.0, 1.0, tested, anything, anything, anything, WATCHED)
 
 
 class StressClock:
@@ -53,13 +56,15 @@ class StressClock:
     def __init__(self, table: Acceleration, spec: MonitorSpec) -> None:
         self._table, self._z, self.operating = table, spec.z, Clock(spec.hole)
         self.channels = tuple(map(_channel, table.stresses))
-        self._known = [sorted(_log_factor(s, at) for at in (s.use, s.low, s.high)) for s in table.stresses]
+        self._known = [sorted(_log_factor(s, at) for at in (s.use, *s.tested)) for s in table.stresses]
+        self._tested = [[_log_factor(s, at) for at in s.tested] for s in table.stresses]
         self._logs = [0] * len(self.channels)  # of each stress's factor, by its last good reading
         self._warned = [0] * len(self.channels)
         self._fraction = 0  # of a tick of equivalent age
         self._recent = self._announced = 0  # logarithms of the factor: its recent mean, and that at the last forecast
         self._memory = 0  # ticks of operating time behind that mean
         self._ended = 0  # the operating time at the end of life
+        self._explained = 0  # the share of the law's variance that the unit's own pace has removed
         self.remarks: list[str] = []  # warnings about the last sample
 
     def _warn(self, i: int, kind: int, message: str) -> None:
@@ -68,7 +73,7 @@ class StressClock:
             self.remarks.append(f"{self.channels[i].name} {message}")
 
     def _read(self, i: int, reading: float | None) -> None:
-        stress, (mildest, _, harshest) = self._table.stresses[i], self._known[i]
+        stress, (mildest, *_, harshest) = self._table.stresses[i], self._known[i]
         if reading is None or not isfinite(reading):
             held = "its last level" if self._logs[i] else f"the use level, {stress.use:g},"
             self._warn(i, _ABSENT, f"gives no reading: age counts as at {held} until it does")
@@ -78,7 +83,7 @@ class StressClock:
             self._warn(i, _IMPOSSIBLE, f"reads {reading:g}, far beyond every test: such a reading is taken as a gap")
             return
         if not mildest - _EXTRAPOLATED <= own <= harshest + _EXTRAPOLATED:
-            tested = f"{stress.low:g} to {stress.high:g}"
+            tested = f"{stress.tested[0]:g} to {stress.tested[-1]:g}"
             self._warn(i, _UNTESTED, f"reads {reading:g}, outside the tested {tested}: its law is extrapolated")
         self._logs[i] = round(own * _UNIT)
 
@@ -118,12 +123,19 @@ class StressClock:
         if is_end:
             self._ended = self.operating.age
 
-    def _uncertainty(self) -> float:
-        """What the slopes' errors add to each side of an interval's logarithm: nothing amid the tested levels."""
+    def _variances(self) -> tuple[float, float]:
+        """Of the logarithm of life at the present stress: from the slopes' errors, and from the laws' own form."""
         stresses = self._table.stresses
         away = [term(s, s.use) - own / _UNIT / (s.slope or inf) - s.centre for s, own in zip(stresses, self._logs)]
-        variance = sum(a * c * b for a, s in zip(away, stresses) for b, c in zip(away, s.covariances))
-        return min(self._z * sqrt(max(variance, 0.0)), _MAX_LOG)
+        fitted = sum(a * c * b for a, s in zip(away, stresses) for b, c in zip(away, s.covariances))
+        untested = sum(min(abs(own / _UNIT - at) for at in levels) for own, levels in zip(self._logs, self._tested))
+        return max(fitted, 0.0), min(_MISFIT_SHARE * untested, _MAX_MISFIT) ** 2
+
+    def explain(self, scatter: float) -> float:
+        """The share of a unit's odd pace that is the law's error, where units differ by this variance of a logarithm."""
+        variance = sum(self._variances())
+        self._explained = round(variance / (variance + scatter) * _UNIT)
+        return self._explained / _UNIT
 
     def in_operating_time(self, estimate: RulEstimate) -> RulEstimate:
         """An estimate in equivalent age, as operating time if the recent stress goes on."""
@@ -131,7 +143,9 @@ class StressClock:
             return estimate._replace(eol=self._ended or self.operating.age)
         if estimate.life is None:
             return estimate
-        (low, middle, high), added = estimate.life, self._uncertainty()
+        (low, middle, high), (fitted, misfit) = estimate.life, self._variances()
+        unexplained = 1.0 if estimate.method == "prior" else 1 - self._explained / _UNIT
+        added = min(self._z * sqrt(fitted + misfit * unexplained), _MAX_LOG)
         below, above = (exp(hypot(log(max(end, 1) / max(middle, 1)), added)) for end in (low, high))
         ends = middle / below, middle, max(middle * above, high)
         life = Rul(*(min(round(end / self.factor), MAX_TICKS) for end in ends))
@@ -147,6 +161,7 @@ class StressClock:
             "announced": self._announced,
             "memory": self._memory,
             "ended": self._ended,
+            "explained": self._explained,
         }
         return {"operating": self.operating.save(), "stress": own}
 
@@ -156,7 +171,10 @@ class StressClock:
         self.operating.restore(state["clock" if is_new else "operating"])
         self._logs, self._warned, self._fraction = list(saved["logs"]), list(saved["warned"]), saved["fraction"]
         self._recent, self._announced = saved["recent"], saved["announced"]
-        self._memory, self._ended = saved["memory"], saved["ended"]
+        self._memory, self._ended, self._explained = saved["memory"], saved["ended"], saved["explained"]
         limit = round(_MAX_LOG * _UNIT)
         require(within(self._logs, -limit, limit) and abs(self._recent) <= limit * len(self._logs), "the stress")
-        require(0 <= self._fraction < _UNIT and within((self._memory, self._ended), 0, MAX_TICKS), "the stress")
+        require(
+            within((self._fraction, self._explained), 0, _UNIT) and within((self._memory, self._ended), 0, MAX_TICKS),
+            "the stress",
+        )

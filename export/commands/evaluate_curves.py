@@ -13,7 +13,7 @@ from edge.commands import options
 from edge.events import Event
 from edge.forecast.forecaster import units_needed
 from edge.outputs.console import Console
-from export.commands import training
+from export.commands import stress_options, training
 from export.commands.train_curves import add_curve_options, read_problem
 from export.evaluate.curves import LAMBDAS, PAPER, Score, leave_out, score
 from export.report.curves import plot_scores
@@ -78,7 +78,7 @@ def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
     options.refuse_overwrite(args.plot, args.tables)
     table, settings = read_problem(args, console.warn)
-    steps = leave_out(table, args.threshold, args.start, settings)
+    steps = leave_out(table, args.threshold, args.start, settings, stress_options.loading(args, table))
     scores = {method: score(own, settings.step, args.alpha) for method, own in steps.items()}
     units = len({step.unit for step in steps[PAPER]})
     if units <= units_needed(settings.level):

@@ -10,11 +10,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from edge.commands import options
+from edge.outputs.bundle_info import bundle_event, describe_bundle
 from edge.outputs.console import Console
-from export.commands import training
+from export.commands import stress_options, training
 from export.datasets.curves import CurveTable, read_curves
+from export.train.bundle_files import write_bundle
 from export.train.curves.index import LAST, OWN
 from export.train.curves.monitor import train_curves
+from export.train.curves.stress import train_under_stress
 from export.train.settings import Forecasting
 from firmware_bridge.sources.source import Warn
 
@@ -54,6 +57,7 @@ def add_curve_options(parser: argparse.ArgumentParser) -> None:
     add("--start", type=_number_or(OWN), metavar="X", help=words)
     words = "the part cannot be repaired: its index never falls back, and an end of life stands"
     add("--non-repairable", action="store_true", help=words)
+    stress_options.add_stress_options(parser)
     training.add_method_option(parser)
     training.add_forecast_options(parser)
     options.add_table_options(parser)
@@ -76,5 +80,11 @@ def main(args: argparse.Namespace) -> int:
     console = Console(args.json)
     training.check_output(args.output, args.tables)
     table, settings = read_problem(args, console.warn)
+    if loading := stress_options.loading(args, table):
+        trained, fit = train_under_stress(table, loading, args.threshold, args.start, settings, console.warn)
+        write_bundle(trained, args.output, "")
+        event = bundle_event(trained.bundle, args.output) | stress_options.fit_fields(fit)
+        console.result(event, describe_bundle(trained.bundle, args.output))
+        return 0
     trained = train_curves(table, args.threshold, args.start, settings, console.warn)
     return training.finish(trained, args.output, console)

@@ -68,7 +68,9 @@ def read_loading(
         gain, offset = units.conversion(read.value.unit, column.unit) or (1.0, 0.0)
         own = {c.name: Curve(c.name, c.ages, c.values * gain + offset) for c in read.curves}
         if lacking := [curve.name for curve in table.curves if curve.name not in own]:
-            raise BoardlifeError(f"{table.name}: {column.name} is missing for {name_list(lacking, 10)}: fill in each row")
+            raise BoardlifeError(
+                f"{table.name}: {column.name} is missing for {name_list(lacking, 10)}: fill in each row"
+            )
         unlabelled = not units.is_temperature(column.unit or units.canonical(column.name))
         if stress.law == "arrhenius" and unlabelled and min(c.values.min() for c in own.values()) > _SURELY_CELSIUS:
             raise BoardlifeError(

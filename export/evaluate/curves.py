@@ -12,9 +12,11 @@ from edge.bundle.reader import Bundle
 from edge.pipeline import Pipeline
 from export.arrays import Array
 from export.datasets.curves import Curve, CurveTable
+from export.datasets.stresses import Loading
 from export.parallel import run_all
 from export.train.curves.index import Start, Threshold, as_indices, life_of
 from export.train.curves.monitor import train_curves
+from export.train.curves.stress import train_under_stress
 from export.train.settings import Forecasting
 from firmware_bridge.errors import BoardlifeError
 
@@ -50,10 +52,11 @@ class Score:
     forecasts: int
 
 
-def _replay(bundle: Bundle, curve: Curve, life: float) -> list[Step]:
+def _replay(bundle: Bundle, curve: Curve, life: float, loading: Loading | None) -> list[Step]:
     pipeline, steps = Pipeline(bundle, "unit"), []
-    for age, value in zip(curve.ages.tolist(), curve.values.tolist()):
-        for event in pipeline.take_sample(age * pipeline.spec.ticks_per_unit, [value], stamped=False):
+    rows = np.column_stack([curve.values, loading.at(curve)]) if loading else curve.values[:, None]
+    for age, readings in zip(curve.ages.tolist(), rows.tolist()):
+        for event in pipeline.take_sample(age * pipeline.spec.ticks_per_unit, readings, stamped=False):
             if event.get("cause") == "step" and event["rul"] is not None and age < life:
                 steps.append(
                     Step(curve.name, event["hi"], age, life, event["rul"], event["rul_low"], event["rul_high"])
@@ -75,7 +78,11 @@ def _population(step: Step, lives: Array, level: float) -> Step:
 
 
 def _fold(
-    table: CurveTable, limits: tuple[Threshold, Start], settings: Forecasting, left_out: Sequence[int]
+    table: CurveTable,
+    limits: tuple[Threshold, Start],
+    settings: Forecasting,
+    loading: Loading | None,
+    left_out: Sequence[int],
 ) -> dict[str, list[Step]]:
     indices, quiet = as_indices(table, *limits)[2], list[str]().append
     lives = [life_of(index, limits[0]) or 0.0 for index in indices]
@@ -83,15 +90,21 @@ def _fold(
     known = np.array([life for i, life in enumerate(lives) if life and i not in left_out])
     steps = {}
     for method in dict.fromkeys([settings.method, PAPER]):
-        bundle = train_curves(others, *limits, replace(settings, method=method), quiet).bundle
-        steps[method] = [step for i in left_out for step in _replay(bundle, table.curves[i], lives[i])]
+        own = replace(settings, method=method)
+        if loading:
+            bundle = train_under_stress(others, loading, *limits, own, quiet)[0].bundle
+        else:
+            bundle = train_curves(others, *limits, own, quiet).bundle
+        steps[method] = [step for i in left_out for step in _replay(bundle, table.curves[i], lives[i], loading)]
     named = {index.name: index for index in indices}
     steps[LINE] = [_straight_line(step, named[step.unit]) for step in steps[PAPER]]
     steps[POPULATION] = [_population(step, known, settings.level) for step in steps[PAPER]]
     return steps
 
 
-def leave_out(table: CurveTable, threshold: Threshold, start: Start, settings: Forecasting) -> dict[str, list[Step]]:
+def leave_out(
+    table: CurveTable, threshold: Threshold, start: Start, settings: Forecasting, loading: Loading | None = None
+) -> dict[str, list[Step]]:
     """Every failed unit's forecasts by method, each from a bundle trained without it.
 
     Raises BoardlifeError where there is nothing to score.
@@ -103,7 +116,7 @@ def leave_out(table: CurveTable, threshold: Threshold, start: Start, settings: F
             "check --threshold"
         )
     count = min(len(failed), _MAX_FOLDS)
-    jobs = [(table, (threshold, start), settings, failed[fold::count]) for fold in range(count)]
+    jobs = [(table, (threshold, start), settings, loading, failed[fold::count]) for fold in range(count)]
     folds = run_all(_fold, jobs, "leaving units out")
     steps = {method: [step for fold in folds for step in fold[method]] for method in folds[0]}
     if not steps[PAPER]:

@@ -14,13 +14,17 @@ from export.arrays import Array
 from export.datasets.curves import Curve, CurveTable
 from export.datasets.stresses import Loading
 from export.life.stress import LAWS
-from export.train.settings import Trained
+from export.train.curves.index import Start, Threshold, as_indices
+from export.train.curves.monitor import train_curves
+from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.source import Warn
 from firmware_bridge.units import format_age
 
 _LEVELS = np.arange(1, 41) / 20  # of the index. Those past the limit join harsh tests to mild ones
 _MAX_ROUNDS, _REWEIGHTINGS = 20, 3
 _MAX_LOG_FACTOR = 18.0
+_TESTED_LEVELS = 33  # of each stress, that a bundle keeps at most
 
 Bounded = tuple[float, float, float]  # an estimate, and its lower and upper bounds
 
@@ -145,7 +149,9 @@ def _notes(fit: StressFit, unit: str) -> dict[str, str]:
     notes, bounds, stresses = {}, f"{100 * fit.level:g} %", fit.loading.stresses
     for stress, (value, low, high) in zip(stresses, fit.parameters()):
         name, ev = LAWS[stress.law].replace("_", " "), " eV" * (stress.law == "arrhenius")
-        notes[f"stress {stress.column.name}"] = f"{stress.law}, {name} {value:.3g}{ev} ({bounds}: {low:.3g} to {high:.3g})"
+        notes[f"stress {stress.column.name}"] = (
+            f"{stress.law}, {name} {value:.3g}{ev} ({bounds}: {low:.3g} to {high:.3g})"
+        )
     use = ", ".join(f"{stress.column.name} {level:g}" for stress, level in zip(stresses, fit.loading.use))
     notes["life at use"] = f"unknown at {use}: no unit was seen to pass the limit"
     if fit.life:
@@ -163,9 +169,10 @@ def with_acceleration(trained: Trained, table: CurveTable, fit: StressFit) -> Tr
     laws = []
     for i, stress in enumerate(loading.stresses):
         gain, offset = stress.celsius if stress.law == "arrhenius" else (1.0, 0.0)
-        levels = loading.use[i], tested[:, i].min(), tested[:, i].max()
+        levels = tuple(np.unique(np.quantile(tested[:, i], np.linspace(0, 1, _TESTED_LEVELS), method="nearest")))
         name, unit, row = stress.column.name, stress.column.unit, tuple(covariance[i])
-        laws.append(StressLaw(name, unit, stress.law, gain, offset, fit.slopes[i], *levels, fit.centre[i], row))
+        numbers = gain, offset, fit.slopes[i], loading.use[i], fit.centre[i]
+        laws.append(StressLaw(name, unit, stress.law, *numbers, row, levels))
     life = fit.life[0] if fit.life else max(curve.ages[-1] for curve in at_use(table, fit).curves)
     period = np.median(np.concatenate([np.diff(np.unique(curve.ages)) for curve in table.curves]))
     bundle = bundle._replace(
@@ -174,3 +181,14 @@ def with_acceleration(trained: Trained, table: CurveTable, fit: StressFit) -> Tr
         info=bundle.info | _notes(fit, spec.unit or spec.column),
     )
     return replace(trained, bundle=seal(bundle))
+
+
+def train_under_stress(
+    table: CurveTable, loading: Loading, threshold: Threshold, start: Start, settings: Forecasting, warn: Warn
+) -> tuple[Trained, StressFit]:
+    """As `train_curves`, on equivalent age at use; and the fit of the acceleration."""
+    fit = fit_acceleration(as_indices(table, threshold, start)[2], loading, settings.level, table.name)
+    for stress, (_, low, high) in zip(loading.stresses, fit.parameters()):
+        if low <= 0 <= high:
+            warn(f"{table.name}: the effect of {stress.column.name} cannot be told from the scatter between units")
+    return with_acceleration(train_curves(at_use(table, fit), threshold, start, settings, warn), table, fit), fit

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from edge import Monitor
-from tests.support import cli, run, write_csv
+from support import cli, run, write_csv
 
 COLUMNS = "--unit", "unit", "--time", "hours", "--value", "wear", "--threshold", 1
 ARRHENIUS = "--stress", "temp:arrhenius", "--use", "temp=60"
