@@ -28,7 +28,7 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edge.forecast.model import ModelForecaster
+    from edge.health.model import ModelForecaster
     from edge.health.flash import FlashForecaster
     from edge.health.stress import StressClock
 
@@ -94,11 +94,11 @@ class Pipeline:
     def _index_forecaster(self, similar: Similar | None) -> ModelForecaster | DriftForecaster | Forecaster:
         bundle, trigger = self.bundle, self.indicator.trigger
         if bundle.rul_table:
-            from edge.forecast import model  # which no other monitor needs
+            from edge.health import model  # which no other monitor needs
 
             return model.ModelForecaster(bundle.rul_table, self.spec, self.indicator)
         if self.stress:
-            from edge.forecast.accelerated import AcceleratedForecaster
+            from edge.health.accelerated import AcceleratedForecaster
 
             return AcceleratedForecaster(bundle, self.spec, trigger, self.stress)
         if is_forecast_by_drift(bundle):

@@ -53,7 +53,10 @@ def _sections(bundle: Bundle) -> dict[bytes, Packer]:
         if bundle.rul_table:
             out.text("RULT")
             for field in bundle.rul_table:
-                (out.u32 if isinstance(field, int) else out.ints)(field)
+                if isinstance(field, int):
+                    out.u32(field)
+                else:
+                    out.ints(field)
         if bundle.acceleration:
             out.text("STRS")
             write_acceleration(out, bundle.acceleration)

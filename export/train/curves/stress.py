@@ -12,7 +12,7 @@ from edge.bundle.stress import Acceleration, StressLaw
 from edge.learn.seal import seal
 from export.arrays import Array
 from export.datasets.curves import Curve, CurveTable
-from export.datasets.stresses import Loading
+from export.train.curves.loading import Loading
 from export.life.stress import LAWS
 from export.train.curves.index import Start, Threshold, as_indices
 from export.train.curves.monitor import train_curves

@@ -46,7 +46,7 @@ def calibrate(
 
     def errors_near(knot: float) -> Array:
         distances = np.abs(estimated - knot)
-        return errors[distances <= np.sort(distances)[:nearest][-1]]
+        return np.asarray(errors[distances <= np.sort(distances)[:nearest][-1]])
 
     low, middle, high = np.array([np.quantile(errors_near(knot), tails) for knot in knots]).T
     # One unit's rows err together, so the sample's size is the number of units: a normal prediction interval's factor.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.bundle.reader import FAULT, TRACE, Channel, OnnxMapping, Output, ScaledRegister, parse_bundle
-from edge.forecast.model import life_at
+from edge.health.model import life_at
 from edge.learn.seal import seal
 from edge.ops.fixed_point import ONE
 from edge.pipeline import Pipeline
