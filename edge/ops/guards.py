@@ -9,6 +9,7 @@ from edge.ops.registers import WEIGHT
 
 LATEST_START = ONE * 9 // 10  # so that a unit which begins past its limit is still seen to be
 _SCATTER_READINGS, _SCATTERS_ALLOWED = 16, 4
+_ROUGH = _SCATTERS_ALLOWED + 2  # so a unit is rough once its scatter is half the tolerance
 _MOST_START_READINGS = 255
 
 
@@ -17,6 +18,7 @@ class Despike(Op):
 
     A reading near the unit's course becomes the course. Any other waits: the course then moves only as far as the last
     three readings all agree. Those that were waiting when the readings come back to the course are strays.
+    A unit much rougher than the tolerance always needs three to agree. A high start is no course while it falls.
 
     Results: the index; ONE once it has settled; the number of strays; and 1 where that has just reached a power of two.
     """
@@ -54,11 +56,15 @@ class Despike(Op):
             allowed = self._allowed(registers[WEIGHT], scatter) if has_course else self.first_tolerance
             distance = abs(reading - course)
             agreed = min(max(course, min(reading, last, before_last)), max(reading, last, before_last))
+            is_rough = has_course and _ROUGH * scatter > allowed
             if has_course:
                 scatter += divide(min(distance, allowed) - scatter, _SCATTER_READINGS)
                 unsettled = max(unsettled - 1, 0)
             if distance <= allowed:
-                course, strays, waiting, has_course = reading, min(strays + waiting, INT32_MAX), 0, 1
+                course = agreed if is_rough else reading
+                strays, waiting, has_course = min(strays + waiting, INT32_MAX), 0, 1
+            elif not has_course and agreed > 0 and reading < max(last, before_last):  # it is still running in
+                waiting = 0
             elif agreed != course:
                 course, waiting, has_course = agreed, 0, 1
                 if averaged < self.start_readings:  # the start so far was a stray's

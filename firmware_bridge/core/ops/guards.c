@@ -9,7 +9,7 @@ static int32_t guard_setting(const bl_op *op, int which) { return int32_at(&((co
  * the last three readings all agree. The results are the index, from the unit's own start if START_READINGS is not 0;
  * BL_ONE once it has settled; the number of strays; and 1 where that has just reached a power of two. */
 enum { TOLERANCE, SPACING, FIRST_TOLERANCE, SETTLING, START_READINGS, DESPIKE_SETTINGS };
-enum { SCATTER_READINGS = 16, SCATTERS_ALLOWED = 4, MOST_START_READINGS = 255, LATEST_START = BL_ONE * 9 / 10 };
+enum { SCATTER_READINGS = 16, SCATTERS_ALLOWED = 4, ROUGH = SCATTERS_ALLOWED + 2, MOST_START_READINGS = 255, LATEST_START = BL_ONE * 9 / 10 };
 typedef struct { int64_t course, last, before_last, start, averaged, scatter, waiting, strays, has_course, unsettled; } despike_state;
 
 static int is_valid_despike(const bl_op *op)
@@ -37,13 +37,16 @@ static void follow_course(const bl_op *op, despike_state *s, int32_t reading, in
     int64_t allowed = allowed_distance(op, s, weight), distance = reading > s->course ? reading - s->course : s->course - reading;
     int64_t agreed = clamp(s->course, min32(reading, min32(last, before_last)), max32(reading, max32(last, before_last)));
     int is_starting = s->averaged < guard_setting(op, START_READINGS);
+    int is_rough = s->has_course && ROUGH * s->scatter > allowed; /* then three readings must always agree */
     if (s->has_course) {
         s->scatter += divide(clamp(distance, 0, allowed) - s->scatter, SCATTER_READINGS);
         s->unsettled -= s->unsettled > 0;
     }
     if (distance <= allowed) {
         s->strays = clamp(s->strays + s->waiting, 0, INT32_MAX);
-        s->course = reading, s->waiting = 0, s->has_course = 1;
+        s->course = is_rough ? agreed : reading, s->waiting = 0, s->has_course = 1;
+    } else if (!s->has_course && agreed > 0 && reading < max32(last, before_last)) {
+        s->waiting = 0; /* it is still running in */
     } else if (agreed != s->course) {
         s->course = agreed, s->waiting = 0, s->has_course = 1;
         if (is_starting) /* the start so far was a stray's */

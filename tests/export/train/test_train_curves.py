@@ -180,3 +180,8 @@ def test_a_count_of_cycles_is_the_time(name):
 def test_a_life_may_be_given_in_cycles():
     train(table([(SHARE * 100, SHARE)] * 3), 1, "--mttf", "500cycles").ok()
     assert Monitor.load("a.blm").status()["rul"] == pytest.approx(500, rel=0.5)
+
+
+def test_running_in_is_no_end_of_life_and_no_repair():
+    train_straight()
+    assert story(np.maximum(FINE, 1.25 - 20 * FINE)) == story(FINE)
