@@ -28,8 +28,8 @@ from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edge.health.model import ModelForecaster
     from edge.health.flash import FlashForecaster
+    from edge.health.model import ModelForecaster
     from edge.health.stress import StressClock
 
 _MISMATCHES = {

@@ -5,25 +5,32 @@ from __future__ import annotations
 from math import exp, log
 
 from edge.bundle.reader import Bundle, MonitorSpec
-from edge.bundle.tables import TIME_ONE, Library
+from edge.bundle.tables import Library
 from edge.forecast import similarity
 from edge.forecast.forecaster import Forecaster, from_evidence
 from edge.forecast.history import Forecast
 from edge.forecast.trigger import Trigger
 from edge.health.stress import StressClock
-from edge.ops.fixed_point import MAX_TICKS, interpolate
+from edge.ops.fixed_point import MAX_TICKS, Ints, interpolate
 
 _LEAST_SCATTER = 0.05  # of the logarithm of the time to a level, between units
 
 
 def _pace(library: Library, own: similarity.Progress) -> tuple[float, float]:
-    """The logarithm of the unit's time to its level over the library's, and the variance of that between units."""
-    took = [
-        log(max(life * interpolate(levels, times, own.levels[-1:])[0] / TIME_ONE, 1))
-        for life, times, levels in similarity.curves(library)
-    ]
+    """The logarithm of the unit's pace as a time, over the library's; and the variance of that between units.
+
+    It is taken over the latter half of the unit's rise, since settling in need not follow the law of wear.
+    """
+    ends = [own.levels[-1] // 2, own.levels[-1]]
+
+    def log_time(life: int, times: Ints, levels: Ints) -> float:
+        half, reached = interpolate(levels, times, ends)
+        return log(max(life * (reached - half) / times[-1], 1))
+
+    took = [log_time(*curve) for curve in similarity.curves(library)]
     mean = sum(took) / len(took)
-    return log(own.lived) - mean, max(sum((time - mean) ** 2 for time in took) / len(took), _LEAST_SCATTER**2)
+    scatter = sum((time - mean) ** 2 for time in took) / len(took)
+    return log_time(own.lived, own.times, own.levels) - mean, max(scatter, _LEAST_SCATTER**2)
 
 
 class AcceleratedForecaster(Forecaster):

@@ -88,7 +88,7 @@ class StressClock:
         self._logs[i] = round(own * _UNIT)
 
     def advance(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> int:
-        """Move to a source's time, with a reading for each of `channels`. Returns the ticks of equivalent age gained."""
+        """Move to a source's time, with a reading for each of `channels`. Returns the equivalent ticks gained."""
         self.remarks = []
         for i, reading in enumerate(readings):
             self._read(i, reading)
@@ -132,7 +132,7 @@ class StressClock:
         return max(fitted, 0.0), min(_MISFIT_SHARE * untested, _MAX_MISFIT) ** 2
 
     def explain(self, scatter: float) -> float:
-        """The share of a unit's odd pace that is the law's error, where units differ by this variance of a logarithm."""
+        """The share of a unit's odd pace that is the law's error, given the variance between units."""
         variance = sum(self._variances())
         self._explained = round(variance / (variance + scatter) * _UNIT)
         return self._explained / _UNIT

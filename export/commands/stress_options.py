@@ -8,8 +8,8 @@ from edge.bundle.stress import MAX_STRESSES
 from edge.commands import options
 from edge.events import Event
 from export.datasets.curves import CurveTable
-from export.train.curves.loading import Loading, read_loading
 from export.life.stress import LAWS
+from export.train.curves.loading import Loading, read_loading
 from export.train.curves.stress import StressFit
 from firmware_bridge.errors import UsageError
 

@@ -12,9 +12,9 @@ from edge.bundle.reader import Bundle
 from edge.pipeline import Pipeline
 from export.arrays import Array
 from export.datasets.curves import Curve, CurveTable
-from export.train.curves.loading import Loading
 from export.parallel import run_all
 from export.train.curves.index import Start, Threshold, as_indices, life_of
+from export.train.curves.loading import Loading
 from export.train.curves.monitor import train_curves
 from export.train.curves.stress import train_under_stress
 from export.train.settings import Forecasting

@@ -12,9 +12,9 @@ from edge.bundle.stress import Acceleration, StressLaw
 from edge.learn.seal import seal
 from export.arrays import Array
 from export.datasets.curves import Curve, CurveTable
-from export.train.curves.loading import Loading
 from export.life.stress import LAWS
 from export.train.curves.index import Start, Threshold, as_indices
+from export.train.curves.loading import Loading
 from export.train.curves.monitor import train_curves
 from export.train.settings import Forecasting, Trained
 from firmware_bridge.errors import BoardlifeError

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import cli, run, write_csv
 
 from edge import Monitor
-from support import cli, run, write_csv
 
 COLUMNS = "--unit", "unit", "--time", "hours", "--value", "wear", "--threshold", 1
 ARRHENIUS = "--stress", "temp:arrhenius", "--use", "temp=60"
