@@ -16,7 +16,7 @@ from firmware_bridge.columns import key
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.source import Warn
 
-MAX_SENSORS, MAX_CONDITIONS = 32, 8
+MAX_SENSORS, MAX_CONDITIONS = 24, 8  # so that the bundle stays within 32 kB
 _YOUNG = 0.3  # of a life
 _IMPOSSIBLE_SPANS = 10
 _MIN_EFFECT = 0.05  # the share of some sensor's variance that the conditions must explain

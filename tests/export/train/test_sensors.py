@@ -1,8 +1,11 @@
 """`train sensors` and `evaluate sensors`, on simulated pumps whose true remaining life is known."""
 
+import shutil
+
+import m4
 import numpy as np
 import pytest
-from support import cli, run, write_csv
+from support import cli, need, run, write_csv
 
 from edge.bundle.reader import load_bundle
 from export.datasets.units import Roles, read_units
@@ -67,6 +70,17 @@ def test_the_engines_agree(bundle, tmp_path):
     log = write_csv(tmp_path / "one.csv", until(pump(200), 25))
     python, native, onnx = (run(bundle, log, "--engine", name).monitor["rul"] for name in ("python", "native", "onnx"))
     assert python == native == pytest.approx(onnx, abs=0.2) and python == pytest.approx(25, abs=4)
+
+
+def test_the_firmware_gives_the_same_bits_with_a_failed_sensor(bundle, tmp_path):
+    need(all(map(shutil.which, m4.TOOLS)), "gcc-arm-none-eabi, libnewlib-arm-none-eabi and qemu-system-arm")
+    columns = until(pump(200), 25)
+    columns["heat"][-20:] = np.nan
+    log = write_csv(tmp_path / "one.csv", columns)
+    m4.build(bundle, tmp_path / "firmware")
+    with m4.running(tmp_path / "firmware") as (port, _):
+        checked = cli("verify", bundle, "--log", log, "--serial", port, "--json").ok()
+    assert checked.summary["samples"] == len(columns["heat"])
 
 
 def test_a_log_may_start_late(bundle, tmp_path):
