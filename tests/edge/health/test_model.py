@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from edge.bundle.reader import FAULT, TRACE, Channel, OnnxMapping, Output, ScaledRegister, parse_bundle
+from edge.commands.follower import follow
 from edge.health.model import life_at
 from edge.learn.seal import seal
 from edge.ops.fixed_point import ONE
@@ -79,3 +80,10 @@ def test_a_failed_sensor_widens_the_interval_and_silence_counts_down():
     assert healthy["calibrated"] and not failed["calibrated"] and failed["alarms"] == ["sensor"]
     feed(pipeline, [None] * 10)
     assert pipeline.status()["rul"] == 40
+
+
+def test_a_follower_takes_the_estimate_from_the_firmware():
+    follower = follow(Pipeline(monitor(), "x"), None, 0.0)
+    index, coverage, outputs = 400_000, ONE, [0, 400_000]
+    follower.take_sample(1000, [None, 0.0, index, coverage, *outputs], False)
+    assert (follower.status()["rul"], follower.status()["method"]) == (60, "model")
