@@ -18,7 +18,7 @@ class SensorScreen(Op):
     """The sources are each sensor's reading, then its healthy reading, then its gain.
 
     The results are each sensor's score, (reading − healthy) × gain, and then whether each has failed. A reading that is
-    missing, out of limits or stuck is bad, and its score comes from the others'. If most are bad, theirs stay as they were.
+    missing, out of limits or stuck is bad, and its score comes from the others'. If most are bad, theirs are held.
     """
 
     code, name = 20, "sensor screen"

@@ -148,7 +148,7 @@ def _unit(name: str, cells: Array, sensors: int, roles: Roles, stamped: bool, wh
     if len(np.unique(cells[:, 0])) < _DISTINCT * len(cells):
         cure = "give each unit its own name" if roles.unit else "name the column of units with --unit"
         raise BoardlifeError(
-            f"{where}: {name if roles.unit else 'a file'} has the same times again and again, as of several units: {cure}"
+            f"{where}: {name if roles.unit else 'a file'} repeats its times, as several units would: {cure}"
         )
     if ages[0] < 0:
         raise BoardlifeError(f"{where}: unit {name} has the time {ages[0]:g}: time is age, which starts at 0")

@@ -20,7 +20,7 @@ _RIDGE = 0.01
 
 @dataclass(frozen=True)
 class Features:
-    """A few linear indices of the sensors: their exponential means less the unit's own start, that start, and the age."""
+    """A few linear indices: their exponential means less the unit's own start, that start, and the age."""
 
     regimes: Regimes
     substitutes: Array  # each sensor as a weighted sum of the others

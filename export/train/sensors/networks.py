@@ -61,7 +61,7 @@ def mean_network(members: Sequence[Network]) -> Network:
 
 
 def examples(units: Sequence[Unit], features: Features, horizon: float, seed: int) -> tuple[Array, Array]:
-    """Rows of features, and the capped remaining life at each. A unit that has not failed gives what is known of that."""
+    """Rows of features, and the capped remaining life at each. A unit that has not failed gives what is known."""
     random, rows, lives = np.random.default_rng(seed), [], []
     share = min(1.0, _MAX_ROWS / sum(len(unit.ages) for unit in units))
     for unit in units:

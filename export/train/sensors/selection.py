@@ -42,7 +42,8 @@ def _drop_impossible(table: UnitTable, warn: Warn) -> UnitTable:
         far = np.abs(values - np.clip(values, low, high)) > _IMPOSSIBLE_SPANS * (high - low)
         if high > low and far.any():
             warn(
-                f"{table.name}: {column.name} has {far.sum():,} impossible readings, such as {values[far][0]:g}: counted as gaps"
+                f"{table.name}: {column.name} has {far.sum():,} impossible readings, "
+                f"such as {values[far][0]:g}: counted as gaps"
             )
             values[far] = np.nan
     parts = np.split(cells, np.cumsum([len(unit.ages) for unit in table.units])[:-1])
