@@ -59,9 +59,8 @@ def board_age(entries: Sequence[Entry], pipeline: Pipeline) -> int:
         for entry in entries
         if entry.notes.get("reset") != REPLACEMENT
     )
-    ages = (
-        round(entry.state.get("clock", {}).get("age", 0) * tick_ratio) for entry, tick_ratio in ratios if tick_ratio
-    )
+    clocks = ((entry.state.get("operating") or entry.state.get("clock", {}), ratio) for entry, ratio in ratios if ratio)
+    ages = (round(clock.get("age", 0) * tick_ratio) for clock, tick_ratio in clocks)
     return max(ages, default=0)
 
 
@@ -177,6 +176,10 @@ def _migrate(entry: Entry, pipeline: Pipeline, folder: str) -> str:
         )
     else:
         _carry_counts(saved, state, tick_ratio, age)
+        if operating := entry.state.get("operating"):  # under stress, `clock` counts equivalent age
+            into = {"clock": state.get("operating", state["clock"]), "intake": state["intake"]}
+            _carry_counts(saved | {"clock": operating}, into, tick_ratio, round(operating["age"] * tick_ratio))
+            age = state["clock"]["age"]
     state.update(_history(old, saved, pipeline, tick_ratio, age))
     if "drift" in state:
         _drift_history(old, entry.state.get("drift"), state, pipeline, tick_ratio)

@@ -77,6 +77,15 @@ def test_a_resumed_monitor_gives_the_uncut_events(bundle):
     assert events == [event for row in rows for event in whole.update(*row)]
 
 
+def test_a_new_bundle_takes_over_the_operating_time(bundle):
+    table = accelerated_test("test.csv", [(100, 1.0), (130, 1.0)], 2)
+    cli("train", "curves", table, *COLUMNS, *ARRHENIUS, "--start", 0.01, "--method", "dtw", "-o", "x.blm").ok()
+    for path, hours in ((bundle, [0, 100]), ("x.blm", [110, 120])):
+        write_csv(f"{hours[0]}.csv", {"hours": hours, "wear": [0, 0], "temp": [120, 120]})
+        monitor = run(path, f"{hours[0]}.csv", "--state", "state").monitor
+    assert monitor["time"] == 120 and monitor["equivalent_age"] == pytest.approx(120 * factor(120), rel=0.2)
+
+
 def test_a_source_without_the_stress_runs_at_use_with_a_wider_interval_than_amid_the_tests(bundle):
     write_csv("bare.csv", {"hours": [0, 10], "wear": [0, 0]})
     write_csv("hot.csv", {"hours": [0, 0.1], "wear": [0, 0], "temp": [120, 120]})
