@@ -18,6 +18,7 @@ from edge.state.slots import replace_file
 from export.arrays import Array
 from export.commands import life_figures, training
 from export.commands.life_figures import figure, finite
+from export.commands.stress_arguments import stress_law, use_level
 from export.life import fitting, summary
 from export.life.data import Lives, Roles, after_zero, read_lives
 from export.life.fitting import FORMS, UNACCELERATED, Fit, Plan
@@ -32,20 +33,6 @@ _INDISTINGUISHABLE_AIC = 4.0
 def _distribution(text: str) -> str:
     name = text.lower().replace("_", "-")
     return {"weibull2": "weibull", "log-normal": "lognormal"}.get(name, name)
-
-
-def _stress(text: str) -> tuple[str, str]:
-    column, _, law = text.rpartition(":")
-    if not column or law.lower() not in LAWS:
-        raise argparse.ArgumentTypeError(f"{text!r} is not COL:{'|'.join(LAWS)}")
-    return column, law.lower()
-
-
-def _use(text: str) -> tuple[str, float]:
-    column, _, value = text.rpartition("=")
-    if not column:
-        raise argparse.ArgumentTypeError(f"{text!r} is not COL=X")
-    return column, options.number()(value)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -88,7 +75,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--stress",
         action="append",
         default=[],
-        type=_stress,
+        type=stress_law,
         metavar="COL:LAW",
         help=f"a stress column and its acceleration law ({', '.join(LAWS)}); may be repeated",
     )
@@ -97,7 +84,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--use",
         action="append",
         default=[],
-        type=_use,
+        type=use_level,
         metavar="COL=X",
         help="the level of a stress in service; give one for each --stress",
     )

@@ -7,6 +7,7 @@ import argparse
 from edge.bundle.stress import MAX_STRESSES
 from edge.commands import options
 from edge.events import Event
+from export.commands.stress_arguments import stress_law, use_level
 from export.datasets.curves import CurveTable
 from export.life.stress import LAWS
 from export.train.curves.loading import Loading, read_loading
@@ -14,26 +15,12 @@ from export.train.curves.stress import StressFit
 from firmware_bridge.errors import UsageError
 
 
-def _stress(text: str) -> tuple[str, str]:
-    column, _, law = text.rpartition(":")
-    if not column or law.lower() not in LAWS:
-        raise argparse.ArgumentTypeError(f"{text!r} is not COL:{'|'.join(LAWS)}")
-    return column, law.lower()
-
-
-def _use(text: str) -> tuple[str, float]:
-    column, _, value = text.rpartition("=")
-    if not column:
-        raise argparse.ArgumentTypeError(f"{text!r} is not COL=X")
-    return column, options.number()(value)
-
-
 def add_stress_options(parser: argparse.ArgumentParser) -> None:
     """Add --stress and --use."""
     words = f"a stress column and its acceleration law ({', '.join(LAWS)}); may be repeated"
-    parser.add_argument("--stress", action="append", default=[], type=_stress, metavar="COL:LAW", help=words)
+    parser.add_argument("--stress", action="append", default=[], type=stress_law, metavar="COL:LAW", help=words)
     words = "the level of a stress in service; give one for each --stress"
-    parser.add_argument("--use", action="append", default=[], type=_use, metavar="COL=X", help=words)
+    parser.add_argument("--use", action="append", default=[], type=use_level, metavar="COL=X", help=words)
 
 
 def loading(args: argparse.Namespace, table: CurveTable) -> Loading | None:

@@ -1,4 +1,4 @@
-"""The deployment page, followed on a board's own Python."""
+"""From a recording to a monitor that is killed and resumes, with the packed file on a board's own Python."""
 
 import json
 import shlex
@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from manual import blocks, commands, simulated_board
+from manual import simulated_board
 from support import call, cli, wait_for
 
 
@@ -29,8 +29,14 @@ def test_pack_record_train_run_kill_resume_status(board_python):
     def saves():
         return [path.read_bytes() for path in sorted(Path("state").glob("slot-?"))]
 
-    page = blocks("docs/deploy.md")
-    *preparations, monitor, status = commands(page[0])
+    preparations = (
+        "boardlife pack -o boardlife.pyz",
+        "python3 boardlife.pyz read --sysfs --exercise --duration 1h > healthy.csv",
+        "boardlife train thermal healthy.csv --mttf 10y -o soc.blm",
+        "boardlife train wear -o wear.blm",
+        "boardlife pack soc.blm wear.blm -o boardlife.pyz",
+    )
+    monitor, status = "python3 boardlife.pyz run --sysfs --state state", "python3 boardlife.pyz status --state state"
     with simulated_board():
         for line in preparations:
             call("sh", "-c", as_here(line)).ok()
@@ -45,7 +51,4 @@ def test_pack_record_train_run_kill_resume_status(board_python):
     assert [own["name"] for own in last["monitors"]] == ["soc", "wear"]
     assert 0 < first["samples"] < last["samples"]
     assert 0 < first["monitors"][1]["hi"] < last["monitors"][1]["hi"]
-    call("sh", "-c", as_here(commands(page[1])[0])).ok()
-    assert f"{Path('boardlife.pyz').resolve()} run --sysfs" in Path("boardlife.service").read_text()
-    for line in commands(page[2]):
-        assert "is recorded" in call("sh", "-c", as_here(line)).ok().out
+    assert "is recorded" in call("sh", "-c", as_here("python3 boardlife.pyz reset --state state --repair")).ok().out

@@ -28,7 +28,7 @@ from export.cli import COMMANDS, main
 from export.lower.graph import LOWERINGS
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
-ELSEWHERE = "make demo", "make test", "pip install", "sudo ", "python3 -m venv", ". .venv"  # CI and test_install
+ELSEWHERE = "make demo", "make test", "pip install", "sudo ", "scp ", "python3 -m venv", ". .venv"  # other tests
 HERE = {  # the hardware is simulated, what would never end is stopped, and long recordings are cut short
     "--exercise --duration 1h": "--exercise --duration 6s",
     "--exercise --duration 2h": "--exercise --duration 1s",
@@ -42,6 +42,7 @@ PUBLIC = {
     "minmax_no_fan.csv": "thermal/pi3b",
     "gaas_laser.csv": "degradation",
     "device_a.csv": "life",
+    "device_b.csv": "degradation",
     "machine_temperature.csv": "mission",
 }
 SHOWN_FILES = {"part.toml": "wear", "board.toml": "life", "boardlife.toml": "deploy"}
@@ -127,7 +128,7 @@ def terminal(request, monkeypatch):
 
 
 def _examples(page):
-    """A page's code blocks in order, as (language, text). test_deploy follows the `sh` blocks on deploying."""
+    """A page's code blocks in order, as (language, text). Those on deploying need a board: see tests/board."""
     found = re.findall(r"^```(sh|console|python)\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
     return [own for own in found if (page, own[0]) != ("docs/deploy.md", "sh")]
 
@@ -196,7 +197,7 @@ def test_help_gives_an_example_with_real_options(name, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*name.split(), "--help"])
     text = capsys.readouterr().out
-    examples = re.findall(rf"^ *boardlife {name} .*", text, re.MULTILINE)
+    examples = re.findall(rf"^ *(?:sudo )?(?:python3 )?boardlife(?:\.pyz)? {name}\b.*", text, re.MULTILINE)
     assert examples
     for option in re.findall(r" (--?[a-z][\w-]*)", " ".join(example.split("&&")[0] for example in examples)):
         assert re.search(rf"^  (\S+( \S+)?, )?{option}\b", text, re.MULTILINE), option
