@@ -20,7 +20,7 @@ from firmware_bridge.typed import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:
     from firmware_bridge.binding._native import Core
 
-_BLOCK_VALUES = 2048  # a block holds about this many numbers, however wide its rows are
+_BLOCK_VALUES = 512  # a block holds about this many numbers, however wide its rows are
 _Columns = tuple[memoryview, ...]  # of doubles: the times, and then the readings
 
 
