@@ -22,7 +22,13 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `train delamination` and `evaluate delamination` share."""
     add = parser.add_argument
     add("runs", nargs="+", metavar="RUN", help="the logs of runs to failure, or a folder of them")
-    add("--temp", default="", metavar="COL", help="the temperature column (default: found by its name)")
+    add(
+        "--temp",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the temperature column (default: found by its name)",
+    )
     add(
         "--stress",
         action="append",
@@ -32,6 +38,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--delamination",
+        action=training.OneColumn,
         default="",
         metavar="COL",
         help="the column of the percentage delaminated, wherever it was inspected (default: found by its name)",

@@ -21,7 +21,13 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `train sensors` and `evaluate sensors` share."""
     add, usual, outcome = parser.add_argument, Forecasting(), parser.add_mutually_exclusive_group()
     add("tables", nargs="+", metavar="TABLE", help="the run-to-failure tables, or a folder of them")
-    add("--unit", default="", metavar="COL", help="the column that names each row's unit (default: each file is one)")
+    add(
+        "--unit",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column that names each row's unit (default: each file is one)",
+    )
     words = "a sensor; repeat it for each (default: every other numeric column)"
     add("--input", action="append", default=[], metavar="COL", help=words)
     words = "an operating condition, which moves the sensors but is not wear; repeat it for each"
@@ -29,9 +35,9 @@ def add_sensor_options(parser: argparse.ArgumentParser) -> None:
     words = "the most remaining life that the model learns: a duration, or a number (default: 0.6 of the median life)"
     add("--horizon", metavar="N", help=words)
     words = "the column that is 1 for a failure, and 0 if the unit still worked (default: each last row is a failure)"
-    outcome.add_argument("--event", default="", metavar="COL", help=words)
+    outcome.add_argument("--event", action=training.OneColumn, default="", metavar="COL", help=words)
     words = "the column of the true remaining life, for logs that stop before the failure"
-    outcome.add_argument("--rul", default="", metavar="COL", help=words)
+    outcome.add_argument("--rul", action=training.OneColumn, default="", metavar="COL", help=words)
     options.add_step(parser, usual.step)
     words = f"the share of outcomes that an interval should hold (default: {usual.level})"
     add("--interval", type=options.number(0.5, 0.999), default=usual.level, metavar="P", help=words)

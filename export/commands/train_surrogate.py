@@ -22,7 +22,9 @@ CHOICES = (*METHODS, "auto")
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `train surrogate` and `evaluate surrogate` share."""
     parser.add_argument("table", metavar="TABLE", help="the examples, with a row for each design or operating point")
-    parser.add_argument("--target", required=True, metavar="COL", help="the column to predict")
+    parser.add_argument(
+        "--target", action=training.OneColumn, required=True, metavar="COL", help="the column to predict"
+    )
     parser.add_argument(
         "--kernel", choices=KERNELS, help="the kernel of the method krr (default: the best in a search)"
     )

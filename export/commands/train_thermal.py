@@ -23,7 +23,13 @@ from firmware_bridge.errors import UsageError
 def configure(parser: argparse.ArgumentParser) -> None:
     add, degrees, usual = parser.add_argument, options.number(*POSSIBLE_C), Limits()
     add("logs", nargs="+", metavar="LOG", help="the logs of a healthy board")
-    add("--temp", default="", metavar="COL", help="the column of the chip's temperature (default: found by its name)")
+    add(
+        "--temp",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column of the chip's temperature (default: found by its name)",
+    )
     add(
         "--input",
         action="append",
@@ -32,7 +38,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a column that heats the chip, such as load or power; may be repeated (default: found in the logs)",
     )
     add(
-        "--ambient", default="", metavar="COL", help="the column of the room's temperature (default: found by its name)"
+        "--ambient",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column of the room's temperature (default: found by its name)",
     )
     add(
         "--period",

@@ -46,9 +46,25 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("logs", nargs="*", metavar="LOG", help="the logs of a typical mission, for which the life is then printed")
-    add("--temp", default="", metavar="COL", help="the temperature column (default: found in the logs, or temp)")
-    add("--voltage", metavar="COL", help="the column of the supply voltage, in V unless its header names a unit")
-    add("--frequency", metavar="COL", help="the column of the clock frequency, in MHz unless its header names a unit")
+    add(
+        "--temp",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the temperature column (default: found in the logs, or temp)",
+    )
+    add(
+        "--voltage",
+        action=training.OneColumn,
+        metavar="COL",
+        help="the column of the supply voltage, in V unless its header names a unit",
+    )
+    add(
+        "--frequency",
+        action=training.OneColumn,
+        metavar="COL",
+        help="the column of the clock frequency, in MHz unless its header names a unit",
+    )
     add_model_options(parser)
     add(
         "--rating",
