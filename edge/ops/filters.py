@@ -1,4 +1,4 @@
-"""Filters over time: a bank of first-order filters, a moving mean and a moving median."""
+"""Filters over time: a bank of first-order filters, a moving mean, a moving median and a window of rows."""
 
 from __future__ import annotations
 
@@ -181,4 +181,39 @@ class Median(Op):
         return [sorted(state[_RING : _RING + used])[(used - 1) // 2] if used else 0]
 
 
-OPERATORS: tuple[type[Op], ...] = (FilterBank, WindowMean, Median)
+class RowWindow(Op):
+    """The sources of the last few samples that had weight, oldest first, and then how full the window is.
+
+    Until it is full, the first sample also stands in for those before it. State: as a median's, with a row a place.
+    """
+
+    code, name = 21, "row window"
+
+    def check(self) -> None:
+        require(self.sources and self.results > 1 and (self.results - 1) % len(self.sources) == 0, "row window sizes")
+
+    @property
+    def rows(self) -> int:
+        return (self.results - 1) // len(self.sources)
+
+    @property
+    def state_size(self) -> int:
+        return _RING + self.results - 1
+
+    def is_valid_state(self, state: list[int]) -> bool:
+        in_ring = 0 <= state[_NEXT] < self.rows and 0 <= state[_USED] <= self.rows
+        return in_ring and within(state[_RING:], INT32_MIN, INT32_MAX)
+
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
+        rows, width = self.rows, len(self.sources)
+        if registers[WEIGHT]:
+            if not state[_USED]:
+                state[_RING:] = self.read(registers) * rows
+            at = _RING + state[_NEXT] * width
+            state[at : at + width] = self.read(registers)
+            state[_NEXT], state[_USED] = (state[_NEXT] + 1) % rows, min(state[_USED] + 1, rows)
+        oldest = _RING + state[_NEXT] * width
+        return [*state[oldest:], *state[_RING:oldest], divide(state[_USED] * ONE, rows)]
+
+
+OPERATORS: tuple[type[Op], ...] = (FilterBank, WindowMean, Median, RowWindow)

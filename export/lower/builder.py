@@ -20,7 +20,7 @@ from firmware_bridge.errors import BoardlifeError
 Bounds = tuple[Array, Array]
 WEIGHT_BITS = (31, 15, 7)
 _COARSEST = 16  # times the scale asked for, for the sake of speed
-_TRUST = 2**11  # interval arithmetic is followed up to this many times the range that the samples span
+TRUST = 2**11
 
 
 @dataclass
@@ -62,6 +62,7 @@ class Builder:
     rows: Array | None = None  # samples of the channels' registers; every operator is run on them
     levels: Mapping[int, int] = field(default_factory=dict)  # the option for each choice; the finest if absent
     quick: bool = False  # whether to give up a few bits, so that each sum's result is simply its high word
+    trust: float = TRUST  # interval arithmetic is followed up to this many times the range that the samples span
 
     def __post_init__(self) -> None:
         channels = self.all_channels
@@ -111,13 +112,23 @@ class Builder:
 
     def observed(self, value: Linear) -> Array:
         """Settled values at each sample."""
-        return np.asarray(self.samples @ value.matrix[:, : self.registers].T + value.offset)
+        return _evaluate(value, self.samples)
+
+    def replay(self, rows: Array, given: Sequence[int], value: Linear) -> Array:
+        """Settled values for other samples, of which `rows` has the registers `given`. No scale changes."""
+        samples, first = np.zeros((len(rows), self.registers), np.int32), FIRST_CHANNEL + len(self.all_channels)
+        samples[:, given] = rows
+        for op in self.ops:
+            if not op.state_size:
+                samples[:, first : first + op.results] = batch.apply(op, samples)[0]
+            first += op.results
+        return _evaluate(value, samples)
 
     def bounds(self, value: Linear) -> Bounds:
         """Limits that settled values cannot pass, by interval arithmetic."""
         matrix, (low, high) = value.matrix[:, : self.registers], self.counts.T
         middle, reach = matrix @ ((low + high) / 2) + value.offset, abs(matrix) @ ((high - low) / 2)
-        return within_reason((middle - reach, middle + reach), self.observed(value))
+        return within_reason((middle - reach, middle + reach), self.observed(value), self.trust)
 
     def append(self, op: Op, scale: ArrayLike, offset: ArrayLike, bounds: Bounds) -> Quantized:
         """Add an operator whose results have these scales and real bounds."""
@@ -187,10 +198,15 @@ class Builder:
         return self.append(op, 2**shifts, 0.0, (low, high))
 
 
-def within_reason(bounds: Bounds, observed: Array) -> Bounds:
+def _evaluate(value: Linear, samples: Array) -> Array:
+    used = np.unique(value.matrix.indices)
+    return np.asarray(samples[:, used] @ value.matrix[:, used].T + value.offset)
+
+
+def within_reason(bounds: Bounds, observed: Array, trust: float = TRUST) -> Bounds:
     """Bounds through many layers, or over terms that cancel, can be so loose as to leave no bits for the value."""
     if not len(observed):
         return bounds
     low, high = observed.min(axis=0), observed.max(axis=0)
-    slack = _TRUST * (high - low).max()
+    slack = trust * (high - low).max()
     return (np.maximum(bounds[0], low - slack), np.minimum(bounds[1], high + slack)) if slack else bounds

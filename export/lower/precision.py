@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import onnx
@@ -13,11 +13,12 @@ from edge.bundle.reader import ORDER_NEAREST, ORDER_UP, Channel, OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from edge.ops.base import Op
 from export.arrays import Array
+from export.lower import streams
 from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.lower.grid import Grid
 from export.lower.linear import Quantized
-from export.lower.trial import Trial, make_trial
+from export.lower.trial import Trial, as_inputs, make_trial
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
 
@@ -26,6 +27,9 @@ _MARGIN, _QUIET_MARGIN = 0.25, 0.1  # of an input's span: beyond these it satura
 _SEARCH_SHARES = (0.7, 0.4, 0.1, 0.0)  # of the tolerance: the rest is kept for rows that the search did not see
 _CHECK_SHARE = 0.85
 _SEARCH_ROWS, _CHECK_ROWS = 400, 1500  # of each kind
+_SEARCH_WINDOWS, _CHECK_WINDOWS = 60, 200
+_WINDOW_TRUST = 8  # over so many inputs and layers, interval arithmetic is far too loose
+MAX_WINDOW_VALUES = 8192  # rows × channels
 _WORTH_A_TRY = 24  # bytes
 
 
@@ -39,6 +43,7 @@ class Lowered:
     result: Quantized
     origin: OnnxMapping
     error: float
+    filled: int | None = None  # for a window: the register that is ONE once it is full, and less before
 
 
 @dataclass(frozen=True)
@@ -92,27 +97,56 @@ def _builder(channels: Sequence[Channel], rows: Array, levels: dict[int, int]) -
     return Builder(channels, [channel.clamp for channel in channels], FULL_SCALE, rows, levels)
 
 
-def _by_operators(graph: Graph, channels: list[Channel], trials: Sequence[Trial], allowed: float) -> Lowered:
-    count = len(channels)
-    if (compared := graph.tree_input_type) is not None:
+def _lower(
+    graph: Graph, channels: list[Channel], trial: Trial, rows: Array, levels: dict[int, int], channels_first: bool
+) -> Lowered:
+    """`rows` has the trial's registers."""
+    filled, shape = None, trial.readings.shape[1:]
+    builder = _builder(channels, rows[:, -len(channels) :], levels)
+    inputs = builder.channels[: shape[-1]]
+    if len(shape) == 2:
+        builder.trust = _WINDOW_TRUST
+        window, filled = streams.row_window(builder, rows)
+        order = as_inputs(np.arange(rows.shape[1]).reshape(1, *shape), channels_first)[0]
+        inputs = Quantized([window.registers[i] for i in order], window.scale[order], window.offset[order])
+    result, origin = graph.lower(builder, inputs)
+    return Lowered(builder, result, origin, trial.error(builder, result), filled)
+
+
+def _verified(lowered: Lowered, unseen: Trial) -> Lowered:
+    """With the error on rows that chose none of its scales, if that is the larger."""
+    builder = lowered.builder
+    rows = unseen.registers(builder.all_channels)
+    given = (
+        builder.channels.registers if lowered.filled is None else range(lowered.filled - rows.shape[1], lowered.filled)
+    )
+    error = unseen.error_of(builder.replay(rows, given, lowered.result.linear))
+    return replace(lowered, error=max(lowered.error, error))
+
+
+def _by_operators(
+    graph: Graph, channels: list[Channel], trials: Sequence[Trial], allowed: float, channels_first: bool
+) -> Lowered:
+    """The trials are for the search, for the final scales, and for verifying the result."""
+    if (compared := graph.tree_input_type) is not None and trials[0].readings.ndim == 2:
         encoding = ORDER_UP if compared == np.float64 else ORDER_NEAREST
         channels = channels + [channel._replace(offset=0.0, gain=0.0, encoding=encoding) for channel in channels]
-    rows = [trial.registers(channels) for trial in trials]
+    rows = [trial.registers(channels) for trial in trials[:2]]
 
     def lower(levels: dict[int, int], which: int = 0) -> Lowered:
-        builder = _builder(channels, rows[which], levels)
-        result, origin = graph.lower(builder, builder.channels[:count])
-        return Lowered(builder, result, origin, trials[which].error(builder, result))
+        return _lower(graph, channels, trials[which], rows[which], levels, channels_first)
 
     for share in _SEARCH_SHARES:
         levels = narrow(lower, share * allowed)
         lowered = lower(levels, 1)
         if lowered.error <= _CHECK_SHARE * allowed or not levels:
-            break
+            lowered = _verified(lowered, trials[2])
+            if lowered.error <= allowed or not levels:
+                break
     return lowered
 
 
-def _by_table(grid: Grid, channels: list[Channel], trial: Trial, allowed: float) -> Lowered:
+def _by_table(grid: Grid, channels: list[Channel], trial: Trial, unseen: Trial, allowed: float) -> Lowered:
     rows = trial.registers(channels)
     for sizes in grid.growing_sizes(_CHECK_SHARE * allowed):
         span = np.ptp(trial.exact)
@@ -121,34 +155,61 @@ def _by_table(grid: Grid, channels: list[Channel], trial: Trial, allowed: float)
         result = grid.lower(builder, sizes, bits)
         origin = OnnxMapping(0, 0, len(builder.ops), builder.channels.scaled_registers, result.scaled_registers[0], ())
         lowered = Lowered(builder, result, origin, trial.error(builder, result))
-        if lowered.error <= _CHECK_SHARE * allowed:
-            break
-    return lowered
+        if lowered.error <= _CHECK_SHARE * allowed and (lowered := _verified(lowered, unseen)).error <= allowed:
+            return lowered
+    return _verified(lowered, unseen)
+
+
+def _check_windows(name: str, data: Array, as_table: bool) -> None:
+    if as_table:
+        raise BoardlifeError(f"{name}: a table cannot hold a model of a window of rows: leave out --table")
+    if data[0].size > MAX_WINDOW_VALUES:
+        raise BoardlifeError(
+            f"{name}: its window of {data.shape[1]} rows × {data.shape[2]} channels has more than "
+            f"{MAX_WINDOW_VALUES:,} values: train it on a shorter window, or on fewer channels"
+        )
 
 
 def fit_model(
-    model: onnx.ModelProto, name: str, columns: Sequence[Column], data: Array, tolerance: float, as_table: bool
+    model: onnx.ModelProto,
+    name: str,
+    columns: Sequence[Column],
+    data: Array,
+    tolerance: float,
+    as_table: bool,
+    channels_first: bool = False,
 ) -> Fitted:
-    """`tolerance` is a share of the range of the model's output over the data."""
+    """`tolerance` is a share of the range of the model's output over the data.
+
+    `data` is rows × channels; or windows × rows × channels, oldest row first, for a model of a window. That takes
+    each window as rows × channels, or the other way round if `channels_first`.
+    """
+    windowed = data.ndim == 3
+    if windowed:
+        _check_windows(name, data, as_table)
     runtime = OnnxModel(model.SerializeToString(), name)
-    outputs = runtime.predict(data)
+    outputs = runtime.predict(as_inputs(data, channels_first))
     if outputs.shape[1] != 1:
         raise BoardlifeError(f"{name}: it gives {outputs.shape[1]} values a row: export a model of one output")
     if not np.isfinite(outputs).all():
         raise BoardlifeError(f"{name}: it gives NaN or infinity on rows of the data: check the columns and their order")
     span = float(np.ptp(outputs) or abs(outputs).max() or 1.0)
     # A table pays for every bit of margin, so it gets only what further rows like these will need.
-    channels = _channels(columns, data, min(_QUIET_MARGIN, 8 / len(data)) if as_table else _MARGIN)
+    channels = _channels(
+        columns, data.reshape(-1, data.shape[-1]), min(_QUIET_MARGIN, 8 / len(data)) if as_table else _MARGIN
+    )
     box = np.array([channel.clamp for channel in channels]).T
     if as_table:
-        trial = make_trial(runtime, data, outputs, box, 4 * _CHECK_ROWS, 1)
-        lowered = _by_table(Grid(runtime, box), channels, trial, tolerance * span)
+        trial, unseen = (make_trial(runtime, data, outputs, box, 4 * _CHECK_ROWS, seed) for seed in (1, 2))
+        lowered = _by_table(Grid(runtime, box), channels, trial, unseen, tolerance * span)
     else:
-        graph = Graph(model, name, data[0])
+        graph = Graph(model, name, as_inputs(data[:1], channels_first)[0])
+        search, check = (_SEARCH_WINDOWS, _CHECK_WINDOWS) if windowed else (_SEARCH_ROWS, _CHECK_ROWS)
         trials = [
-            make_trial(runtime, data, outputs, box, rows, seed) for seed, rows in enumerate((_SEARCH_ROWS, _CHECK_ROWS))
+            make_trial(runtime, data, outputs, box, rows, seed, channels_first)
+            for seed, rows in enumerate((search, check, check))
         ]
-        lowered = _by_operators(graph, channels, trials, tolerance * span)
+        lowered = _by_operators(graph, channels, trials, tolerance * span, channels_first)
     if lowered.error > tolerance * span:
         cure = ", or leave out --table, which cannot follow a step" if as_table else ""
         raise ToleranceError(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.ops.filters import FILTER_BITS, GAINS_PER_STAGE, FilterBank, Median, WindowMean
+from edge.ops.filters import FILTER_BITS, GAINS_PER_STAGE, FilterBank, Median, RowWindow, WindowMean
 from edge.ops.fixed_point import INT32_MAX, ONE
 from edge.ops.functions import Ratio
 from edge.ops.guards import Despike, Ratchet
@@ -59,6 +59,23 @@ def window(builder: Builder, values: Linear, ticks: int, restart: Quantized | No
     op = WindowMean(sources, len(values) + 1, block_ticks=max(1, ticks // blocks), blocks=blocks)
     scale, offset = np.append(stored.scale, 1 / ONE), np.append(stored.offset, 0)
     return builder.append(op, scale, offset, (np.append(low, 0), np.append(high, 1)))
+
+
+def row_window(builder: Builder, samples: Array) -> tuple[Quantized, int]:
+    """The channels' last rows, oldest first, and the register that is ONE once there are enough of them.
+
+    `samples` has the registers of a whole window for each of the builder's samples.
+    """
+    channels, size = builder.channels, samples.shape[1]
+    scale = np.where(channels.scale == 0, 1.0, channels.scale)  # a constant's register is 0, so any scale serves
+    low, high = builder.bounds(channels.linear)
+    scales, offsets, lows, highs = (
+        np.append(np.resize(each, size), last)
+        for each, last in ((scale, 1 / ONE), (channels.offset, 0), (low, 0), (high, 1))
+    )
+    stored = builder.append(RowWindow(channels.registers, size + 1), scales, offsets, (lows, highs))
+    builder.samples[:, stored.registers[:size]] = samples
+    return stored[:size], stored.registers[size]
 
 
 def median(builder: Builder, value: Linear, spacing: int, length: int) -> Quantized:

@@ -4,6 +4,7 @@
 #define EACH_OPERATOR(X) \
     X(bl_affine)                                 /* affine.c */ \
     X(bl_filter_bank) X(bl_window) X(bl_median)  /* filters.c */ \
+    X(bl_row_window)                             /* filters.c */ \
     X(bl_despike) X(bl_ratchet)                  /* guards.c */ \
     X(bl_ratio) X(bl_product) X(bl_maximum)      /* functions.c */ \
     X(bl_table) X(bl_kernel)                     /* tables.c */ \

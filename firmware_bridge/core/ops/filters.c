@@ -1,4 +1,4 @@
-/* The operators that remember: filter bank, window mean and running median. */
+/* The operators that remember: filter bank, window mean, running median and row window. */
 #include "operators.h"
 
 /* Filter bank: a first-order low-pass filter (a Foster RC stage) on each source. */
@@ -229,3 +229,29 @@ static void median(bl_monitor *m, const bl_op *op)
 
 OPERATOR(bl_median, 5, .operands = OPERANDS(median_operands), .is_valid = is_valid_median, .state_words = median_words,
          .step = median);
+
+/* Row window: the sources of the last samples that had weight, oldest first. The last result is the share of the window
+ * that is filled. Until it is full, the first sample also stands in for those before it. */
+typedef struct { int64_t next, used, ring[]; } row_window_state;
+
+static int is_valid_row_window(const bl_op *op) { return op->count && op->results > 1 && (op->results - 1) % op->count == 0; }
+
+static int32_t row_window_words(const bl_op *op) { return WORDS(row_window_state) + op->results - 1; }
+
+static void row_window(bl_monitor *m, const bl_op *op)
+{
+    row_window_state *s = (row_window_state *)op->state;
+    int32_t size = op->results - 1, rows = size / op->count;
+    if (m->registers[WEIGHT]) {
+        int32_t first = s->used ? (int32_t)s->next * op->count : 0, end = s->used ? first + op->count : size;
+        for (int32_t i = first; i < end; i++)
+            s->ring[i] = m->registers[op->sources[i % op->count]];
+        s->next = ((int32_t)s->next + 1) % rows;
+        s->used = min32((int32_t)s->used + 1, rows);
+    }
+    for (int32_t i = 0, at = (int32_t)s->next * op->count; i < size; i++, at = at + 1 == size ? 0 : at + 1)
+        op->out[i] = (int32_t)s->ring[at];
+    op->out[size] = (int32_t)divide(s->used * BL_ONE, rows);
+}
+
+OPERATOR(bl_row_window, 21, .is_valid = is_valid_row_window, .state_words = row_window_words, .step = row_window);

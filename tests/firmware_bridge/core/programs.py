@@ -78,6 +78,7 @@ MAKERS = {
     functions.Ratio.code: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
     filters.WindowMean.code: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
     filters.Median.code: lambda r: (1, 1, ([some(r, 1), r.randint(1, 7)],)),
+    filters.RowWindow.code: lambda r: (1 + 3 * r.randint(1, 5), 3, ()),
     guards.Despike.code: lambda r: (4, 1, ([some(r, 0), some(r, 1), some(r, 0), r.randint(0, 5), some(r, 0, 255)],)),
     guards.Ratchet.code: lambda r: (1, 2, ([some(r, 0)],)),
     functions.Product.code: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
