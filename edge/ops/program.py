@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, sensors, tables, trees
+from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, recurrent, sensors, tables, trees
 from edge.ops.base import Op
 
-_FAMILIES = affine, alarms, cycles, damage, filters, functions, guards, sensors, tables, trees
+_FAMILIES = affine, alarms, cycles, damage, filters, functions, guards, recurrent, sensors, tables, trees
 
 OPERATORS: dict[int, type[Op]] = {kind.code: kind for family in _FAMILIES for kind in family.OPERATORS}
 assert len(OPERATORS) == sum(len(family.OPERATORS) for family in _FAMILIES), "two operators share an opcode"

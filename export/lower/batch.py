@@ -13,9 +13,11 @@ from edge.ops.affine import Affine
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, Ints
 from edge.ops.functions import Product
+from edge.ops.recurrent import Recurrent
 from edge.ops.tables import CELL_BITS, KernelSum, Table, difference_bits
 from edge.ops.trees import Trees
 from export.arrays import Array
+from export.lower.recurrent_batch import unroll
 
 _CHUNK = 1 << 18  # numbers worked on at once
 
@@ -106,6 +108,9 @@ def _trees(op: Trees, registers: Array) -> Array:
         if (children <= 0).all():
             return np.asarray(_int64(op.leaves)[_int64(op.first_leaves) - children].sum(axis=1, keepdims=True))
         splits += np.maximum(children, 0)
+
+
+_results.register(Recurrent, lambda op, registers: unroll(op, _inputs(op, registers), interpolate))
 
 
 def _numbers_per_row(op: Op) -> int:

@@ -9,12 +9,12 @@ from onnx import inliner, numpy_helper
 from edge.bundle.reader import OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
-from export.lower import linear_nodes, nonlinear_nodes, onnx_writer, trees
+from export.lower import linear_nodes, nonlinear_nodes, onnx_writer, recurrent, trees
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Quantized
 from export.lower.tensors import Context, Node, Tensor
 
-LOWERINGS = linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | trees.LOWERINGS
+LOWERINGS = linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | recurrent.LOWERINGS | trees.LOWERINGS
 _OF_SHAPE = ("Shape", "Size")  # constant, whatever their input holds
 
 
@@ -71,7 +71,8 @@ class Graph:
                 raise node.unsupported()
             results = LOWERINGS[kind](context, node, given)
             for name, linear in zip(node.proto.output, [results] if isinstance(results, Linear) else results):
-                tensors[name] = Tensor(self._examples[name], linear)
+                if name:  # an optional output that is left out has none
+                    tensors[name] = Tensor(self._examples[name], linear)
         result = builder.store(tensors[self._output].linear, scale, own=True)
         states = context.states.scaled_registers if context.states else ()
         return result, OnnxMapping(

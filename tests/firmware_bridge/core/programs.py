@@ -2,9 +2,11 @@
 
 import math
 
+from recurrent_layers import random_layer
+
 from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
 from edge.learn.seal import seal
-from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, sensors, tables, trees
+from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, recurrent, sensors, tables, trees
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
 from edge.ops.program import OPERATORS
 from edge.ops.registers import FIRST_CHANNEL
@@ -84,6 +86,8 @@ MAKERS = {
     functions.Product.code: lambda r: (2, 4, (_many(r, 2, 0, 61),)),
     tables.Table.code: _table,
     tables.KernelSum.code: _kernel,
+    recurrent.Lstm.code: lambda r: random_layer(r, recurrent.Lstm, _many),
+    recurrent.Gru.code: lambda r: random_layer(r, recurrent.Gru, _many),
     trees.Trees.code: _trees,
     cycles.CycleSampler.code: _sampler,
     sensors.SensorScreen.code: _screen,
