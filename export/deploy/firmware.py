@@ -18,6 +18,7 @@ from edge.ops.damage import Exposure, Rainflow
 from edge.ops.filters import FilterBank, Median, WindowMean
 from edge.ops.fixed_point import INT32_MAX
 from edge.ops.functions import Maximum, Product, Ratio
+from edge.ops.recurrent import Gru, Lstm
 from edge.ops.registers import FIRST_CHANNEL
 from edge.ops.tables import KernelSum, Table
 from edge.ops.trees import Trees
@@ -44,6 +45,8 @@ _OPERATOR_BYTES = {
     Product.code: 290,
     Table.code: 1380,
     KernelSum.code: 1450,
+    Lstm.code: 2400,
+    Gru.code: 2500,
     Trees.code: 770,
     CycleSampler.code: 1560,
     Total.code: 360,
