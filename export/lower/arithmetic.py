@@ -11,9 +11,9 @@ from edge.ops.registers import MAX_REGISTERS
 from edge.ops.tables import Table
 from export.arrays import Array
 from export.lower import curves, kernels
-from export.lower.builder import Builder, Pending
+from export.lower.builder import Bounds, Builder, Pending
 from export.lower.curves import Function
-from export.lower.linear import Linear, constants, stack, variables
+from export.lower.linear import Linear, Quantized, constants, stack, variables
 
 
 @dataclass(frozen=True)
@@ -24,21 +24,29 @@ class _Mapping:
     function: Function
 
 
+def _table(
+    builder: Builder, argument: Linear, function: Function, ends: tuple[float, float], bounds: Bounds
+) -> Quantized:
+    """The function between these ends, and constant beyond them."""
+    curve, (low, high) = curves.fit_curve(function, *ends, builder.choose(curves.ACCURACY_BITS)), bounds
+    choice = builder.choices[-1]
+    bits = curves.fraction_bits(max(high.max() - curve.low, curve.low - low.min(), curve.high - curve.low) / curve.step)
+    positions = builder.store(argument.scaled(1.0, -curve.low), curve.step / 2**bits)
+    choice.op = len(builder.ops)
+    op = Table(positions.registers, len(argument), values=curve.values, sizes=[len(curve.values)], cell_bits=[bits])
+    lows, highs = (np.full(len(argument), end) for end in curve.extremes)
+    return builder.append(op, curve.scale, curve.offset, (lows, highs))
+
+
 def _tabulate(builder: Builder, pending: Pending) -> Linear:
     if pending.stored is None:
-        argument = builder.settle(pending.argument)
+        argument, function = builder.settle(pending.argument), pending.function
         low, high = (np.clip(end, *pending.domain) for end in builder.bounds(argument))
-        ends = curves.domain(pending.function, (low.min(), high.max()), builder.observed(argument))
-        curve = curves.fit_curve(pending.function, *ends, builder.choose(curves.ACCURACY_BITS))
-        choice = builder.choices[-1]
-        bits = curves.fraction_bits(
-            max(high.max() - curve.low, curve.low - low.min(), curve.high - curve.low) / curve.step
-        )
-        positions = builder.store(argument.scaled(1.0, -curve.low), curve.step / 2**bits)
-        choice.op = len(builder.ops)
-        op = Table(positions.registers, len(argument), values=curve.values, sizes=[len(curve.values)], cell_bits=[bits])
-        lows, highs = (np.full(len(argument), end) for end in curve.extremes)
-        pending.stored = builder.append(op, curve.scale, curve.offset, (lows, highs))
+        pieces = curves.pieces(function, *curves.domain(function, (low.min(), high.max()), builder.observed(argument)))
+        pending.stored, *others = (_table(builder, argument, function, ends, (low, high)) for ends in pieces)
+        if others:  # each further piece adds what the function gains along it
+            total = sum((table.linear for table in others), pending.stored.linear)
+            pending.stored = builder.store(total.scaled(1.0, -function(np.array(pieces)[1:, 0]).sum()))
     return pending.stored.linear
 
 

@@ -16,6 +16,7 @@ from firmware_bridge.errors import BoardlifeError
 Function = Callable[[Array], Array]
 ACCURACY_BITS = (27, 23, 20, 17, 15, 13, 11, 9, 7)
 _MAX_POINTS = 8192
+_PIECE_RATIO, _MAX_CUTS = 16, 4  # the narrowest piece then has a count of its argument for each point
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,28 @@ def domain(function: Function, bounds: tuple[float, float], seen: Array) -> tupl
 
     def farthest(start: float, end: float) -> float:
         y = _sample(function, start, end)[1]
-        while not (np.isfinite(y).all() and np.ptp(y) <= 8 * usual) and abs(end - start) > 1e-6 * (last - first):
+        while not (np.isfinite(y).all() and np.ptp(y) <= 8 * usual) and abs(end - start) > 1e-9 * (last - first):
             end = (start + end) / 2
             y = _sample(function, start, end)[1]
         return end if np.isfinite(y).all() else start
 
     low, high = farthest(first, low), farthest(last, high)
     return low, max(high, low + 1e-9 * (abs(low) or 1))
+
+
+def pieces(function: Function, low: float, high: float) -> list[tuple[float, float]]:
+    """The domain in ranges that an even table can follow: ever narrower towards a steep end, as a logarithm has."""
+    allowed, cuts = np.ptp(_sample(function, low, high)[1]) * 2.0**-13, {low, high}
+    for end, other in ((low, high), (high, low)):
+        for _ in range(_MAX_CUTS):
+            y = _sample(function, end, other)[1]
+            roughness = abs(np.diff(y[::4], 4)) / 24  # about the error of a cubic table of 1,024 points
+            if roughness[0] <= allowed or roughness[len(roughness) // _PIECE_RATIO :].max() > allowed:
+                break
+            other = end + (other - end) / _PIECE_RATIO
+            cuts.add(other)
+    ends = sorted(cuts)
+    return list(zip(ends, ends[1:]))
 
 
 def fit_curve(function: Function, low: float, high: float, accuracy: int) -> Curve:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from export.arrays import Array
-from export.lower import arithmetic, linear_nodes, streams
+from export.lower import arithmetic, classifiers, linear_nodes, steps, streams
 from export.lower.linear import Linear, constants
 from export.lower.tensors import Context, Lowering, Node, Tensor
 
@@ -106,6 +106,9 @@ def _power(context: Context, value: Linear, exponent: float) -> Linear:
 
 
 def _pow(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
+    if inputs[0].values is None and (inputs[0].example > 0).all():
+        logarithms = np.log(inputs[0].spread(node.shape).offset)
+        return arithmetic.apply(context.builder, inputs[1].spread(node.shape).scaled(logarithms), np.exp)
     if inputs[1].values is not None or np.ptp(inputs[1].example):
         raise node.unsupported("with an exponent that is not one constant")
     return _power(context, inputs[0].spread(node.shape), float(inputs[1].example.flat[0]))
@@ -186,6 +189,8 @@ def _rc_stages(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear
 
 
 LOWERINGS: dict[str, Lowering] = {
+    **steps.LOWERINGS,
+    **classifiers.LOWERINGS,
     **dict.fromkeys(_FUNCTIONS, _function),
     **dict.fromkeys(("LeakyRelu", "PRelu", "Abs"), _leaky),
     **dict.fromkeys(("Max", "Min"), _extreme),
