@@ -278,10 +278,10 @@ class Pipeline:
 
     @property
     def hi(self) -> float | None:
-        """The health index, from 0 to 1; None before the first usable sample."""
+        """The health index, from 0 to 1; None before the first usable sample, or until a model has its rows."""
         if self.flash and (index := self.flash.index()) is not None:
             return _rounded(index)
-        if self.flash or not self.indicator.has_index:
+        if self.flash or not self.indicator.has_index or self.indicator.is_filling:
             return None
         return float(f"{self.wear.index():.9g}") if self.wear else self.indicator.hi / ONE
 

@@ -1,6 +1,7 @@
 """Apply a model to each row of a table, and print the table with a column `prediction` added.
 
 boardlife predict life.blm designs.csv > lives.csv
+boardlife predict lstm.blm fleet.csv --unit engine
 """
 
 from __future__ import annotations
@@ -10,13 +11,13 @@ import sys
 from collections.abc import Sequence
 from contextlib import closing
 
-from edge.bundle.reader import Channel, load_bundle
+from edge.bundle.reader import UNIT_COLUMN, Bundle, Channel, load_bundle
 from edge.commands import channels, options
-from edge.engines.predictor import PREDICTION, Predictor
+from edge.engines.predictor import PREDICTION, Predictor, unit_name
 from edge.engines.selection import ENGINES
 from edge.outputs.console import Console, print_error
 from edge.outputs.table import header_line, number_line, text_cell
-from firmware_bridge.columns import key
+from firmware_bridge.columns import find_column, key, match_column
 from firmware_bridge.sources.logs.numbers import is_number
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.source import ScaledColumn
@@ -26,6 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundle", metavar="BUNDLE", help="a .blm file")
     parser.add_argument("table", metavar="TABLE", help="- is standard input")
     parser.add_argument("--engine", choices=ENGINES, default="auto", help="what runs the model (default: auto)")
+    words = "the column of units: a sequence model's window starts afresh at each (default: as in `convert`)"
+    parser.add_argument("--unit", default="", metavar="COL", help=words)
     channels.add_map_option(parser)
     options.add_table_options(parser, timed=False)
 
@@ -56,23 +59,43 @@ def _copy(table: Table, column: int, cell: str, line: int) -> str:
     return cell if value is None else repr(value).removesuffix(".0")
 
 
+def _unit_column(table: Table, bundle: Bundle, given: str) -> int | None:
+    """The column that is given, or else the one that kept the units apart in `convert`, if the table has it."""
+    if given:
+        return find_column(table.columns, given, table.name)
+    found = match_column(table.columns, bundle.info[UNIT_COLUMN]) if UNIT_COLUMN in bundle.info else []
+    return found[0] if found else None
+
+
 def main(args: argparse.Namespace) -> int:
     bundle, console = load_bundle(args.bundle), Console()
     predictor = Predictor(bundle, args.bundle, args.engine)
     channels.check_mappings(args.map, bundle.channels)
     with closing(Table(args.table, options.decimal_mark(args))) as table:
         plan = [(c, channels.pick(table, c.name, c.unit, args.map)) for c in bundle.channels]
+        unit_column = _unit_column(table, bundle, args.unit)
         copied = [i for i, column in enumerate(table.columns) if key(column.name) != PREDICTION]
         sys.stdout.write(header_line([*(table.columns[i].header for i in copied), PREDICTION]))
-        rows = 0
+        rows, results, saturations, unit = 0, 0, 0, None
         for line, cells in table.data_rows():
             readings = _readings(table, line, cells, plan)
+            if predictor.has_window and unit_column is not None:
+                if not (name := unit_name(cells[unit_column])):
+                    table.skipped.add("empty", line, table.columns[unit_column].name)
+                    readings = None
+                elif name != unit:
+                    saturations += predictor.engine.saturations
+                    predictor, unit = Predictor(bundle, args.bundle, args.engine), name
             prediction = None if readings is None else float(f"{predictor.predict(readings):.10g}")
+            prediction = None if predictor.is_filling else prediction
+            results += prediction is not None
             copies = "".join(_copy(table, i, cells[i], line) + "," for i in copied)
             sys.stdout.write(copies + number_line([prediction]))
             rows += 1
         table.skipped.report(table.name, console.warn)
-    if predictor.engine.saturations:
+    if predictor.has_window and rows and not results:
+        console.warn(f"{table.name}: the model's window never filled: give more rows, with each unit's together")
+    if saturations or predictor.engine.saturations:
         console.warn("values overflowed and were saturated: some rows are far from those that the model was made with")
     if console.interactive:
         print_error(f"{rows:,} rows; {predictor.engine.name} engine")

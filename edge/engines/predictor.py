@@ -1,15 +1,16 @@
-"""A bundle as a plain function of one row."""
+"""A bundle as a plain function of one row, or of a stream of rows for a sequence model."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from edge.bundle.reader import Bundle
+from edge.bundle.reader import FILLED, Bundle
 from edge.engines.python import PythonEngine
 from edge.engines.selection import is_native, open_engine
 from edge.health.intake import encode
-from edge.ops.registers import FIRST_CHANNEL
+from edge.ops.fixed_point import ONE
+from edge.ops.registers import FIRST_CHANNEL, WEIGHT
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING
 
@@ -17,6 +18,11 @@ if TYPE_CHECKING:
     from edge.engines.native import NativeModel
 
 PREDICTION = "prediction"
+
+
+def unit_name(cell: str) -> str:
+    """The unit that a table's cell names, however it is spaced."""
+    return " ".join(cell.split()).removesuffix(".0")
 
 
 class Predictor:
@@ -27,6 +33,8 @@ class Predictor:
         if not outputs:
             raise BoardlifeError(f"{path}: this monitor holds no model of one row: use `run --trace`")
         self._channels, (_, _, self._register, _, self._offset, self._scale) = bundle.channels, outputs[0]
+        self._filled = next((output.register for output in bundle.outputs if output.name == FILLED), 0)
+        self.has_window = bool(self._filled)
         self.engine: NativeModel | PythonEngine
         self._apply: Callable[[Sequence[float]], None]
         if is_native(engine, bundle):
@@ -37,6 +45,12 @@ class Predictor:
         else:
             self.engine = own = open_engine(bundle, path, engine)
             self._apply = partial(self._in_python, own)
+        self.engine.registers[WEIGHT] = 1  # every row counts
+
+    @property
+    def is_filling(self) -> bool:
+        """Whether a sequence model still lacks rows, so that the last prediction means nothing."""
+        return self.has_window and self.engine.registers[self._filled] < ONE
 
     def _in_python(self, engine: PythonEngine, readings: Sequence[float]) -> None:
         engine.registers[FIRST_CHANNEL : FIRST_CHANNEL + len(readings)] = map(encode, self._channels, readings)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from edge.bundle.reader import ALARM_ROLES, DAMAGE, FAULT, NOTICE, TRACE, Bundle, MonitorSpec
+from edge.bundle.reader import ALARM_ROLES, DAMAGE, FAULT, FILLED, NOTICE, TRACE, Bundle, MonitorSpec
 from edge.forecast.trigger import Trigger
 from edge.ops.fixed_point import FINE_BITS, ONE
 from edge.ops.registers import FIRST_CHANNEL
@@ -26,6 +26,7 @@ class Indicator(ABC):
 
     def __init__(self, bundle: Bundle, spec: MonitorSpec) -> None:
         self._spec, self._outputs = spec, bundle.outputs
+        self._filled = next((output.register for output in bundle.outputs if output.name == FILLED), 0)
         self._damages = [output.register for output in bundle.outputs if output.role == DAMAGE]
         self._watched = [output.register for output in bundle.outputs if output.role in (FAULT, NOTICE, *ALARM_ROLES)]
 
@@ -87,6 +88,11 @@ class Indicator(ABC):
         return self.registers[register] if register else ONE * self.has_index
 
     @property
+    def is_filling(self) -> bool:
+        """Whether a sequence model still lacks rows, so that its results mean nothing."""
+        return bool(self._filled) and self.registers[self._filled] < ONE
+
+    @property
     def provisional(self) -> bool:
         """Whether the window is less than half full, so that the index is too young to act on."""
         return 2 * self.coverage < ONE
@@ -107,6 +113,7 @@ class Indicator(ABC):
             channel = output.register - FIRST_CHANNEL
             absent = missing[channel] if 0 <= channel < len(missing) else idle
             known = self.has_index if output.role != TRACE else not absent
+            known = known and (output.register == self._filled or not self.is_filling)
             rest = registers[output.register + 1] / (1 << FINE_BITS) if output.role == DAMAGE else 0
             values.append(output.offset + (registers[output.register] + rest) * output.scale if known else None)
         return values

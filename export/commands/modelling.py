@@ -67,18 +67,21 @@ def add_watch_options(parser: argparse.ArgumentParser) -> None:
 
 def read_table(path: str, args: argparse.Namespace, warn: Warn) -> DesignTable:
     """The table of examples. Raises UsageError first if a monitor's options come without --threshold."""
-    if vars(args).get("threshold") is None and any(
-        vars(args).get(name) is not None for name in ("start", "window", "mttf", "prior")
+    given = vars(args)
+    if (
+        given.get("threshold") is None
+        and given.get("predicts") != "rul"
+        and any(given.get(name) is not None for name in ("start", "window", "mttf", "prior"))
     ):
         raise UsageError("--start, --window, --mttf and --prior describe a monitor: give --threshold too")
-    return read_designs(path, options.decimal_mark(args), warn)
+    return read_designs(path, options.decimal_mark(args), warn, given.get("unit", ""), given.get("time", ""))
 
 
 def make_target(args: argparse.Namespace, table: DesignTable, used: list[int], unit: str = "") -> Target:
-    """What the options ask of the bundle, whose output is in `unit`. A column in `used` is not the monitor's time."""
+    """What the options ask of the bundle, whose output is in `unit`. A column in `used` is the age only by --time."""
     watch = None
     if vars(args).get("threshold") is not None:
-        pace = TimeBase() if table.time in used else table.pace
+        pace = TimeBase() if table.time in used and not vars(args).get("time") else table.pace
         forecasting = training.forecasting(args, pace.unit)
         watch = Watch(args.threshold, args.start, _window(args.window, pace.unit), pace, forecasting)
     return Target(args.tolerance, args.as_table, watch, unit)

@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
+import filecmp
+import os
 import re
 from collections.abc import Sequence
 
 import numpy as np
 import onnx
+from scipy import stats
 
+from edge.engines.onnx import model_path
 from edge.engines.onnx_model import OnnxModel
+from export.arrays import Array
 from export.datasets.designs import DesignTable
+from export.train.model_bundle import Watch
+from export.train.model_windows import cut_windows, find_window, possible_windows
+from export.train.settings import Forecasting
 from firmware_bridge.columns import key, list_names, match_column
 from firmware_bridge.errors import BoardlifeError, file_error
 from firmware_bridge.sources.source import Warn
+from firmware_bridge.units import conversion
 
-_TARGET = re.compile(r"y|ytrue|ypred|target|label|output|prediction|expected|truth|life.*")
+_LIFE_LEFT = r"(true)?(rul|remaining(useful)?life)"
+_TARGET = re.compile(rf"y|ytrue|ypred|target|label|output|prediction|expected|truth|life.*|{_LIFE_LEFT}")
+_NO_INPUT = re.compile(rf"ytrue|ypred|target|label|prediction|truth|unit|unitid|serial|{_LIFE_LEFT}")
+_TRIED_ROWS = 500
 
 
 def load_model(path: str) -> onnx.ModelProto:
@@ -30,44 +42,142 @@ def load_model(path: str) -> onnx.ModelProto:
     return model
 
 
-def _named(model: onnx.ModelProto, runtime: OnnxModel, table: DesignTable) -> list[int]:
-    """The columns that the model itself names, if the table has them all."""
+def _named(model: onnx.ModelProto, runtime: OnnxModel, table: DesignTable, counts: Sequence[int]) -> list[int] | None:
+    """The columns that the model itself names: none if it names none, and None if the table has only some."""
     noted = {entry.key: entry.value for entry in model.metadata_props}
     for names in ([noted.get(f"channel_{i}", "") for i in range(runtime.width)], list(runtime.inputs)):
         found = [match_column(table.columns, name) for name in names if name]
-        if len(found) == runtime.width and all(len(columns) == 1 for columns in found):
-            return [columns[0] for columns in found]
+        if len(found) in counts and (len(found) > 1 or runtime.width == 1) and any(found):
+            return [columns[0] for columns in found] if all(len(columns) == 1 for columns in found) else None
     return []
 
 
-def _without_target(runtime: OnnxModel, table: DesignTable, candidates: list[int]) -> list[int]:
-    """With one column to spare: the others, if the model predicts that one from them."""
-    cells = table.cells[:500, candidates]
+def _predicted(runtime: OnnxModel, table: DesignTable, inputs: list[int], target: int) -> tuple[Array, Array]:
+    """The model's results from these columns, and the target's values, on a sample of the complete rows."""
+    cells = table.cells[:: len(table.cells) // _TRIED_ROWS + 1, [*inputs, target]]
     cells = cells[~np.isnan(cells).any(axis=1)]
-    for i, target in enumerate(cells.T if len(cells) > 5 else ()):
-        with np.errstate(all="ignore"):
-            if np.mean((runtime.predict(np.delete(cells, i, axis=1))[:, 0] - target) ** 2) < 0.5 * target.var():
-                return candidates[:i] + candidates[i + 1 :]
-    return candidates
+    if len(cells) <= 5 or not np.ptp(cells[:, -1]):
+        return np.zeros(0), np.zeros(0)
+    with np.errstate(all="ignore"):
+        return runtime.predict(cells[:, :-1])[:, 0], cells[:, -1]
+
+
+def _by_evidence(runtime: OnnxModel, table: DesignTable, candidates: list[int]) -> list[int]:
+    """With one column to spare: the others, if the model predicts that one from them, and no other nearly as well."""
+    errors = []
+    for target in candidates if len(candidates) == runtime.width + 1 else ():
+        others = [i for i in candidates if i != target]
+        results, truths = _predicted(runtime, table, others, target)
+        if len(truths) and abs(results).max() < 1e100:
+            errors.append((float(np.mean((results - truths) ** 2) / truths.var()), others))
+    (best, inputs), (second, _), *_ = [*sorted(errors), (np.inf, []), (np.inf, [])]
+    return inputs if best < 0.5 and 2 * best < second else []
+
+
+def _follows(runtime: OnnxModel, table: DesignTable, inputs: list[int], target: int) -> bool:
+    """False if the model's results from these columns clearly have little to do with the target."""
+    results, truths = _predicted(runtime, table, inputs, target)
+    if not len(truths):
+        return True
+    return bool(np.ptp(results) > 0 and abs(stats.spearmanr(results, truths).statistic) > 0.5)
+
+
+def _guess(runtime: OnnxModel, table: DesignTable, count: int) -> list[int]:
+    """The `count` columns that are left beside a target and the time, or none where that is in doubt."""
+    candidates, names = table.candidates, {i: key(table.columns[i].name) for i in table.candidates}
+    if len(candidates) == count:
+        if count != runtime.width and table.time in candidates:
+            return []
+        return [] if any(_NO_INPUT.fullmatch(name) for name in names.values()) else candidates
+    targets = [i for i in candidates if _TARGET.fullmatch(names[i])]
+    others = [i for i in candidates if i not in targets]
+    untimed = [i for i in others if i != table.time]
+    if count == runtime.width:
+        for columns in (candidates, [i for i in candidates if i != table.time], others, untimed):
+            if inputs := _by_evidence(runtime, table, columns):
+                return inputs
+    inputs = others if len(others) == count else untimed
+    if len(inputs) != count or any(_NO_INPUT.fullmatch(names[i]) for i in inputs):
+        return []
+    checked = targets if count == runtime.width else []
+    return inputs if not checked or any(_follows(runtime, table, inputs, i) for i in checked) else []
 
 
 def choose_inputs(model: onnx.ModelProto, name: str, table: DesignTable, given: Sequence[str], warn: Warn) -> list[int]:
-    """The columns that are the model's inputs: those given, those that it names, or all but the target."""
+    """The columns that are the model's inputs, or the channels of its window.
+
+    They are those given, those that it names, or all but the target. Raises BoardlifeError where that is in doubt.
+    """
     runtime = OnnxModel(model.SerializeToString(), name)
-    chosen = table.find(given) or _named(model, runtime, table)
-    if not chosen:
-        chosen = table.candidates
-        if len(chosen) > runtime.width:
-            chosen = [i for i in chosen if not _TARGET.fullmatch(key(table.columns[i].name))]
-        if len(chosen) > runtime.width:
-            chosen = [i for i in chosen if i != table.time]
-        if len(chosen) == runtime.width + 1:
-            chosen = _without_target(runtime, table, chosen)
-        if len(chosen) == runtime.width != len(table.candidates):
+    windows = possible_windows(model, runtime)
+    counts = [runtime.width, *(window.channels for window in windows)]
+    chosen = table.find(given) or _named(model, runtime, table, counts)
+    if chosen == []:
+        chosen = next(filter(None, (_guess(runtime, table, count) for count in counts[:2])), [])
+        if chosen and (len(chosen) != len(table.candidates) or len(chosen) != runtime.width):
             warn(f"{table.name}: the inputs are taken to be {list_names([table.columns[i] for i in chosen])}")
-    if len(chosen) != runtime.width or len(set(chosen)) < len(chosen):
+    if not chosen or len(chosen) not in counts or len(set(chosen)) < len(chosen):
+        takes = f"{windows[0].rows} rows of {windows[0].channels}" if windows else runtime.width
         raise BoardlifeError(
-            f"{name}: the model takes {runtime.width} inputs: name each once, in order, with --input; "
+            f"{name}: the model takes {takes} inputs: name each once, in order, with --input; "
             f"{table.name} has {list_names(table.columns)}"
         )
     return chosen
+
+
+def find_truth(table: DesignTable, given: str, inputs: Sequence[int]) -> int | None:
+    """The column of true remaining life: the one given, or else the one so named, if there is one."""
+    named = [i for i in table.candidates if i not in inputs and re.fullmatch(_LIFE_LEFT, key(table.columns[i].name))]
+    return table.find([given])[0] if given else named[0] if len(named) == 1 else None
+
+
+def true_lives(table: DesignTable, column: int | None, to_failure: bool) -> Array | None:
+    """Each row's true remaining life, from its column or, if units ran `to_failure`, from each one's last row."""
+    if to_failure:
+        if table.ages is None:
+            raise BoardlifeError(f"{table.name}: --run-to-failure needs each row's age: name its column with --time")
+        rows, units = table.in_order([])
+        lives = np.full(len(table.cells), np.nan)
+        lives[rows] = table.ages[rows][np.searchsorted(units, units, side="right") - 1] - table.ages[rows]
+        return lives
+    if column is None:
+        return None
+    if conversion(table.columns[column].unit, table.pace.unit) != (1, 0):
+        raise BoardlifeError(
+            f"{table.name}: {table.columns[column].header} is not in {table.pace.unit}: "
+            "give the age, with --time, in the unit that the model predicts"
+        )
+    return table.cells[:, column]
+
+
+def examples(
+    model: onnx.ModelProto, name: str, table: DesignTable, inputs: Sequence[int], warn: Warn
+) -> tuple[Array, Array]:
+    """The data for `bundle_model`, as rows or as windows of them; and the table's row at which each example ends."""
+    window, data = find_window(model, name, len(inputs)), table.complete(inputs, 2, warn)
+    cells = table.cells[:, list(inputs)]
+    if not window:
+        return data, np.flatnonzero(~np.isnan(cells).any(axis=1))
+    rows, units = table.in_order(inputs)
+    windows = rows[cut_windows(window, units, table.name)]
+    return cells[windows], windows[:, -1]
+
+
+def life_watch(table: DesignTable, rows: Array, truths: Array | None, forecasting: Forecasting, warn: Warn) -> Watch:
+    """For a model that predicts remaining life, on examples that end at these rows. Raises BoardlifeError."""
+    if table.time is None:
+        raise BoardlifeError(
+            f"{table.name}: remaining life is in the unit of age: name the age with --time; "
+            f"it has {list_names(table.columns)}"
+        )
+    if not table.pace.column:
+        warn(f"{table.name}: its time is a clock, so the model's remaining life is taken to be in seconds")
+    if truths is None:
+        warn(f"{table.name}: the intervals are only assumed: give --rul or --run-to-failure to measure them")
+    units = None if table.unit is None else table.cells[rows, table.unit]
+    return Watch(0.0, None, None, table.pace, forecasting, True, None if truths is None else truths[rows], units)
+
+
+def lies_beside(model: str, bundle: str) -> bool:
+    """Whether this ONNX file, or a copy of it, is where the bundle's own would be written."""
+    return os.path.isfile(model_path(bundle)) and filecmp.cmp(model, model_path(bundle), shallow=False)
