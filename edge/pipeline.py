@@ -360,6 +360,7 @@ class Pipeline:
             "hi": self.hi,
             "provisional": indicator.provisional or bool(self.baseline.left),
             "coverage": indicator.coverage / ONE,
+            **({"filling": True} if indicator.has_index and indicator.is_filling else {}),
             **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.role == STATUS},
             **self._forecast(),
             "alarms": self.alarms.standing(bool(self.baseline.left)),

@@ -47,13 +47,13 @@ def _channel_axis(model: onnx.ModelProto, source: str) -> int | None:
 
 
 def possible_windows(model: onnx.ModelProto, runtime: OnnxModel) -> list[Window]:
-    """The ways to read the model's input as two rows or more. The graph's own comes first, where it shows one."""
+    """The ways to read the model's input as two rows or more: first the one that the graph shows, or the longer."""
     (source, (shape, _)), *others = runtime.inputs.items()
     sizes = shape[1:] if len(shape) == 3 else [size for size in shape[1:] if size > 1]
     if others or len(shape) < 3 or not 0 < len(sizes) <= 2:
         return []
     first, second = sizes[0], prod(sizes[1:])
-    windows = [Window(first, second, False), Window(second, first, True)]
+    windows = sorted([Window(first, second, False), Window(second, first, True)], key=lambda window: window.channels)
     axis = _channel_axis(model, source) if len(shape) == 3 else None
     if axis in (1, 2):
         windows.sort(key=lambda window: window.channels_first != (axis == 1))

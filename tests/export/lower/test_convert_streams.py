@@ -76,7 +76,7 @@ def test_the_graph_shows_the_order_of_a_square_window():
     model, rows = Net(["n", 2, 2]).conv(1, 2, 2).op("Flatten").model(), fleet(1)
     convert(model, rows, NAMES, *COLUMNS).ok()
     wanted = exact(model, np.lib.stride_tricks.sliding_window_view(rows[:, 2:], 2, axis=0))
-    assert predicted("d.csv")[1:] == pytest.approx(wanted, abs=1e-3 * np.ptp(wanted))
+    assert predicted("d.csv")[1:] == pytest.approx(wanted, abs=1e-3 * float(np.ptp(wanted)))
 
 
 @pytest.mark.parametrize("engine", ["auto", "python"])
@@ -84,8 +84,9 @@ def test_run_reports_the_models_own_life_once_the_window_is_full(engine):
     model, rows = smoother(False), fleet()
     convert(model, rows, NAMES, *COLUMNS, "--predicts", "rul", "--run-to-failure").ok()
     log = write_rows("log.csv", rows[:20, 1:], NAMES[1:])
-    early = run("a.blm", log, "--engine", engine, "--samples", ROWS - 1)
+    early = cli("run", "a.blm", "--log", log, "--json", "--engine", engine, "--samples", ROWS - 1)
     assert (early.monitor["hi"], early.monitor["rul"], early.events("forecast")) == (None, None, [])
+    assert early.monitor["filling"]
     monitor = run("a.blm", log, "--engine", engine).monitor
     assert monitor["rul"] == pytest.approx(on_windows(model, rows[:20], False)[-1], abs=0.04)
     assert monitor["rul"] == pytest.approx(predicted(log)[-1], abs=1e-4)
@@ -126,7 +127,7 @@ def test_one_of_several_outputs_is_chosen_and_never_assumed():
     for name, wanted in (("t1", 3 * x[:, 0]), ("t0:1", 2 * x[:, 1])):
         convert(model, x, NAMES[2:], "--model-output", name).ok()
         for engine in ("auto", "onnx"):
-            assert predicted("d.csv", "--engine", engine) == pytest.approx(wanted, abs=1e-3 * np.ptp(wanted))
+            assert predicted("d.csv", "--engine", engine) == pytest.approx(wanted, abs=1e-3 * float(np.ptp(wanted)))
     cli("convert", "model.onnx", "--data", "d.csv", "--model-output", "t0:1", "-o", "model.blm").ok()
     assert onnx.load("model.onnx") == model
     cli("predict", "model.blm", "d.csv", "--engine", "onnx").refused("--engine python")
