@@ -35,6 +35,7 @@ TRACE, STATUS, FAULT, NOTICE, DAMAGE, COOLING_ALARM, THROTTLING_ALARM = range(7)
 ALARM_ROLES = COOLING_ALARM, THROTTLING_ALARM
 THERMAL, DIRECT, MODEL, DELAMINATION, WEAR = "thermal", "direct", "model", "delamination", "wear"  # kinds of index
 FILLED = "filled"  # the output of a sequence model that is ONE once its window of rows is full
+MODEL_OUTPUT = "model output"  # the note that names the one value of its ONNX model that was converted
 UNIT_COLUMN = "unit column"  # the note that names the column that kept its units apart
 RUL = "rul"  # a kind whose model estimates remaining life itself
 FLASH = "flash"  # a kind whose index the board works out in Python, from these channels

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 
-from edge.bundle.reader import Bundle, ScaledRegister
+from edge.bundle.reader import MODEL_OUTPUT, Bundle, ScaledRegister
 from edge.engines.python import PythonEngine
 from edge.health.intake import float32_at
 from edge.ops.filters import FILTER_BITS
@@ -48,6 +48,10 @@ class OnnxEngine(PythonEngine):
         if checksum != origin.checksum:
             raise BoardlifeError(f"{source}: not the model that {path} was made from: copy both files again")
         self._model = OnnxModel(source, source)
+        if MODEL_OUTPUT in bundle.info and not self._model.gives_one_value():  # the user's own file, left as it was
+            raise BoardlifeError(
+                f"{source}: it has more outputs than {path}: use --engine python, or convert it with another -o"
+            )
         self._ticks_per_unit = bundle.spec.ticks_per_unit if bundle.spec else 1.0
         replaced = slice(origin.first, origin.first + origin.length)
         # The state stays in the filter bank's place, so a saved state moves between the engines.

@@ -61,6 +61,11 @@ class OnnxModel:
             at += prod(shape)
         return self.call(feeds, outputs)
 
+    def gives_one_value(self) -> bool:
+        """Whether all its outputs together are one number a row."""
+        first, *others = self.run(np.zeros((1, self.width)))
+        return not others and isinstance(first, np.ndarray) and first.size == 1
+
     def call(self, feeds: dict[str, Any], outputs: list[str] | None = None) -> list[Any]:
         """The outputs for named tensors. Raises BoardlifeError."""
         try:

@@ -10,10 +10,10 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
-from edge.bundle.reader import UNIT_COLUMN
+from edge.bundle.reader import MODEL_OUTPUT, UNIT_COLUMN
 from edge.outputs.console import Console
 from export.commands import modelling, training
-from export.train.conversion import choose_inputs, examples, find_truth, lies_beside, life_watch, load_model, true_lives
+from export.train.conversion import choose_inputs, examples, find_truth, life_watch, load_model, true_lives
 from export.train.model_bundle import bundle_model
 from export.train.model_outputs import choose_output
 from export.train.settings import Trained
@@ -65,9 +65,8 @@ def main(args: argparse.Namespace) -> int:
         truths = true_lives(table, find_truth(table, args.rul, inputs), args.run_to_failure)
         watch = life_watch(table, rows, truths, training.forecasting(args), console.warn)
         target = replace(target, watch=replace(watch, start=args.start), unit=table.pace.unit)
+    notes = {MODEL_OUTPUT: args.model_output} if model is not whole else {}
     if data.ndim == 3 and table.unit is not None:
-        target = replace(target, notes={UNIT_COLUMN: table.columns[table.unit].name})
-    trained = bundle_model(model, args.model, [table.columns[i] for i in inputs], data, target)
-    if model is not whole and lies_beside(args.model, args.output):  # the onnx engine would take its first output
-        trained = Trained(trained.bundle._replace(origin=None), None)
+        notes[UNIT_COLUMN] = table.columns[table.unit].name
+    trained = bundle_model(model, args.model, [table.columns[i] for i in inputs], data, replace(target, notes=notes))
     return training.finish(trained, args.output, console, args.model)

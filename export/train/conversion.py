@@ -176,8 +176,3 @@ def life_watch(table: DesignTable, rows: Array, truths: Array | None, forecastin
         warn(f"{table.name}: the intervals are only assumed: give --rul or --run-to-failure to measure them")
     units = None if table.unit is None else table.cells[rows, table.unit]
     return Watch(0.0, None, None, table.pace, forecasting, True, None if truths is None else truths[rows], units)
-
-
-def lies_beside(model: str, bundle: str) -> bool:
-    """Whether this ONNX file, or a copy of it, is where the bundle's own would be written."""
-    return os.path.isfile(model_path(bundle)) and filecmp.cmp(model, model_path(bundle), shallow=False)
