@@ -16,7 +16,6 @@ from export.commands import modelling, training
 from export.train.conversion import choose_inputs, examples, find_truth, life_watch, load_model, true_lives
 from export.train.model_bundle import bundle_model
 from export.train.model_outputs import choose_output
-from export.train.settings import Trained
 from firmware_bridge.errors import UsageError
 
 

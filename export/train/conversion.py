@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import filecmp
-import os
 import re
 from collections.abc import Sequence
 
@@ -11,7 +9,6 @@ import numpy as np
 import onnx
 from scipy import stats
 
-from edge.engines.onnx import model_path
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
 from export.datasets.designs import DesignTable

@@ -68,9 +68,7 @@ def find_window(model: onnx.ModelProto, name: str, channels: int) -> Window | No
         return None
     fitting = [window for window in possible_windows(model, runtime) if window.channels == channels]
     if not fitting:
-        raise BoardlifeError(
-            f"{name}: the model takes {runtime.width} inputs, not a window of {channels} columns"
-        )
+        raise BoardlifeError(f"{name}: the model takes {runtime.width} inputs, not a window of {channels} columns")
     if len(fitting) > 1:
         raise BoardlifeError(
             f"{name}: its input is {channels} × {channels}, and the graph does not show which way the rows run: "
