@@ -260,7 +260,7 @@ def test_mistakes_get_one_line(thermal):
     convert(Net([8, 6]).gemm(6, 1).model(), x).refused("batch")
     convert(Net(["n", 6]).gemm(6, 1).op("Sub", 99.0).op("Sqrt").model(), x).refused("NaN")
     convert(Net(["n", 6]).op("Nonesuch").model(), x).refused("Nonesuch")
-    convert(fitted(linear_model.LogisticRegression(), x, x[:, 0] > 0), x).refused("LinearClassifier")
+    convert(fitted(linear_model.LogisticRegression(), x, x[:, 0] > 0), x).refused("--model-output")
     convert(dense("Relu").model(), x, "--start", 1).refused("--threshold", status=2)
     cli(
         "convert", write("cut.onnx", Path("model.onnx").read_bytes()[:200]), "--data", "data.csv", "-o", "b.blm"
