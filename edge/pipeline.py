@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from operator import sub
 
-from edge.bundle.reader import DAMAGE, FAULT, FLASH, STATUS, Bundle, load_bundle
+from edge.bundle.reader import FAULT, FLASH, STATUS, Bundle, load_bundle
 from edge.engines.selection import is_native, open_engine
 from edge.events import Event
 from edge.forecast.drift import DriftForecaster, is_forecast_by_drift
@@ -17,9 +17,9 @@ from edge.forecast.trigger import END, REPAIRED
 from edge.health.alarms import Alarms
 from edge.health.baseline import KINDS, Baseline
 from edge.health.indicator import CHECK_WARNINGS, NOT_TAKEN, RECOVERY_SAMPLES, Indicator
+from edge.health.outlook import Outlook
 from edge.health.warnings import Warnings
-from edge.health.withholding import withhold_if_unfounded
-from edge.ops.fixed_point import LIFE, MAX_TICKS, ONE
+from edge.ops.fixed_point import MAX_TICKS, ONE
 from edge.state import edits
 from edge.state.journal import Journal
 from edge.state.layout import State, check_fields, with_defaults
@@ -36,11 +36,6 @@ _MISMATCHES = {
     PACE_MISMATCH: "this unit ages faster or slower than any there",
     SHAPE_MISMATCH: "no curve there has this unit's shape",
 }
-
-
-def _rounded(value: float) -> float:
-    """To 12 significant digits, which hides the rounding error of binary scaling."""
-    return float(f"{value:.12g}")
 
 
 class Pipeline:
@@ -237,7 +232,7 @@ class Pipeline:
             self.stress.note_forecast(cause == CAUSES[END])
         if cause == CAUSES[END]:
             return self.event("end_of_life", hi=1.0)
-        return self.event("forecast", hi=self.hi, **self._forecast(), cause=cause)
+        return self.event("forecast", hi=self.hi, **self._outlook.forecast(), cause=cause)
 
     def _update_forecast(self, triggered: int) -> tuple[str, list[str]]:
         """Run the forecaster. Returns the cause of its new forecast, or "" for none, and the warnings about it."""
@@ -268,81 +263,25 @@ class Pipeline:
         """An event of this kind, with the monitor's name and present age."""
         return {"event": kind, "monitor": self.name, "time": self.age, "unit": self.spec.unit, **fields}
 
-    def _in_units(self, ticks: int | None) -> float | None:
-        return None if ticks is None else _rounded(ticks / self.spec.ticks_per_unit)
+    @property
+    def _outlook(self) -> Outlook:
+        parts = self.indicator, self._forecaster, self.alarms, self.baseline, self.stress, self.flash
+        return Outlook(self.bundle, self.spec, *parts)
 
     @property
     def age(self) -> float:
         """The operating time, in the bundle's unit."""
-        return _rounded((self.stress.operating if self.stress else self.indicator).age / self.spec.ticks_per_unit)
+        return self._outlook.age
 
     @property
     def hi(self) -> float | None:
         """The health index, from 0 to 1; None before the first usable sample, or until a model has its rows."""
-        if self.flash and (index := self.flash.index()) is not None:
-            return _rounded(index)
-        if self.flash or not self.indicator.has_index or self.indicator.is_filling:
-            return None
-        return float(f"{self.wear.index():.9g}") if self.wear else self.indicator.hi / ONE
-
-    def _mechanisms(self, wear: RateForecaster) -> Event:
-        names = [output.name for output in self.bundle.outputs if output.role == DAMAGE]
-        age, damages = self.indicator.age, self.indicator.damages()
-        limiting, total = wear.limiting(age), sum(damages) or 1
-        return {
-            "mechanism": None if limiting is None else names[limiting],
-            "mechanisms": [
-                {
-                    "name": name,
-                    "damage": _rounded(damage / LIFE),
-                    "share": _rounded(damage / total),
-                    "rul": self._in_units(life),
-                }
-                for name, damage, life in zip(names, damages, wear.lives(age))
-            ],
-        }
+        return self._outlook.hi
 
     def _drift(self) -> float | None:
         """The window's mean, unless the sensor has frozen."""
         drifts = (v for o, v in zip(self.bundle.outputs, self.indicator.values()) if o.role == STATUS)
         return None if self.indicator.raised(FAULT) else next(drifts, None)
-
-    def _forecast(self) -> Event:
-        """The fields that a `forecast` event and a status share."""
-        indicator, learning_baseline = self.indicator, bool(self.baseline.left)
-        estimate = withhold_if_unfounded(
-            self._forecaster.estimate(indicator.age),
-            self.alarms.standing(learning_baseline),
-            None if indicator.provisional or learning_baseline else indicator.hi,
-            self._forecaster.lived(indicator.age),
-            self.bundle.wander,
-        )
-        if self.stress:
-            estimate = self.stress.in_operating_time(estimate)
-        life, eol, method, reason, calibrated, contradicted = estimate
-        low, middle, high = map(self._in_units, life or (None, None, None))
-        fields: Event = {"rul": middle, "rul_low": low, "rul_high": high, "eol": self._in_units(eol), "method": method}
-        failed = self.alarms.failed_sensors()
-        fields |= {
-            "interval": self.spec.level,
-            "calibrated": calibrated,
-            "unlike_library": bool(self._forecaster.mismatch),
-        }
-        fields |= {"degraded": bool(failed), "failed_sensors": failed, "contradicts_prior": contradicted}
-        if self.stress:
-            fields |= {
-                "acceleration": float(f"{self.stress.factor:.6g}"),
-                "equivalent_age": self._in_units(indicator.age),
-            }
-        if self.wear:
-            fields |= self._mechanisms(self.wear)
-        elif self.flash:
-            fields |= self.flash.fields()
-        elif isinstance(self._forecaster, Forecaster) and (
-            predicted := self._forecaster.tracker.predicted(self.indicator.age)
-        ):
-            fields |= {"hi_predicted": predicted[0] / ONE, "hi_band": predicted[1] / ONE}
-        return {**fields, **({"reason": reason} if reason else {})}
 
     def values(self) -> list[float | None]:
         """The bundle's outputs, with None for one that is not known."""
@@ -350,26 +289,7 @@ class Pipeline:
 
     def status(self) -> Event:
         """This monitor's entry in the `summary` event."""
-        indicator = self.indicator
-        samples, gaps, _, saturations = indicator.counts()
-        outputs = zip(self.bundle.outputs, self.values())
-        return {
-            "name": self.name,
-            "time": self.age,
-            "unit": self.spec.unit,
-            "hi": self.hi,
-            "provisional": indicator.provisional or bool(self.baseline.left),
-            "coverage": indicator.coverage / ONE,
-            **({"filling": True} if indicator.has_index and indicator.is_filling else {}),
-            **{o.name: None if v is None else float(f"{v:.7g}") for o, v in outputs if o.role == STATUS},
-            **self._forecast(),
-            "alarms": self.alarms.standing(bool(self.baseline.left)),
-            "expected_life": self._in_units(self.bundle.prior.middle[0]) if self.bundle.prior else None,
-            "engine": indicator.name,
-            "samples": samples,
-            "gaps": gaps,
-            "saturations": saturations,
-        }
+        return {"name": self.name, **self._outlook.status(self.values())}
 
     def notes(self) -> dict[str, Any]:
         """What is saved beside the state, as JSON."""
