@@ -24,7 +24,7 @@ from export.report.style import ACCENT, INK, tidy
 
 SECTIONS = (
     *("real_boards", "streams", "models", "targets", "footprint", "growth", "reading", "endurance"),
-    *("accuracy", "forecasts", "trend", "sensors", "delamination", "surrogates", "life"),
+    *("accuracy", "forecasts", "trend", "sensors", "delamination", "surrogates", "sequences", "life"),
 )
 _PEERS = "onnxruntime", "scikit-learn", "emlearn", "progpy", "dtaidistance", "rfcnt", "rainflow"
 _DOCS = Path(__file__).parents[1] / "docs"
