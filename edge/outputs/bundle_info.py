@@ -64,9 +64,11 @@ def describe_bundle(bundle: Bundle, path: str) -> str:
     if watched := _watched(bundle):
         rows.append(("also watched", f"{', '.join(watched)}, where the source has it"))
     rows.append(("program", _program(bundle)))
-    against = "of the damage, against its laws" if bundle.wear else "against ONNX Runtime, in the output's unit"
+    against = (
+        "against its laws, as a share of the damage" if bundle.wear else "against ONNX Runtime, in the output's unit"
+    )
     if bundle.max_error or bundle.origin:  # a flash monitor, or one learned on a board, was held against no model
-        rows.append(("fixed-point error", f"at most {bundle.max_error:.2g} {against}"))
+        rows.append(("fixed-point error", f"{bundle.max_error:.2g} measured {against}"))
     if spec := bundle.spec:
         period, warm_up = (
             format_age(t / spec.ticks_per_unit, spec.unit or spec.column) for t in (spec.period, spec.warm_up)

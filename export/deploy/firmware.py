@@ -10,12 +10,12 @@ from pathlib import Path
 import firmware_bridge
 from edge.bundle.fields import width_of
 from edge.bundle.reader import ALARM_ROLES, DAMAGE, LINEAR, NOTICE, SILENT_SAMPLES, Bundle, Channel, load_bundle
-from edge.ops.affine import Affine
+from edge.ops.affine import Affine, Convolution, MaxPool
 from edge.ops.alarms import CoolingAlarm, FrozenAlarm, ThrottlingAlarm
 from edge.ops.base import Op
 from edge.ops.cycles import CycleSampler, Total
 from edge.ops.damage import Exposure, Rainflow
-from edge.ops.filters import FilterBank, Median, WindowMean
+from edge.ops.filters import FilterBank, Median, RowWindow, WindowMean
 from edge.ops.fixed_point import INT32_MAX
 from edge.ops.functions import Maximum, Product, Ratio
 from edge.ops.recurrent import Gru, Lstm
@@ -42,6 +42,9 @@ _OPERATOR_BYTES = {
     Ratio.code: 350,
     WindowMean.code: 900,
     Median.code: 430,
+    RowWindow.code: 400,
+    Convolution.code: 1300,
+    MaxPool.code: 150,
     Product.code: 290,
     Table.code: 1380,
     KernelSum.code: 1450,

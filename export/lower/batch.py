@@ -9,7 +9,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from edge.ops.affine import Affine
+from edge.ops.affine import Affine, Convolution, MaxPool
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, Ints
 from edge.ops.functions import Product
@@ -72,6 +72,22 @@ def _affine(op: Affine, registers: Array) -> Array:
     sums = np.einsum("sgw,grw->sgr", inputs, weights).reshape(len(registers), op.results)
     sums = _shift(sums + np.resize(_int64(op.biases), op.results), np.resize(_int64(op.shifts), op.results))
     return np.maximum(sums, 0) if op.rectify else sums
+
+
+@_results.register
+def _convolution(op: Convolution, registers: Array) -> Array:
+    """In floating point, for speed. Sources go in two parts, which keeps each sum exact: below 2^53."""
+    inputs = registers[:, op.unrolled.sources].reshape(-1, op.groups, op.width).swapaxes(0, 1)
+    weights = np.asarray(op.weights, float).reshape(op.groups, -1, op.width).swapaxes(1, 2)
+    high, low = ((part.astype(float) @ weights).astype(np.int64) for part in (inputs >> 16, inputs & 0xFFFF))
+    sums = ((high << 16) + low).swapaxes(0, 1).reshape(-1, len(op.biases))
+    sums = _shift(sums + _int64(op.biases), _int64(op.shifts)).reshape(len(registers), op.results)
+    return np.maximum(sums, 0) if op.rectify else sums
+
+
+@_results.register
+def _max_pool(op: MaxPool, registers: Array) -> Array:
+    return np.asarray(_inputs(op, registers).reshape(len(registers), op.results, -1).max(axis=2))
 
 
 @_results.register

@@ -51,6 +51,10 @@ class Pending:
         matrix.data[(matrix.indices < self.first) | (matrix.indices >= self.first + len(self.argument))] = 0
         return Linear(matrix, np.zeros(len(value)))
 
+    def rectified(self, builder: Builder, value: Linear) -> Linear | None:
+        """The ReLU of `value` in registers, if the operator that works out these values can give it directly."""
+        return None
+
 
 @dataclass
 class Builder:
@@ -83,6 +87,11 @@ class Builder:
     @property
     def registers(self) -> int:
         return len(self.counts)
+
+    @property
+    def typical(self) -> Array:
+        """A usual value for each register."""
+        return np.asarray(self.samples.mean(axis=0) if len(self.samples) else self.counts.mean(axis=1))
 
     def begin_model(self, inputs: Quantized, values: Array, levels: Mapping[int, int]) -> None:
         """After operators that keep state: give their results samples, and leave only what follows to choice."""
@@ -128,7 +137,11 @@ class Builder:
         """Limits that settled values cannot pass, by interval arithmetic."""
         matrix, (low, high) = value.matrix[:, : self.registers], self.counts.T
         middle, reach = matrix @ ((low + high) / 2) + value.offset, abs(matrix) @ ((high - low) / 2)
-        return within_reason((middle - reach, middle + reach), self.observed(value), self.trust)
+        return self.trusted(middle - reach, middle + reach, self.observed(value))
+
+    def trusted(self, low: Array, high: Array, observed: Array) -> Bounds:
+        """Bounds from interval arithmetic, drawn in where they lie far beyond what the samples gave."""
+        return within_reason((low, high), observed, self.trust)
 
     def append(self, op: Op, scale: ArrayLike, offset: ArrayLike, bounds: Bounds) -> Quantized:
         """Add an operator whose results have these scales and real bounds."""
@@ -160,6 +173,9 @@ class Builder:
 
         With a `scale`, rectified, or all `alike` in scale, zero counts mean zero.
         """
+        for pending in self.pending if rectify and scale is None else ():
+            if (fused := pending.rectified(self, value)) is not None:
+                return self.store(fused)
         value = self.settle(value)
         borrowed = own and (value.matrix.indices < FIRST_CHANNEL + len(self.all_channels)).any()
         if scale is None and not rectify and not borrowed and (value.terms == 1).all():
@@ -167,6 +183,8 @@ class Builder:
             if not alike or (np.ptp(plain.scale) == 0 and np.ptp(plain.offset) == 0):
                 return plain
         grouping, (low, high) = affine.group(value), self.bounds(value)
+        if grouping.kinds is not None:
+            low, high = affine.pooled((low, high), grouping.kinds)
         alike, bits = alike or grouping.is_sliding, self.choose(WEIGHT_BITS)
         if rectify:
             low, high = np.maximum(low, 0), np.maximum(high, 0)
@@ -183,8 +201,7 @@ class Builder:
         elif self.quick and 1 < self.min_quick_scale(value) / np.min(np.asarray(scale)) < _COARSEST:
             scale = np.maximum(scale, self.min_quick_scale(value))
         scales = np.broadcast_to(np.asarray(scale, float), len(value))
-        typical = self.samples.mean(axis=0) if len(self.samples) else self.counts.mean(axis=1)
-        op = affine.pack(value.scaled(1 / scales, -offset / scales), grouping, bits, typical, rectify, self.quick)
+        op = affine.pack(value.scaled(1 / scales, -offset / scales), grouping, bits, self.typical, rectify, self.quick)
         order = grouping.order
         stored = self.append(op, scales[order], offset[order], (low[order], high[order]))
         return Quantized(np.array(stored.registers)[np.argsort(order)].tolist(), scales, offset)

@@ -9,12 +9,14 @@ from onnx import inliner, numpy_helper
 from edge.bundle.reader import OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
-from export.lower import linear_nodes, nonlinear_nodes, onnx_writer, recurrent, trees
+from export.lower import convolution, linear_nodes, nonlinear_nodes, onnx_writer, recurrent, trees
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Quantized
 from export.lower.tensors import Context, Node, Tensor
 
-LOWERINGS = linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | recurrent.LOWERINGS | trees.LOWERINGS
+LOWERINGS = (
+    linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | convolution.LOWERINGS | recurrent.LOWERINGS | trees.LOWERINGS
+)
 _OF_SHAPE = ("Shape", "Size")  # constant, whatever their input holds
 
 

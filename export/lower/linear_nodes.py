@@ -14,7 +14,7 @@ from export.lower.tensors import Context, Lowering, Node, Tensor
 
 _PROBE = 2.0**60  # so large that a bias is lost in the rounding, and a power of two, so that a weight is not
 _MOVES = "ArrayFeatureExtractor Concat Expand Flatten Gather Reshape Slice Split Squeeze Tile Transpose Unsqueeze"
-_MIXES = "AveragePool BatchNormalization Conv Gemm GlobalAveragePool LinearRegressor MatMul Pad ReduceMean ReduceSum"
+_MIXES = "AveragePool BatchNormalization Gemm GlobalAveragePool LinearRegressor MatMul Pad ReduceMean ReduceSum"
 
 
 def _require_fixed(node: Node, inputs: Sequence[Tensor | None]) -> None:
@@ -48,7 +48,8 @@ def jacobian(node: Node, inputs: Sequence[Tensor | None], size: int) -> tuple[Sp
     ).tocsr(), offset
 
 
-def _mix(context: Context, node: Node, inputs: Sequence[Tensor | None]) -> Linear:
+def mix(context: Context, node: Node, inputs: Sequence[Tensor | None]) -> Linear:
+    """An operator whose results are weighted sums of one input."""
     variable = node.variable_inputs(inputs)
     if sum(bool(tensor and tensor.values is not None) for tensor in inputs) > 1:
         raise node.unsupported("of two values that both depend on the input")
@@ -86,7 +87,7 @@ def _same(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
 
 LOWERINGS: dict[str, Lowering] = {
     **dict.fromkeys(_MOVES.split(), _move),
-    **dict.fromkeys(_MIXES.split(), _mix),
+    **dict.fromkeys(_MIXES.split(), mix),
     **dict.fromkeys(("Add", "Sum", "Mean"), _sum),
     **dict.fromkeys(("Identity", "Cast", "Dropout", "Imputer"), _same),
     "Sub": lambda context, node, inputs: inputs[0].spread(node.shape) - inputs[1].spread(node.shape),

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from export.arrays import Array
-from export.lower import arithmetic, classifiers, linear_nodes, steps, streams
+from export.lower import arithmetic, classifiers, steps, streams
 from export.lower.linear import Linear, constants
 from export.lower.tensors import Context, Lowering, Node, Tensor
 
@@ -70,14 +70,6 @@ def _clip(context: Context, node: Node, inputs: Sequence[Tensor | None]) -> Line
         if abs(limit.offset).max() < 1e37:
             value = arithmetic.maximum(context.builder, limit.scaled(sign), value.scaled(sign)).scaled(sign)
     return value
-
-
-def _max_pool(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
-    value = context.builder.store(inputs[0].linear).linear
-    windows = node.remember("windows", lambda: linear_nodes.jacobian(node, inputs, len(value))[0])
-    sizes = np.diff(windows.indptr)
-    places = [windows.indices[windows.indptr[:-1] + np.minimum(i, sizes - 1)] for i in range(sizes.max())]
-    return arithmetic.largest(context.builder, [value[place] for place in places])
 
 
 def _mul(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
@@ -194,7 +186,6 @@ LOWERINGS: dict[str, Lowering] = {
     **dict.fromkeys(_FUNCTIONS, _function),
     **dict.fromkeys(("LeakyRelu", "PRelu", "Abs"), _leaky),
     **dict.fromkeys(("Max", "Min"), _extreme),
-    **dict.fromkeys(("MaxPool", "GlobalMaxPool"), _max_pool),
     "Relu": lambda context, node, inputs: arithmetic.rectify(context.builder, inputs[0].linear),
     "Clip": _clip,
     "Mul": _mul,

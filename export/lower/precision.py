@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import itertools
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +34,7 @@ _SEARCH_ROWS, _CHECK_ROWS = 400, 1500  # of each kind
 _SEARCH_WINDOWS, _CHECK_WINDOWS = 60, 200
 _WINDOW_TRUST = 8  # over so many inputs and layers, interval arithmetic is far too loose
 MAX_WINDOW_VALUES = 8192  # rows × channels
+_QUIET_SECONDS = 2
 _WORTH_A_TRY = 24  # bytes
 
 
@@ -72,6 +77,25 @@ def _size(op: Op) -> int:
     for values in op.arrays:
         packer.ints(values)
     return len(packer.data)
+
+
+@contextmanager
+def _progress(name: str) -> Iterator[Callable[[], None]]:
+    """Gives a function to call at each try. On a terminal, a search that takes a while shows a count of them."""
+    started, tries, shown = time.monotonic(), itertools.count(1), False
+
+    def advance() -> None:
+        nonlocal shown
+        count, seconds = next(tries), time.monotonic() - started
+        if seconds > _QUIET_SECONDS and sys.stderr.isatty():
+            print(f"\r{name}: choosing precisions, try {count} ({seconds:.0f} s)", end="", file=sys.stderr, flush=True)
+            shown = True
+
+    try:
+        yield advance
+    finally:
+        if shown:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def narrow(lower: Callable[[dict[int, int]], Lowered], allowed: float) -> dict[int, int]:
@@ -125,7 +149,12 @@ def _verified(lowered: Lowered, unseen: Trial) -> Lowered:
 
 
 def _by_operators(
-    graph: Graph, channels: list[Channel], trials: Sequence[Trial], allowed: float, channels_first: bool
+    graph: Graph,
+    channels: list[Channel],
+    trials: Sequence[Trial],
+    allowed: float,
+    channels_first: bool,
+    advance: Callable[[], None],
 ) -> Lowered:
     """The trials are for the search, for the final scales, and for verifying the result."""
     if (compared := graph.tree_input_type) is not None and trials[0].readings.ndim == 2:
@@ -134,6 +163,7 @@ def _by_operators(
     rows = [trial.registers(channels) for trial in trials[:2]]
 
     def lower(levels: dict[int, int], which: int = 0) -> Lowered:
+        advance()
         return _lower(graph, channels, trials[which], rows[which], levels, channels_first)
 
     for share in _SEARCH_SHARES:
@@ -209,7 +239,8 @@ def fit_model(
             make_trial(runtime, data, outputs, box, rows, seed, channels_first)
             for seed, rows in enumerate((search, check, check))
         ]
-        lowered = _by_operators(graph, channels, trials, tolerance * span, channels_first)
+        with _progress(name) as advance:
+            lowered = _by_operators(graph, channels, trials, tolerance * span, channels_first, advance)
     if lowered.error > tolerance * span:
         cure = ", or leave out --table, which cannot follow a step" if as_table else ""
         raise ToleranceError(

@@ -44,7 +44,7 @@ class MonitorReport:
 
 def _errors(max_error: float, notes: dict[str, str], wear: bool) -> dict[str, str]:
     against = "of the damage" if wear else "in the output's unit"
-    return notes | {"fixed-point error": f"at most {max_error:.2g} {against}"}
+    return notes | {"fixed-point error": f"{max_error:.2g} {against}, measured"}
 
 
 def _history(state: Json) -> list[tuple[int, int]]:

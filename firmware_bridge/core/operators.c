@@ -3,6 +3,7 @@
 
 #define EACH_OPERATOR(X) \
     X(bl_affine)                                 /* affine.c */ \
+    X(bl_convolution) X(bl_max_pool)             /* affine.c */ \
     X(bl_filter_bank) X(bl_window) X(bl_median)  /* filters.c */ \
     X(bl_row_window)                             /* filters.c */ \
     X(bl_despike) X(bl_ratchet)                  /* guards.c */ \

@@ -5,6 +5,15 @@
 typedef struct { bl_ints weights, biases, shifts, settings; } affine_operands;
 enum { TERMS, RECTIFY, AFFINE_SETTINGS };
 
+static int are_valid_rows(const affine_operands *o, int32_t results, int32_t terms)
+{
+    int32_t rows = length(&o->biases);
+    CHECK(length(&o->weights) == (int64_t)rows * terms && length(&o->shifts) == rows && results <= MAX_WORK / terms);
+    CHECK(width(&o->weights) <= 4 && width(&o->biases) == 8 && width(&o->shifts) == 1);
+    CHECK(bl_rows_within(&o->weights, terms, INT32_MAX));
+    return bl_within(&o->biases, -BIT(61), BIT(61)) && bl_within(&o->shifts, 0, MAX_SHIFT);
+}
+
 static int is_valid_affine(const bl_op *op)
 {
     const affine_operands *o = op->operands;
@@ -13,10 +22,7 @@ static int is_valid_affine(const bl_op *op)
     CHECK(terms && rows && int32_at(&o->settings, RECTIFY) <= 1);
     int32_t groups = op->count / terms;
     CHECK(groups && op->count % terms == 0 && op->results % groups == 0 && op->results % rows == 0);
-    CHECK(length(&o->weights) == (int64_t)rows * terms && length(&o->shifts) == rows && op->results <= MAX_WORK / terms);
-    CHECK(width(&o->weights) <= 4 && width(&o->biases) == 8 && width(&o->shifts) == 1);
-    CHECK(bl_rows_within(&o->weights, terms, INT32_MAX));
-    return bl_within(&o->biases, -BIT(61), BIT(61)) && bl_within(&o->shifts, 0, MAX_SHIFT);
+    return are_valid_rows(o, op->results, terms);
 }
 
 /* One row of weights times the registers that `sources` names. */
@@ -128,3 +134,54 @@ static void unpack_affine(bl_op *op)
 
 OPERATOR(bl_affine, 1, .operands = OPERANDS(affine_operands), .is_valid = is_valid_affine, .step = affine,
          .step_batch = IF_BATCHES(affine_batch), .unpack = IF_UNPACK(unpack_affine));
+
+/* Convolution: rows of weights as above, which slide along sources that are positions x channels. The results are
+ * positions x filters. The channels and the filters fall into GROUPS, and a filter reads the channels of its own. */
+enum { CHANNELS, TAPS, STRIDE, DILATION, GROUPS, RECTIFIED, CONVOLUTION_SETTINGS };
+
+static int32_t setting(const bl_op *op, int which) { return int32_at(&((const affine_operands *)op->operands)->settings, which); }
+
+static int is_valid_convolution(const bl_op *op)
+{
+    const affine_operands *o = op->operands;
+    CHECK(length(&o->settings) == CONVOLUTION_SETTINGS && bl_within(&o->settings, 0, INT16_MAX) && setting(op, RECTIFIED) <= 1);
+    for (int which = 0; which < RECTIFIED; which++)
+        CHECK(setting(op, which));
+    int32_t channels = setting(op, CHANNELS), taps = setting(op, TAPS), groups = setting(op, GROUPS), filters = length(&o->biases);
+    CHECK(filters && filters % groups == 0 && channels % groups == 0 && op->results % filters == 0 && op->count % channels == 0);
+    CHECK((op->results / filters - 1) * setting(op, STRIDE) + (taps - 1) * setting(op, DILATION) < op->count / channels);
+    return are_valid_rows(o, op->results, taps * (channels / groups));
+}
+
+static void convolution(bl_monitor *m, const bl_op *op)
+{
+    const affine_operands *o = op->operands;
+    int32_t channels = setting(op, CHANNELS), taps = setting(op, TAPS), stride = setting(op, STRIDE), dilation = setting(op, DILATION);
+    int32_t filters = length(&o->biases), each = channels / setting(op, GROUPS), per_group = filters / setting(op, GROUPS);
+    int32_t rectify = setting(op, RECTIFIED), *out = op->out;
+    for (int32_t start = 0; out != op->out + op->results; start += stride)
+        for (int32_t filter = 0; filter < filters; filter++) {
+            const int16_t *first = op->sources + start * channels + filter / per_group * each;
+            int64_t sum = 0;
+            for (int32_t tap = 0; tap < taps; tap++)
+                sum += dot(&o->weights, filter * taps + tap, each, m->registers, first + tap * dilation * channels);
+            *out++ = activate(m, o, filter, rectify, sum);
+        }
+}
+
+OPERATOR(bl_convolution, 22, .operands = OPERANDS(affine_operands), .is_valid = is_valid_convolution, .step = convolution);
+
+/* Max pool: the largest of each run of sources. The runs are of equal length, one for each result. */
+static int is_valid_max_pool(const bl_op *op) { return op->count && op->count % op->results == 0; }
+
+static void max_pool(bl_monitor *m, const bl_op *op)
+{
+    const int16_t *source = op->sources;
+    for (int32_t result = 0, run = op->count / op->results; result < op->results; result++) {
+        op->out[result] = INT32_MIN;
+        for (int32_t i = 0; i < run; i++)
+            op->out[result] = max32(op->out[result], m->registers[*source++]);
+    }
+}
+
+OPERATOR(bl_max_pool, 23, .is_valid = is_valid_max_pool, .step = max_pool);

@@ -8,6 +8,7 @@ from edge.engines.onnx_model import OnnxModel
 from edge.engines.python import PythonEngine
 from edge.health.intake import encode
 from edge.learn.seal import seal
+from edge.ops.affine import Convolution
 from edge.ops.filters import RowWindow
 from edge.ops.fixed_point import ONE
 from export.lower.assemble import assemble
@@ -97,3 +98,67 @@ def test_a_window_that_is_too_large_or_asked_for_as_a_table_is_refused():
         convert(Net((100, 100)).head(10_000), windows(0, 2, 100, 100), False)
     with pytest.raises(BoardlifeError, match="leave out --table"):
         convert(Net((ROWS, CHANNELS)).head(ROWS * CHANNELS), windows(0, 2), False, as_table=True)
+
+
+def batch_norm(net, count):
+    spread = (net.random.uniform(0.5, 2, count).astype("f4") for _ in range(2))
+    return net.add(
+        "BatchNormalization",
+        next(spread) * np.resize([1, -1], count).astype("f4"),
+        net.weights(count),
+        net.weights(count),
+        next(spread),
+    )
+
+
+def padded_and_pooled(net):
+    batch_norm(net.add("Conv", net.weights(8, 4, 3), net.weights(8), pads=[1, 1]), 8).add("Relu")
+    net.add("MaxPool", kernel_shape=[3], strides=[2], pads=[1, 1])
+    return net.add("Conv", net.weights(6, 8, 3), auto_pad="SAME_LOWER", strides=[2]).add("Relu").head(18)
+
+
+def causal_with_a_residual(net):
+    skip = net.add("Conv", net.weights(8, 4, 1)).last
+    net.add("Pad", np.array([0, 0, 4, 0, 0, 0])).add("Conv", net.weights(8, 2, 3), dilations=[2], group=4)
+    return net.add("Relu").add("Add", skip).add("Relu").add("GlobalAveragePool").head(8)
+
+
+def normalised_after_the_activation(net):
+    batch_norm(net.add("Conv", net.weights(8, 4, 3)).add("Tanh"), 8).add("AveragePool", kernel_shape=[2], strides=[2])
+    return net.add("Conv", net.weights(4, 8, 2), pads=[1, 0]).add("GlobalMaxPool").head(4)
+
+
+def as_keras_writes_it(net):
+    net.add("Unsqueeze", np.array([1])).add("Transpose", perm=[0, 3, 1, 2]).add(
+        "Conv", net.weights(8, 4, 1, 3), pads=[0, 1, 0, 1]
+    )
+    net.add("Transpose", perm=[0, 2, 3, 1]).add("Squeeze", np.array([1])).add("Add", net.weights(8)).add("Relu")
+    return net.add("ReduceMax", axes=[1], keepdims=0).head(8)
+
+
+def layer_normalised(net):
+    net.add("Conv", net.weights(8, 4, 3)).add("Transpose", perm=[0, 2, 1])
+    return net.add("LayerNormalization", net.weights(8), net.weights(8)).add("Relu").head(80)
+
+
+def across_all_channels(net):
+    return net.add("Unsqueeze", np.array([1])).add("Conv", net.weights(5, 1, 3, 4)).add("Relu").head(50)
+
+
+@pytest.mark.parametrize(
+    ("make", "channels_first"),
+    [
+        (padded_and_pooled, True),
+        (causal_with_a_residual, True),
+        (normalised_after_the_activation, True),
+        (layer_normalised, True),
+        (as_keras_writes_it, False),
+        (across_all_channels, False),
+    ],
+)
+def test_a_convolutional_network_follows_onnx_runtime_and_shares_its_weights(make, channels_first):
+    model = make(Net((CHANNELS, ROWS) if channels_first else (ROWS, CHANNELS)))
+    program = check_stream(model, channels_first).program
+    kernels = {tensor.name: np.prod(tensor.dims) for tensor in model.graph.initializer}
+    expected = [kernels[node.input[1]] for node in model.graph.node if node.op_type == "Conv"]
+    assert [len(op.weights) for op in program if isinstance(op, Convolution)] == expected

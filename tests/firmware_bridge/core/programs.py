@@ -35,6 +35,15 @@ def _affine(r):
     return each * groups, width * groups, arrays
 
 
+def _convolution(r):
+    groups, each, taps, stride, dilation, positions = (r.randint(1, 3) for _ in range(6))
+    filters, most = groups * r.randint(1, 3), min(r.choice((127, 32767, INT32_MAX)), INT32_MAX // (taps * each))
+    length = (positions - 1) * stride + (taps - 1) * dilation + r.randint(1, 2)
+    rows = _many(r, filters * taps * each, -most, most), _many(r, filters, -(2**61), 2**61), _many(r, filters, 0, 61)
+    settings = [groups * each, taps, stride, dilation, groups, r.randint(0, 1)]
+    return positions * filters, length * groups * each, (*rows, settings)
+
+
 def _table(r):
     sizes, results = [r.randint(2, 6) for _ in range(r.randint(1, 3))], r.randint(1, 2)
     most, points = 2 ** (30 if len(sizes) == 1 else 24), math.prod(sizes)
@@ -76,6 +85,8 @@ def _screen(r):
 
 MAKERS = {
     affine.Affine.code: _affine,
+    affine.Convolution.code: _convolution,
+    affine.MaxPool.code: lambda r: (3, 3 * r.randint(1, 4), ()),
     filters.FilterBank.code: lambda r: (3, 3, (_many(r, 93, 0, 2**30), _many(r, 3), _many(r, 3, 0, 1))),
     functions.Ratio.code: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
     filters.WindowMean.code: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
