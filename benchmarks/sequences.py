@@ -135,7 +135,8 @@ def _run_error(bundle: Path, units: dict[int, np.ndarray], exact: dict[int, np.n
 
 def _score(model: Path, weights: int, fleet: Path, units: dict[int, np.ndarray]) -> list[str]:
     """A row of the table. `weights` is the bytes of the model's parameters."""
-    bundle, options = model.with_suffix(".blm"), "--unit unit --time cycle --predicts rul --run-to-failure".split()
+    bundle = model.with_suffix(".blm")
+    options = "--unit", "unit", "--time", "cycle", "--predicts", "rul", "--run-to-failure"
     wall, cpu = time.perf_counter(), time.process_time()
     boardlife("convert", model, "--data", fleet, *options, "-o", bundle)
     wall, cpu, size = time.perf_counter() - wall, time.process_time() - cpu, bundle.stat().st_size
