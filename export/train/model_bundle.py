@@ -26,6 +26,7 @@ from export.train.model_windows import find_window
 from export.train.settings import Forecasting, Trained, make_spec
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.source import Warn
 
 _MOVES = 2.0 ** np.arange(-1, 10.25, 0.25)  # in spans of an input's data
 _RARE = 0.05  # of the data: with more of it past the threshold, the ranges cover that already
@@ -65,21 +66,31 @@ def _farthest(watch: Watch, outputs: Array) -> float:
     return low if not watch.is_life and watch.threshold - low >= high - watch.threshold else high
 
 
-def _reaching(predict: Callable[[Array], Array], data: Array, outputs: Array, watch: Watch) -> Array:
+def _reaching(predict: Callable[[Array], Array], data: Array, outputs: Array, watch: Watch, warn: Warn) -> Array:
     """Made-up examples in which one input has moved just so far, up or down, that the output passes the threshold.
 
     An anomaly score is calibrated on healthy data. Without these, its inputs would saturate before it could alarm.
+    Where no input can do that alone, they all move together.
     """
-    sign, found = np.sign(watch.threshold - _farthest(watch, outputs)), []
-    if np.mean(sign * (outputs - watch.threshold) >= 0) > _RARE:
+    sign = np.sign(watch.threshold - _farthest(watch, outputs))
+    passed = np.mean(sign * (outputs - watch.threshold) >= 0)
+    if passed > _RARE:
         return data[:0]
-    usual, rows = data[np.argsort(outputs)[len(outputs) // 2]], data.reshape(-1, data.shape[-1])
-    for channel, span in enumerate(np.ptp(rows, axis=0)):
-        for direction in (-span, span) if span else ():
-            moved = np.repeat(usual[None], len(_MOVES), axis=0)
-            moved.T[channel] += direction * _MOVES
-            results = predict(moved)
-            found += list(moved[np.isfinite(results) & (sign * (results - watch.threshold) >= 0)][:1])
+    usual, spans = data[np.argsort(outputs)[len(outputs) // 2]], np.ptp(data.reshape(-1, data.shape[-1]), axis=0)
+    found, nearest = [], (sign * outputs).max()
+    for directions in (np.diag(spans)[spans > 0], [spans]):
+        for step in (way * direction for direction in directions for way in (-1, 1)):
+            moved = np.array([usual + move * step for move in _MOVES])
+            results = np.nan_to_num(sign * predict(moved), nan=-np.inf, posinf=-np.inf)
+            found += list(moved[results >= sign * watch.threshold][:1])
+            nearest = max(nearest, results.max())
+        if found:
+            break
+    if not found and not passed:
+        warn(
+            f"the monitor may never reach --threshold {watch.threshold:g}: the model gets no nearer than "
+            f"{sign * nearest:.6g}, on the data or with its inputs moved far beyond it"
+        )
     return np.reshape(found, (-1, *data.shape[1:]))
 
 
@@ -127,7 +138,14 @@ def _with_own_life(bundle: Bundle, estimates: Array, watch: Watch) -> Bundle:
     return with_rul(bundle._replace(info=bundle.info | {"intervals": note}), bundle.outputs[0], intervals)
 
 
-def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], data: Array, target: Target) -> Trained:
+def bundle_model(
+    model: onnx.ModelProto,
+    name: str,
+    columns: Sequence[Column],
+    data: Array,
+    target: Target,
+    warn: Warn = lambda message: None,
+) -> Trained:
     """Quantize the model over the ranges of `data`. Raises BoardlifeError if it misses the tolerance.
 
     `data` is rows × columns; or, for a sequence model, windows × rows × columns, with the oldest row first.
@@ -140,7 +158,7 @@ def bundle_model(model: onnx.ModelProto, name: str, columns: Sequence[Column], d
     def predict(examples: Array) -> Array:
         return np.asarray(runtime.predict(window.flatten(examples) if window else examples)[:, 0])
 
-    far = _reaching(predict, data, predict(data), watch) if watch and not watch.is_life else data[:0]
+    far = _reaching(predict, data, predict(data), watch, warn) if watch and not watch.is_life else data[:0]
     fitted = fit_model(
         model,
         name,
