@@ -25,6 +25,8 @@ class OnnxModel:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        # Its fused int8 kernels overflow on x86 without VNNI, and then disagree with the graph as it is written.
+        options.add_session_config_entry("session.disable_quant_qdq", "1")
         options.log_severity_level = 4  # failures come back as exceptions
         try:
             self._session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

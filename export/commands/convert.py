@@ -13,6 +13,7 @@ from dataclasses import replace
 from edge.bundle.reader import MODEL_OUTPUT, UNIT_COLUMN
 from edge.outputs.console import Console
 from export.commands import modelling, training
+from export.lower.trees import takes_missing_values
 from export.train.conversion import choose_inputs, examples, find_truth, life_watch, load_model, true_lives
 from export.train.model_bundle import bundle_model
 from export.train.model_outputs import choose_output
@@ -67,5 +68,8 @@ def main(args: argparse.Namespace) -> int:
     notes = {MODEL_OUTPUT: args.model_output} if model is not whole else {}
     if data.ndim == 3 and table.unit is not None:
         notes[UNIT_COLUMN] = table.columns[table.unit].name
-    trained = bundle_model(model, args.model, [table.columns[i] for i in inputs], data, replace(target, notes=notes))
+    if takes_missing_values(model):
+        notes["missing inputs"] = "a gap gives no prediction; the model's own rule for one is not kept"
+    columns = [table.columns[i] for i in inputs]
+    trained = bundle_model(model, args.model, columns, data, replace(target, notes=notes), console.warn)
     return training.finish(trained, args.output, console, args.model)

@@ -9,10 +9,11 @@ from onnx import inliner, numpy_helper
 from edge.bundle.reader import OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
-from export.lower import convolution, linear_nodes, nonlinear_nodes, onnx_writer, recurrent, trees
+from export.lower import convolution, linear_nodes, nonlinear_nodes, onnx_writer, recurrent, rewrites, trees
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Quantized
 from export.lower.tensors import Context, Node, Tensor
+from firmware_bridge.errors import BoardlifeError
 
 LOWERINGS = (
     linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | convolution.LOWERINGS | recurrent.LOWERINGS | trees.LOWERINGS
@@ -27,6 +28,7 @@ class Graph:
         """Inputs beyond the example's are the runtime's own, such as a filter's state."""
         if any(function.domain != onnx_writer.DOMAIN for function in model.functions):
             model = inliner.inline_local_functions(model)
+        model = rewrites.merge_isolation_trees(model)
         exposed = onnx.ModelProto()
         exposed.CopyFrom(model)
         names = [output for node in model.graph.node for output in node.output if output]
@@ -46,10 +48,14 @@ class Graph:
                 self._nodes.insert(0, Node(proto, model, name, [self._examples[o].shape for o in proto.output if o]))
 
     @property
+    def takes_float32(self) -> bool:
+        return all(self._examples[name].dtype == np.float32 for name in self._inputs)
+
+    @property
     def tree_input_type(self) -> np.dtype | None:
         """What its trees compare, if it has any."""
         return next(
-            (self._examples[n.proto.input[0]].dtype for n in self._nodes if n.proto.op_type == trees.OPERATOR), None
+            (self._examples[n.proto.input[0]].dtype for n in self._nodes if n.proto.op_type in trees.OPERATORS), None
         )
 
     def lower(
@@ -69,6 +75,11 @@ class Graph:
             nested = any(attribute.HasField("g") for attribute in node.proto.attribute)  # it may read any tensor
             if kind in _OF_SHAPE or not (nested or node.variable_inputs(given)):
                 continue
+            if kind not in LOWERINGS and self._examples[self._output].dtype.kind != "f":
+                raise BoardlifeError(
+                    f"{node.name}: its output {self._output} is a label, not a quantity: "
+                    "choose a score or a class's probability with --model-output"
+                )
             if kind not in LOWERINGS:
                 raise node.unsupported()
             results = LOWERINGS[kind](context, node, given)

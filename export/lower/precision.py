@@ -17,7 +17,7 @@ from edge.bundle.reader import ORDER_NEAREST, ORDER_UP, Channel, OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from edge.ops.base import Op
 from export.arrays import Array
-from export.lower import streams
+from export.lower import rewrites, steps, streams
 from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.lower.grid import Grid
@@ -133,6 +133,8 @@ def _lower(
         window, filled = streams.row_window(builder, rows)
         order = as_inputs(np.arange(rows.shape[1]).reshape(1, *shape), channels_first)[0]
         inputs = Quantized([window.registers[i] for i in order], window.scale[order], window.offset[order])
+    elif graph.takes_float32:
+        inputs = steps.as_float32(builder, inputs)
     result, origin = graph.lower(builder, inputs)
     return Lowered(builder, result, origin, trial.error(builder, result), filled)
 
@@ -217,6 +219,7 @@ def fit_model(
     windowed = data.ndim == 3
     if windowed:
         _check_windows(name, data, as_table)
+    model = rewrites.allow_unknown_categories(model)
     runtime = OnnxModel(model.SerializeToString(), name)
     outputs = runtime.predict(as_inputs(data, channels_first))
     if outputs.shape[1] != 1:

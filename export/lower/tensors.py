@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,12 +12,28 @@ import onnx
 from onnx import helper, numpy_helper
 
 from edge.engines.onnx_model import OnnxModel
+from edge.ops.tables import MAX_AXES
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Quantized, constants
 from firmware_bridge.errors import BoardlifeError
 
 T = TypeVar("T")
+
+
+def _advice(graph: onnx.GraphProto) -> str:
+    """Another way to a bundle, for a model with these inputs."""
+    weights = {tensor.name for tensor in graph.initializer}  # older exporters list them as inputs
+    shapes = [
+        [axis.dim_value or 1 for axis in entry.type.tensor_type.shape.dim]
+        for entry in graph.input
+        if entry.name not in weights
+    ]
+    if any(len(shape) > 2 for shape in shapes):
+        return "train it with LSTM, GRU or convolution layers instead, or give its data to `boardlife train sensors`"
+    refit = "add its predictions to the data as a column, and fit that with `boardlife train surrogate --target COL`"
+    jumps = any(node.op_type == "TopK" for node in graph.node)  # as nearest neighbours do, which no table can follow
+    return refit if jumps or sum(map(prod, shapes)) > MAX_AXES else f"if the model is smooth, try --table; or {refit}"
 
 
 @dataclass(frozen=True)
@@ -68,9 +85,9 @@ class Node:
 
     def unsupported(self, detail: str = "") -> BoardlifeError:
         """The error to raise for a node that has no lowering."""
-        what = f"{self.proto.op_type} {detail}".strip()
+        what, node = f"{self.proto.op_type} {detail}".strip(), self.proto.name or self.proto.output[0]
         return BoardlifeError(
-            f"{self.name}: the ONNX operator {what} is not supported: --table takes any, for few inputs"
+            f"{self.name}: the ONNX operator {what} is not supported (node {node}): {_advice(self.model.graph)}"
         )
 
     def alone(self, inputs: Sequence[Tensor | None]) -> Callable[[Array], list[Array]]:
