@@ -1,14 +1,18 @@
-"""Plain functions of a few registers, which keep no state: ratio, product and maximum."""
+"""Plain functions of a few registers, which keep no state: ratio, product, maximum and normalisation."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from math import isqrt
 from operator import itemgetter
 
 from edge.errors import require
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, Ints, divide, shift, within
 from firmware_bridge.typed import Any
+
+MAX_UNNORMALIZED, NORMALIZED_BITS = 1 << 23, 29
+MAX_RUN, MAX_EPSILON = 1 << 13, 1 << 60
 
 
 def gather(sources: Ints) -> Callable[[list[Any]], Sequence[Any]]:
@@ -65,4 +69,28 @@ class Maximum(Op):
         return [max(self.read(registers))]
 
 
-OPERATORS: tuple[type[Op], ...] = (Ratio, Product, Maximum)
+class Normalize(Op):
+    """Each run of sources less its mean, over the length of what is left: the core of layer normalisation."""
+
+    code, name = 26, "normalize"
+    layout = (("width", "epsilon"),)
+
+    width: int  # of a run
+    epsilon: int  # added to the sum of squares
+
+    def check(self) -> None:
+        require(0 < self.width <= MAX_RUN and 0 < self.epsilon <= MAX_EPSILON, "normalize settings")
+        require(len(self.sources) == self.results and self.results % self.width == 0, "normalize sizes")
+
+    def step(self, registers: list[int], state: list[int]) -> list[int]:
+        inputs = [min(max(x, -MAX_UNNORMALIZED), MAX_UNNORMALIZED) for x in self.read(registers)]
+        results = []
+        for at in range(0, len(inputs), self.width):
+            run = inputs[at : at + self.width]
+            mean = divide(sum(run), self.width)
+            length = isqrt(sum((x - mean) ** 2 for x in run) + self.epsilon)
+            results += [divide(x - mean << NORMALIZED_BITS, length) for x in run]
+        return results
+
+
+OPERATORS: tuple[type[Op], ...] = (Ratio, Product, Maximum, Normalize)

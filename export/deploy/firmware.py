@@ -17,7 +17,7 @@ from edge.ops.cycles import CycleSampler, Total
 from edge.ops.damage import Exposure, Rainflow
 from edge.ops.filters import FilterBank, Median, RowWindow, WindowMean
 from edge.ops.fixed_point import INT32_MAX
-from edge.ops.functions import Maximum, Product, Ratio
+from edge.ops.functions import Maximum, Normalize, Product, Ratio
 from edge.ops.recurrent import Gru, Lstm
 from edge.ops.registers import FIRST_CHANNEL
 from edge.ops.tables import KernelSum, Table
@@ -45,6 +45,7 @@ _OPERATOR_BYTES = {
     RowWindow.code: 400,
     Convolution.code: 1300,
     MaxPool.code: 150,
+    Normalize.code: 600,
     Product.code: 290,
     Table.code: 1380,
     KernelSum.code: 1450,

@@ -6,13 +6,14 @@ An operator needs no numpy version here: without one, its own `step` runs row by
 from __future__ import annotations
 
 from functools import singledispatch
+from math import isqrt
 
 import numpy as np
 
 from edge.ops.affine import Affine, Convolution, MaxPool
 from edge.ops.base import Op
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN, Ints
-from edge.ops.functions import Product
+from edge.ops.functions import MAX_UNNORMALIZED, NORMALIZED_BITS, Normalize, Product
 from edge.ops.recurrent import Recurrent
 from edge.ops.tables import CELL_BITS, KernelSum, Table, difference_bits
 from edge.ops.trees import Trees
@@ -88,6 +89,14 @@ def _convolution(op: Convolution, registers: Array) -> Array:
 @_results.register
 def _max_pool(op: MaxPool, registers: Array) -> Array:
     return np.asarray(_inputs(op, registers).reshape(len(registers), op.results, -1).max(axis=2))
+
+
+@_results.register
+def _normalize(op: Normalize, registers: Array) -> Array:
+    runs = _inputs(op, registers).clip(-MAX_UNNORMALIZED, MAX_UNNORMALIZED).reshape(-1, op.width)
+    runs -= (runs.sum(axis=1, keepdims=True) + op.width // 2) // op.width
+    lengths = _int64([isqrt(total + op.epsilon) for total in (runs**2).sum(axis=1).tolist()])[:, None]
+    return np.asarray(((runs << NORMALIZED_BITS) + lengths // 2) // lengths).reshape(len(registers), op.results)
 
 
 @_results.register

@@ -1,4 +1,4 @@
-"""Lowers convolution, max pooling and layer normalisation. The positions of a sequence share their weights."""
+"""Lowers convolution and max pooling. The positions of a sequence share their weights."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from edge.ops.affine import Affine, Convolution, MaxPool
 from export.arrays import Array
-from export.lower import affine, arithmetic, linear_nodes
+from export.lower import affine, linear_nodes
 from export.lower.builder import WEIGHT_BITS, Builder, Pending
 from export.lower.linear import Linear, Quantized, constants, rounded, stack, variables
 from export.lower.tensors import Context, Lowering, Node, Tensor
@@ -165,34 +165,37 @@ def _conv(context: Context, node: Node, inputs: Sequence[Tensor | None]) -> Line
     assert kernel
     if kernel.values is not None or (bias and bias.values is not None):
         raise node.unsupported("with weights that depend on the input")
-    (batch, channels, *sizes), weights = data.example.shape, kernel.example.astype(float)
+    (batch, _, *sizes), weights = data.example.shape, kernel.example.astype(float)
     axis = int(np.argmax(sizes))
     others = [i for i in range(len(sizes)) if i != axis]
+    stride, dilation = (node.get(name, [1] * len(sizes))[axis] for name in ("strides", "dilations"))
     # Keras writes one dimension as two. A kernel as wide as the other axis takes that as more channels.
     if (
-        batch > 1
+        (batch > 1 and stride > 1)
         or any(node.shape[2 + i] > 1 or weights.shape[2 + i] != sizes[i] for i in others)
         or any(any(_padding(node, i, sizes[i], sizes[i], 1)) for i in others)
     ):
         return linear_nodes.mix(context, node, inputs)
-    stride, dilation = (node.get(name, [1] * len(sizes))[axis] for name in ("strides", "dilations"))
     count, taps = len(weights), weights.shape[2 + axis]
-    places = np.moveaxis(np.arange(data.example.size).reshape(channels, *sizes), 1 + axis, 0).reshape(sizes[axis], -1)
+    places = np.moveaxis(np.arange(data.example.size).reshape(data.example.shape), 2 + axis, 0).reshape(sizes[axis], -1)
     pads = _padding(node, axis, sizes[axis], (taps - 1) * dilation + 1, stride)
     places = np.pad(places, (pads, (0, 0)), constant_values=data.example.size)
+    # Keras writes a dilation as a batch of interleaved sequences. Interleaved again, they are one.
+    places = places.reshape(len(places) * batch, -1)
     padded = stack([data.linear, constants([0.0])])[places.ravel()]
     filters = _Filters(
         _store_sets(context.builder, padded, np.arange(places.size) % places.shape[1]),
         np.moveaxis(weights, 2 + axis, 1).reshape(count, taps, -1),
         bias.example.astype(float) if bias else np.zeros(count),
         stride,
-        dilation,
+        dilation * batch,
         node.get("group", 1),
     )
-    results = np.arange(count * node.shape[2 + axis])
-    return context.builder.defer(
+    results = np.arange(count * node.shape[2 + axis] * batch)
+    interleaved = context.builder.defer(
         lambda first: _PendingConvolution(first, variables(first + results), np.asarray, _resolve, filters=filters)
     )
+    return interleaved[_transposed(len(results) // batch, batch)]
 
 
 def _max_pool(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
@@ -206,30 +209,9 @@ def _max_pool(context: Context, node: Node, inputs: Sequence[Tensor]) -> Linear:
     return builder.append(op, stored.scale[places[:, 0]], stored.offset[places[:, 0]], (low, high)).linear
 
 
-def _layer_norm(context: Context, node: Node, inputs: Sequence[Tensor | None]) -> Linear:
-    data, gain, bias = [*inputs, None][:3]
-    assert data
-    assert gain
-    if gain.values is not None:
-        raise node.unsupported("with a scale that depends on the input")
-    builder, size = context.builder, int(np.prod(node.shape[node.get("axis", -1) :]))
-    value, rows = builder.settle(data.linear), np.arange(data.example.size) // size
-    if (value.terms > 1).any():
-        value = builder.store(value, alike=True).linear
-    mean = builder.store(value.summed(rows).scaled(1 / size), alike=True).linear
-    centred = builder.store(value - mean[rows], alike=True).linear
-    variance = arithmetic.multiply(builder, centred, centred).summed(rows).scaled(1 / size, node.get("epsilon", 1e-5))
-    # The variance may span decades, which an even table follows better through its root.
-    deviation = builder.settle(arithmetic.apply(builder, variance, np.sqrt, (node.get("epsilon", 1e-5), np.inf)))
-    inverse = builder.settle(arithmetic.apply(builder, deviation, np.reciprocal))
-    normal = arithmetic.multiply(builder, centred, inverse[rows]).scaled(gain.spread(node.shape).offset)
-    return normal + bias.spread(node.shape) if bias else normal
-
-
 LOWERINGS: dict[str, Lowering] = {
     "Conv": _conv,
     "MaxPool": _max_pool,
     "GlobalMaxPool": _max_pool,
     "ReduceMax": _max_pool,
-    "LayerNormalization": _layer_norm,
 }

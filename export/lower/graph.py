@@ -9,14 +9,19 @@ from onnx import inliner, numpy_helper
 from edge.bundle.reader import OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
-from export.lower import convolution, linear_nodes, nonlinear_nodes, onnx_writer, recurrent, rewrites, trees
+from export.lower import convolution, layer_norm, linear_nodes, nonlinear_nodes, onnx_writer, recurrent, rewrites, trees
 from export.lower.builder import Builder
 from export.lower.linear import Linear, Quantized
 from export.lower.tensors import Context, Node, Tensor
 from firmware_bridge.errors import BoardlifeError
 
 LOWERINGS = (
-    linear_nodes.LOWERINGS | nonlinear_nodes.LOWERINGS | convolution.LOWERINGS | recurrent.LOWERINGS | trees.LOWERINGS
+    linear_nodes.LOWERINGS
+    | nonlinear_nodes.LOWERINGS
+    | convolution.LOWERINGS
+    | layer_norm.LOWERINGS
+    | recurrent.LOWERINGS
+    | trees.LOWERINGS
 )
 _OF_SHAPE = ("Shape", "Size")  # constant, whatever their input holds
 
@@ -42,7 +47,7 @@ class Graph:
         self._inputs, self._output = list(session.inputs), model.graph.output[0].name
         self._nodes: list[Node] = []
         needed = {self._output}
-        for proto in reversed(model.graph.node):
+        for proto in reversed(layer_norm.fused(model, self._examples, self._inputs)):
             if needed & set(proto.output):
                 needed |= set(proto.input)
                 self._nodes.insert(0, Node(proto, model, name, [self._examples[o].shape for o in proto.output if o]))

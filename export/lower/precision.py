@@ -33,7 +33,6 @@ _CHECK_SHARE = 0.85
 _SEARCH_ROWS, _CHECK_ROWS = 400, 1500  # of each kind
 _SEARCH_WINDOWS, _CHECK_WINDOWS = 60, 200
 _WINDOW_TRUST = 8  # over so many inputs and layers, interval arithmetic is far too loose
-MAX_WINDOW_VALUES = 8192  # rows × channels
 _QUIET_SECONDS = 2
 _WORTH_A_TRY = 24  # bytes
 
@@ -192,16 +191,6 @@ def _by_table(grid: Grid, channels: list[Channel], trial: Trial, unseen: Trial, 
     return _verified(lowered, unseen)
 
 
-def _check_windows(name: str, data: Array, as_table: bool) -> None:
-    if as_table:
-        raise BoardlifeError(f"{name}: a table cannot hold a model of a window of rows: leave out --table")
-    if data[0].size > MAX_WINDOW_VALUES:
-        raise BoardlifeError(
-            f"{name}: its window of {data.shape[1]} rows × {data.shape[2]} channels has more than "
-            f"{MAX_WINDOW_VALUES:,} values: train it on a shorter window, or on fewer channels"
-        )
-
-
 def fit_model(
     model: onnx.ModelProto,
     name: str,
@@ -217,8 +206,8 @@ def fit_model(
     each window as rows × channels, or the other way round if `channels_first`.
     """
     windowed = data.ndim == 3
-    if windowed:
-        _check_windows(name, data, as_table)
+    if windowed and as_table:
+        raise BoardlifeError(f"{name}: a table cannot hold a model of a window of rows: leave out --table")
     model = rewrites.allow_unknown_categories(model)
     runtime = OnnxModel(model.SerializeToString(), name)
     outputs = runtime.predict(as_inputs(data, channels_first))

@@ -36,7 +36,24 @@ def load_model(path: str) -> onnx.ModelProto:
         raise BoardlifeError(f"{path}: not a whole ONNX model ({str(error)[:120]}): export it again") from None
     if not model.graph.node or not model.graph.output:
         raise BoardlifeError(f"{path}: not an ONNX model, or an empty one: export it again")
+    for node in model.graph.node:
+        _spell_out_padding(node)
     return model
+
+
+def _spell_out_padding(node: onnx.NodeProto) -> None:
+    """ONNX Runtime cannot run a dilated convolution with "same" padding, which PyTorch writes, but can with pads."""
+    if node.op_type != "Conv":
+        return
+    given = {attribute.name: onnx.helper.get_attribute_value(attribute) for attribute in node.attribute}
+    mode, dilations = given.get("auto_pad"), given.get("dilations", [1])
+    if mode not in (b"SAME_UPPER", b"SAME_LOWER") or "kernel_shape" not in given:
+        return
+    if max(dilations, default=1) > 1 and max(given.get("strides", []), default=1) == 1:
+        totals = [(taps - 1) * dilation for taps, dilation in zip(given["kernel_shape"], dilations)]
+        less, more = [total // 2 for total in totals], [total - total // 2 for total in totals]
+        node.attribute.remove(next(attribute for attribute in node.attribute if attribute.name == "auto_pad"))
+        node.attribute.append(onnx.helper.make_attribute("pads", less + more if mode == b"SAME_UPPER" else more + less))
 
 
 def _named(model: onnx.ModelProto, runtime: OnnxModel, table: DesignTable, counts: Sequence[int]) -> list[int] | None:

@@ -8,6 +8,7 @@
     X(bl_row_window)                             /* filters.c */ \
     X(bl_despike) X(bl_ratchet)                  /* guards.c */ \
     X(bl_ratio) X(bl_product) X(bl_maximum)      /* functions.c */ \
+    X(bl_normalize)                              /* functions.c */ \
     X(bl_table) X(bl_kernel)                     /* tables.c */ \
     X(bl_lstm) X(bl_gru)                         /* recurrent.c */ \
     X(bl_trees)                                  /* trees.c */ \

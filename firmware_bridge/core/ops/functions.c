@@ -1,4 +1,4 @@
-/* The small operators that keep no state: ratio, product and maximum. */
+/* The small operators that keep no state: ratio, product, maximum and normalisation. */
 #include "operators.h"
 
 /* Ratio: the first source times 2^SCALE_BITS, over the second, which counts as at least MIN_DIVISOR. */
@@ -53,3 +53,50 @@ static void maximum(bl_monitor *m, const bl_op *op)
 }
 
 OPERATOR(bl_maximum, 14, .is_valid = is_valid_maximum, .step = maximum);
+
+/* Normalize: each run of sources less its mean, over the length of what is left. EPSILON adds to the sum of squares. */
+typedef struct { bl_ints settings; } normalize_operands;
+enum { RUN, EPSILON, NORMALIZE_SETTINGS };
+enum { UNNORMALIZED_BITS = 23, NORMALIZED_BITS = 29, RUN_BITS = 13, EPSILON_BITS = 60 };
+
+static int is_valid_normalize(const bl_op *op)
+{
+    const normalize_operands *o = op->operands;
+    CHECK(length(&o->settings) == NORMALIZE_SETTINGS && bl_within(&o->settings, 1, BIT(EPSILON_BITS)));
+    CHECK(int_at(&o->settings, RUN) <= BIT(RUN_BITS));
+    return op->count == op->results && op->count % (int32_t)int_at(&o->settings, RUN) == 0;
+}
+
+/* Rounded down, for a value below 2^62. */
+static int32_t square_root(int64_t value)
+{
+    int32_t root = 0;
+    for (int32_t bit = (int32_t)BIT(30); bit; bit >>= 1)
+        if ((int64_t)(root + bit) * (root + bit) <= value)
+            root += bit;
+    return root;
+}
+
+static void normalize(bl_monitor *m, const bl_op *op)
+{
+    const normalize_operands *o = op->operands;
+    int32_t run = (int32_t)int_at(&o->settings, RUN);
+    for (int32_t start = 0; start < op->count; start += run) {
+        int32_t *out = op->out + start;
+        int64_t sum = 0, squares = int_at(&o->settings, EPSILON);
+        for (int32_t i = 0; i < run; i++) {
+            out[i] = (int32_t)clamp(m->registers[op->sources[start + i]], -BIT(UNNORMALIZED_BITS), BIT(UNNORMALIZED_BITS));
+            sum += out[i];
+        }
+        int32_t mean = (int32_t)divide(sum, run);
+        for (int32_t i = 0; i < run; i++) {
+            out[i] -= mean;
+            squares += (int64_t)out[i] * out[i];
+        }
+        int32_t root = square_root(squares);
+        for (int32_t i = 0; i < run; i++)
+            out[i] = (int32_t)divide(out[i] * BIT(NORMALIZED_BITS), root);
+    }
+}
+
+OPERATOR(bl_normalize, 26, .operands = OPERANDS(normalize_operands), .is_valid = is_valid_normalize, .step = normalize);

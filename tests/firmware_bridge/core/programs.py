@@ -87,6 +87,7 @@ MAKERS = {
     affine.Affine.code: _affine,
     affine.Convolution.code: _convolution,
     affine.MaxPool.code: lambda r: (3, 3 * r.randint(1, 4), ()),
+    functions.Normalize.code: lambda r: (12, 12, ([r.choice((1, 2, 3, 12)), some(r, 1, functions.MAX_EPSILON)],)),
     filters.FilterBank.code: lambda r: (3, 3, (_many(r, 93, 0, 2**30), _many(r, 3), _many(r, 3, 0, 1))),
     functions.Ratio.code: lambda r: (1, 2, ([some(r, 0, 30), some(r, 1)],)),
     filters.WindowMean.code: lambda r: (3, r.choice((2, 2, 3)), ([some(r, 1, 2**28), r.randint(2, 7)],)),
