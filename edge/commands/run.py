@@ -197,6 +197,7 @@ def main(args: argparse.Namespace) -> int:
     if unsaved:
         raise unsaved
     for monitor in summary["monitors"]:
-        if monitor["samples"] and monitor["hi"] is None and not source.live and not monitor.get("unreported"):
+        explained = monitor.get("unreported") or monitor.get("filling")
+        if monitor["samples"] and monitor["hi"] is None and not source.live and not explained:
             raise BoardlifeError(f"{source.name}: no row was usable by {monitor['name']}: check columns and units")
     return 0

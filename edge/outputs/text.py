@@ -33,7 +33,7 @@ def describe_life(fields: Event) -> str:
 def describe_index(monitor: Event) -> str:
     """A status's health index, with its drift and whether it is provisional."""
     if monitor["hi"] is None:
-        return "unknown" if monitor.get("unreported") else "unknown: no usable reading yet"
+        return "unknown" if monitor.get("unreported") or monitor.get("filling") else "unknown: no usable reading yet"
     if monitor.get("learning") is not None:
         return f"not yet: learning for {format_age(monitor['learning'])} more, with the board taken to be healthy"
     text = f"{_hundredths(monitor['hi'])}"

@@ -84,7 +84,7 @@ def test_run_reports_the_models_own_life_once_the_window_is_full(engine):
     model, rows = smoother(False), fleet()
     convert(model, rows, NAMES, *COLUMNS, "--predicts", "rul", "--run-to-failure").ok()
     log = write_rows("log.csv", rows[:20, 1:], NAMES[1:])
-    early = cli("run", "a.blm", "--log", log, "--json", "--engine", engine, "--samples", ROWS - 1)
+    early = cli("run", "a.blm", "--log", log, "--json", "--engine", engine, "--samples", ROWS - 1).ok()
     assert (early.monitor["hi"], early.monitor["rul"], early.events("forecast")) == (None, None, [])
     assert early.monitor["filling"]
     monitor = run("a.blm", log, "--engine", engine).monitor
