@@ -14,6 +14,7 @@ from edge.ops.base import Op
 from edge.ops.damage import Rainflow
 from edge.ops.filters import FilterBank
 from edge.ops.fixed_point import LOG_BITS
+from edge.ops.recurrent import Recurrent
 from edge.ops.registers import FIRST_CHANNEL
 from edge.state.metadata import fingerprint
 from firmware_bridge.units import SECONDS
@@ -32,6 +33,8 @@ def forecasts_itself(bundle: Bundle) -> bool:
 
 def register_count(op: Op) -> int:
     """The registers that an operator takes in the core, with its scratch ones."""
+    if isinstance(op, Recurrent):
+        return op.results + op.width + 3 * op.units
     return op.results + (op.code == FilterBank.code) * (op.results + 1)
 
 
