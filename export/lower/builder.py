@@ -108,7 +108,7 @@ class Builder:
         last = self.pending[-1] if self.pending else None
         pending = make(last.first + len(last.argument) if last else MAX_REGISTERS)
         if pending.first + len(pending.argument) > VARIABLES:
-            raise BoardlifeError("the model is too large: use a smaller one, or --table")
+            raise BoardlifeError("the model is too large: use a smaller one")
         self.pending.append(pending)
         return variables(pending.first + np.arange(len(pending.argument)))
 
@@ -147,9 +147,7 @@ class Builder:
         """Add an operator whose results have these scales and real bounds."""
         first = self.registers
         if first + op.results > MAX_REGISTERS:
-            raise BoardlifeError(
-                f"the model needs more than {MAX_REGISTERS:,} registers: use a smaller one, or --table"
-            )
+            raise BoardlifeError(f"the model needs more than {MAX_REGISTERS:,} registers: use a smaller one")
         scales, offsets = (np.broadcast_to(np.asarray(x, float), op.results) for x in (scale, offset))
         results, saturations = batch.apply(op, self.samples)
         self.ops.append(op)

@@ -22,6 +22,7 @@ from edge.ops.fixed_point import ONE
 from edge.ops.functions import Normalize
 from export.lower import batch
 from export.lower.assemble import assemble
+from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.lower.precision import fit_model
 from firmware_bridge.columns import Column
@@ -275,3 +276,24 @@ def test_emulated_firmware_gives_the_same_bits_in_the_memory_stated():
     assert all(0.75 * stated[kind] < measured[kind] <= stated[kind] for kind in ("ram", "flash"))
     with m4.running(folder) as (port, _):
         assert cli("verify", "net.blm", "--log", "new.csv", "--serial", port, "--json").ok().summary["samples"] == 19
+
+
+def test_layers_that_need_too_many_registers_are_refused():
+    net = Net((CHANNELS, ROWS))
+    with pytest.raises(BoardlifeError, match=r"more than 32,768 registers: use a smaller one$"):
+        convert(net.add("Conv", net.weights(2800, 4, 1)).add("Relu").head(2800 * ROWS), windows(0, 2), True)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_long_search_shows_progress_only_on_a_terminal(terminal, monkeypatch, capsys):
+    monkeypatch.setattr("export.lower.precision._QUIET_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    convert(across_all_channels(Net((ROWS, CHANNELS))), windows(0, 20), False)
+    assert ("net: choosing precisions, try 2" in capsys.readouterr().err) == terminal
+
+
+def test_an_error_that_shows_only_on_rows_that_chose_no_scale_fails_the_conversion(monkeypatch):
+    replay = Builder.replay
+    monkeypatch.setattr(Builder, "replay", lambda *arguments: replay(*arguments) + 0.5)
+    with pytest.raises(BoardlifeError, match=r"fixed point reached .* \(0\.5\)"):
+        convert(across_all_channels(Net((ROWS, CHANNELS))), windows(0, 20), False)
