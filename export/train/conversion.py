@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -24,6 +25,7 @@ _LIFE_LEFT = r"(true)?(rul|remaining(useful)?life)"
 _TARGET = re.compile(rf"y|ytrue|ypred|target|label|output|prediction|expected|truth|life.*|{_LIFE_LEFT}")
 _NO_INPUT = re.compile(rf"ytrue|ypred|target|label|prediction|truth|unit|unitid|serial|{_LIFE_LEFT}")
 _TRIED_ROWS = 500
+_MAX_PERMUTED, _MAX_SWAPPED = 5, 24  # inputs
 
 
 def load_model(path: str) -> onnx.ModelProto:
@@ -81,9 +83,7 @@ def _by_evidence(runtime: OnnxModel, table: DesignTable, candidates: list[int]) 
     errors = []
     for target in candidates if len(candidates) == runtime.width + 1 else ():
         others = [i for i in candidates if i != target]
-        results, truths = _predicted(runtime, table, others, target)
-        if len(truths) and abs(results).max() < 1e100:
-            errors.append((float(np.mean((results - truths) ** 2) / truths.var()), others))
+        errors.append((_misfit(runtime, table, others, target), others))
     (best, inputs), (second, _), *_ = [*sorted(errors), (np.inf, []), (np.inf, [])]
     return inputs if best < 0.5 and 2 * best < second else []
 
@@ -94,6 +94,28 @@ def _follows(runtime: OnnxModel, table: DesignTable, inputs: list[int], target: 
     if not len(truths):
         return True
     return bool(np.ptp(results) > 0 and abs(stats.spearmanr(results, truths).statistic) > 0.5)
+
+
+def _misfit(runtime: OnnxModel, table: DesignTable, inputs: list[int], target: int) -> float:
+    """The model's mean squared error from these columns, over the target's variance. Infinite if it is unknown."""
+    results, truths = _predicted(runtime, table, inputs, target)
+    known = len(truths) and abs(results).max() < 1e100
+    return float(np.mean((results - truths) ** 2) / truths.var()) if known else np.inf
+
+
+def _better_order(runtime: OnnxModel, table: DesignTable, inputs: list[int]) -> tuple[list[int], int] | None:
+    """Another order of the inputs, and a spare column that the model predicts far better from that, if there is one."""
+    orders = [inputs[::-1], inputs[1:] + inputs[:1], inputs[-1:] + inputs[:-1]]
+    if len(inputs) <= _MAX_PERMUTED:
+        orders = list(map(list, itertools.permutations(inputs)))
+    elif len(inputs) <= _MAX_SWAPPED:
+        orders += [[{a: b, b: a}.get(i, i) for i in inputs] for a, b in itertools.combinations(inputs, 2)]
+    for target in (i for i in table.candidates if i not in (*inputs, table.time)):
+        if (given := _misfit(runtime, table, inputs, target)) > 0.05:
+            best, order = min((_misfit(runtime, table, order, target), order) for order in orders)
+            if best < 0.5 and 4 * best < given:
+                return order, target
+    return None
 
 
 def _guess(runtime: OnnxModel, table: DesignTable, count: int) -> list[int]:
@@ -128,6 +150,11 @@ def choose_inputs(model: onnx.ModelProto, name: str, table: DesignTable, given: 
     chosen = table.find(given) or _named(model, runtime, table, counts)
     if chosen == []:
         chosen = next(filter(None, (_guess(runtime, table, count) for count in counts[:2])), [])
+        if len(chosen) == runtime.width and (better := _better_order(runtime, table, chosen)):
+            raise BoardlifeError(
+                f"{name}: it predicts {table.columns[better[1]].name} far better from the columns of {table.name} in "
+                f"the order {list_names([table.columns[i] for i in better[0]])}: name each, in order, with --input"
+            )
         if chosen and (len(chosen) != len(table.candidates) or len(chosen) != runtime.width):
             warn(f"{table.name}: the inputs are taken to be {list_names([table.columns[i] for i in chosen])}")
     if not chosen or len(chosen) not in counts or len(set(chosen)) < len(chosen):
