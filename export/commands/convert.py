@@ -13,7 +13,7 @@ from dataclasses import replace
 from edge.bundle.reader import MODEL_OUTPUT, UNIT_COLUMN
 from edge.outputs.console import Console
 from export.commands import modelling, training
-from export.lower.trees import takes_missing_values
+from export.lower import trees
 from export.train.conversion import choose_inputs, examples, find_truth, life_watch, load_model, true_lives
 from export.train.model_bundle import bundle_model
 from export.train.model_outputs import choose_output
@@ -68,8 +68,13 @@ def main(args: argparse.Namespace) -> int:
     notes = {MODEL_OUTPUT: args.model_output} if model is not whole else {}
     if data.ndim == 3 and table.unit is not None:
         notes[UNIT_COLUMN] = table.columns[table.unit].name
-    if takes_missing_values(model):
+    if trees.takes_missing_values(model):
         notes["missing inputs"] = "a gap gives no prediction; the model's own rule for one is not kept"
     columns = [table.columns[i] for i in inputs]
     trained = bundle_model(model, args.model, columns, data, replace(target, notes=notes), console.warn)
+    if trees.follow_a_mix(model):
+        console.warn(
+            f"{args.model}: its trees follow a mix of inputs, such as PCA: a rare row within rounding of a split "
+            "takes the other branch, and is then off by more than the measured error"
+        )
     return training.finish(trained, args.output, console, args.model)

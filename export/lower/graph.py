@@ -34,6 +34,7 @@ class Graph:
         if any(function.domain != onnx_writer.DOMAIN for function in model.functions):
             model = inliner.inline_local_functions(model)
         model = rewrites.merge_isolation_trees(model)
+        self.mixes_before_trees = trees.follow_a_mix(model)
         exposed = onnx.ModelProto()
         exposed.CopyFrom(model)
         names = [output for node in model.graph.node for output in node.output if output]

@@ -132,9 +132,13 @@ def _lower(
         window, filled = streams.row_window(builder, rows)
         order = as_inputs(np.arange(rows.shape[1]).reshape(1, *shape), channels_first)[0]
         inputs = Quantized([window.registers[i] for i in order], window.scale[order], window.offset[order])
-    elif graph.takes_float32:
-        inputs = steps.as_float32(builder, inputs)
-    result, origin = graph.lower(builder, inputs)
+    first, given = len(builder.ops), inputs
+    # Trees on the readings themselves compare twin channels, which are float32 already.
+    if filled is None and graph.takes_float32 and (graph.mixes_before_trees or graph.tree_input_type is None):
+        given = steps.as_float32(builder, inputs, before_steps=graph.mixes_before_trees)
+    result, origin = graph.lower(builder, given)
+    # ONNX Runtime rounds the readings itself, so the rounding counts as part of the model.
+    origin = origin._replace(first=first, length=len(builder.ops) - first, inputs=inputs.scaled_registers)
     return Lowered(builder, result, origin, trial.error(builder, result), filled)
 
 
@@ -234,7 +238,13 @@ def fit_model(
         with _progress(name) as advance:
             lowered = _by_operators(graph, channels, trials, tolerance * span, channels_first, advance)
     if lowered.error > tolerance * span:
-        cure = ", or leave out --table, which cannot follow a step" if as_table else ""
+        cure = ""
+        if as_table:
+            cure = ", or leave out --table, which cannot follow a step"
+        elif graph.mixes_before_trees:
+            cure = (
+                ", or train the trees on the inputs themselves: after a mix such as PCA, rounding can change a branch"
+            )
         raise ToleranceError(
             f"{name}: fixed point reached {100 * lowered.error / span:.3g} % of the output's range "
             f"({lowered.error:.3g}), not the {100 * tolerance:g} % asked: raise --tolerance{cure}"

@@ -41,20 +41,28 @@ def _rounded(builder: Builder, value: Linear, rectify: bool = False) -> Linear:
     return builder.store(fine.linear, 1.0, rectify).linear
 
 
-def as_float32(builder: Builder, readings: Quantized) -> Quantized:
-    """Readings as a model of float32 inputs sees them, where that differs: at 2388 ± 0.01 there are only 80 floats."""
+def as_float32(builder: Builder, readings: Quantized, before_steps: bool) -> Quantized:
+    """Readings as a model of float32 inputs sees them, where that differs: at 2388 ± 0.01 there are only 80 floats.
+
+    `before_steps`, as a tree's splits are, any difference counts. A range may cross one power of two, where the step
+    between floats doubles.
+    """
     low, high = builder.bounds(readings.linear)
-    step, last_step = (np.spacing(abs(end).astype(np.float32)).astype(float) for end in (low, high))
-    coarse = np.flatnonzero((step == last_step) & (high > low) & (step > _COARSE * (high - low)))
+    steps = np.spacing(np.abs([low, high]).astype(np.float32)).astype(float)
+    felt = before_steps | (steps.max(axis=0) > _COARSE * (high - low))
+    coarse = np.flatnonzero(felt & (high > low) & (low * high > 0) & (steps.max(axis=0) <= 2 * steps.min(axis=0)))
     if not len(coarse):
         return readings
-    middle = ((low + high) / 2).astype(np.float32).astype(float)[coarse]
-    whole = _rounded(builder, readings.linear[coarse].scaled(1.0, -middle).scaled(1 / step[coarse]))
+    low, high, (below, above) = low[coarse], high[coarse], steps[:, coarse]
+    power = np.sign(low) * 2 ** np.floor(np.log2(np.maximum(abs(low), abs(high))))
+    pivot = np.clip(power, low, high).astype(np.float32).astype(float)
+    apart = readings.linear[coarse].scaled(1.0, -pivot)
+    up, down = (_rounded(builder, apart.scaled(1 / step), rectify=True).scaled(step) for step in (above, -below))
     # Back to full scale, or their weights would leave no bits to those of the other readings.
-    fine = builder.store(whole.scaled(step[coarse]), ((high - low + 2 * step) / builder.full_scale)[coarse])
+    fine = builder.store(up + down, (high - low + above + below) / builder.full_scale)
     keep_precise(builder, fine.registers)
     registers, scale, offset = np.array(readings.registers), readings.scale.copy(), readings.offset.copy()
-    registers[coarse], scale[coarse], offset[coarse] = fine.registers, fine.scale, middle
+    registers[coarse], scale[coarse], offset[coarse] = fine.registers, fine.scale, pivot
     return Quantized(registers.tolist(), scale, offset)
 
 

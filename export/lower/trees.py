@@ -17,7 +17,7 @@ from edge.ops.fixed_point import INT32_MAX, INT32_MIN
 from edge.ops.registers import FIRST_CHANNEL
 from edge.ops.trees import Trees
 from export.arrays import Array
-from export.lower import classifiers, forests, steps
+from export.lower import classifiers, forests, rewrites, steps
 from export.lower.builder import WEIGHT_BITS, Builder
 from export.lower.linear import Linear, constants, rounded, stack
 from export.lower.tensors import Context, Lowering, Node, Tensor
@@ -121,6 +121,12 @@ def _lower_trees(context: Context, node: Node, inputs: Sequence[Tensor]) -> Line
     if len(scores) == 1 and node.get("post_transform", "NONE") == "NONE" and min(node.get("class_weights")) >= 0:
         scores = scores.transform([[-1.0], [1.0]], [1.0, 0.0])  # the score is the second class's probability
     return classifiers.label_and_scores(builder, node, scores)
+
+
+def follow_a_mix(model: onnx.ModelProto) -> bool:
+    """Whether the model has trees that compare sums of inputs, as they do after PCA."""
+    compared = [node.input[0] for node in model.graph.node if node.op_type in OPERATORS]
+    return any(node.op_type in ("MatMul", "Gemm") for node in rewrites.upstream(model.graph.node, compared))
 
 
 def takes_missing_values(model: onnx.ModelProto) -> bool:

@@ -11,7 +11,7 @@ from onnx import helper, numpy_helper
 from onnxruntime import quantization
 from skl2onnx import to_onnx
 from sklearn import compose, ensemble, linear_model, neighbors, preprocessing, svm
-from sklearn.decomposition import PCA
+from sklearn.decomposition import PCA, TruncatedSVD
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from support import cli, predictions, run, write_rows
@@ -112,9 +112,41 @@ def test_mixed_inputs_keep_every_bit_before_trees():
 
 
 @pytest.mark.parametrize("last", [linear_model.Ridge(), ensemble.ExtraTreesRegressor(3, random_state=0)])
-def test_a_sensor_that_hardly_moves(last):
-    x, fresh = (rows * [0.01, 1, 1] + [2388.06, 0, 0] for rows in (X, FRESH))
+@pytest.mark.parametrize("level", [2388.06, 2048.0, -4096.0])
+def test_a_sensor_that_hardly_moves(last, level):
+    x, fresh = (rows * [0.01, 1, 1] + [level, 0, 0] for rows in (X, FRESH))
     assert shares(fitted(make_pipeline(preprocessing.StandardScaler(), last), x, Y), x, fresh).max() <= 1e-3
+
+
+def test_trees_on_such_a_sensor_need_no_rounding():
+    x = X * [0.01, 1, 1] + [2388.06, 0, 0]
+    convert(fitted(ensemble.ExtraTreesRegressor(3, max_depth=4, random_state=0), x, Y), x).ok()
+    assert [type(op).__name__ for op in load_bundle("a.blm").program] == ["Trees"]
+
+
+def test_trees_after_pca_see_the_readings_as_float32_does():
+    x, fresh = (rows * [20, 20, 20] + [9060, 9100, 9200] for rows in (X, FRESH))
+    forest = make_pipeline(preprocessing.StandardScaler(), PCA(), ensemble.RandomForestRegressor(4, random_state=0))
+    assert shares(fitted(forest, x, Y), x, fresh).max() <= 1e-3
+
+
+def test_trees_after_pca_come_with_a_warning():
+    forest = ensemble.RandomForestRegressor(2, max_depth=2, random_state=0)
+    assert "takes the other branch" in convert(fitted(make_pipeline(PCA(), forest), X, Y), X).ok().err
+    assert not convert(fitted(make_pipeline(preprocessing.StandardScaler(), forest), X, Y), X).ok().err
+
+
+def test_trees_after_pca_fail_loudly_where_float32_decides_the_branch():
+    x = X * 0.01 + 2388.06
+    forest = make_pipeline(TruncatedSVD(2, random_state=0), ensemble.RandomForestRegressor(2, random_state=0))
+    convert(fitted(forest, x, Y), x).refused("not the 0.1 % asked", "train the trees on the inputs themselves")
+
+
+def test_columns_in_another_order_are_noticed():
+    y = X @ [3, 2, 1]
+    onnx.save(fitted(linear_model.Ridge(), X, y), "model.onnx")
+    table = write_rows("data.csv", np.c_[X[:, ::-1], y], ["c", "b", "a", "life"])
+    cli("convert", "model.onnx", "--data", table, "-o", "a.blm").refused("order a, b, c", "--input")
 
 
 def test_a_logarithm_over_five_decades():
