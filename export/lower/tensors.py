@@ -30,6 +30,8 @@ def _advice(graph: onnx.GraphProto) -> str:
         if entry.name not in weights
     ]
     if any(len(shape) > 2 for shape in shapes):
+        if any(node.op_type == "Loop" for node in graph.node):
+            return "tf2onnx writes a GRU of Keras 3 as a loop, so build that with tf_keras, or use an LSTM"
         return "train it with LSTM, GRU or convolution layers instead, or give its data to `boardlife train sensors`"
     refit = "add its predictions to the data as a column, and fit that with `boardlife train surrogate --target COL`"
     jumps = any(node.op_type == "TopK" for node in graph.node)  # as nearest neighbours do, which no table can follow

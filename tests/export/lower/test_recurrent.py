@@ -115,6 +115,18 @@ def test_a_variant_is_refused(words, settings):
     convert(net, readings(20, 0)).refused(words)
 
 
+def test_a_layer_that_is_exported_as_a_loop_is_told_how_to_avoid_that():
+    def values(*names):
+        kinds = {"i": onnx.TensorProto.INT64, "c": onnx.TensorProto.BOOL, "h": onnx.TensorProto.FLOAT}
+        return [helper.make_tensor_value_info(name, kinds[name[0]], None if name[0] == "h" else []) for name in names]
+
+    nodes = [helper.make_node("Identity", ["c_in"], ["c_out"]), helper.make_node("Tanh", ["h_in"], ["h_out"])]
+    body = helper.make_graph(nodes, "step", values("i", "c_in", "h_in"), values("c_out", "h_out"))
+    net = Net([1, STEPS, FEATURES])
+    net.op("Loop", True, "x", first=net.name(STEPS), body=body).op("Flatten").gemm(STEPS * FEATURES, 1)
+    convert(net, readings(20, 0)).refused("Loop", "tf_keras")
+
+
 @pytest.mark.parametrize("kind", [Lstm, Gru])
 def test_many_windows_at_once_give_the_bits_of_one_at_a_time(kind):
     for chance in map(random.Random, range(100)):
