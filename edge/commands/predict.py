@@ -10,8 +10,9 @@ import argparse
 import sys
 from collections.abc import Sequence
 from contextlib import closing
+from math import nan
 
-from edge.bundle.reader import UNIT_COLUMN, Bundle, Channel, load_bundle
+from edge.bundle.reader import OPTIONAL, UNIT_COLUMN, Bundle, Channel, load_bundle
 from edge.commands import channels, options
 from edge.engines.predictor import PREDICTION, Predictor, unit_name
 from edge.engines.selection import ENGINES
@@ -36,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _readings(
     table: Table, line: int, cells: list[str], plan: Sequence[tuple[Channel, ScaledColumn]]
 ) -> list[float] | None:
-    """None where one is missing. What is missing or out of range is counted, for one warning."""
+    """None for a gap that the model has no rule for. What is missing or out of range is counted, for one warning."""
     known: dict[int, float | None] = {}
     for channel, (column, gain, offset) in plan:
         if column not in known:
@@ -46,7 +47,8 @@ def _readings(
                 cut = "" if channel.clamp[0] <= value <= channel.clamp[1] else ", and saturated"
                 low, high = channel.trained
                 table.skipped.add(f"outside the trained range {low:g} to {high:g}{cut}", line, channel.name)
-    readings = [value for _, pick in plan if (value := known[pick.column]) is not None]
+    found = ((channel, known[pick.column]) for channel, pick in plan)
+    readings = [nan if value is None else value for c, value in found if value is not None or c.hold == OPTIONAL]
     return readings if len(readings) == len(plan) else None
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import os
 
-from edge.bundle.reader import MODEL_OUTPUT, Bundle, ScaledRegister
+from edge.bundle.reader import MODEL_OUTPUT, OPTIONAL, Bundle, ScaledRegister
 from edge.engines.python import PythonEngine
 from edge.health.intake import float32_at
 from edge.ops.filters import FILTER_BITS
 from edge.ops.fixed_point import INT32_MAX
-from edge.ops.registers import DT, FLAGS, RESTART
+from edge.ops.registers import DT, FIRST_CHANNEL, FLAGS, MISSING, RESTART
 from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError, file_error
 
@@ -53,6 +53,7 @@ class OnnxEngine(PythonEngine):
                 f"{source}: it has more outputs than {path}: use --engine python, or convert it with another -o"
             )
         self._ticks_per_unit = bundle.spec.ticks_per_unit if bundle.spec else 1.0
+        self._optional = {FIRST_CHANNEL + i for i, channel in enumerate(bundle.channels) if channel.hold == OPTIONAL}
         replaced = slice(origin.first, origin.first + origin.length)
         # The state stays in the filter bank's place, so a saved state moves between the engines.
         filter_state: list[int] = next(filter(None, self._states[replaced]), [])
@@ -61,7 +62,11 @@ class OnnxEngine(PythonEngine):
 
     def _run_model(self, registers: list[int], state: list[int]) -> list[int]:
         origin = self._origin
-        row = [o + registers[r] * scale if scale else float32_at(registers[r]) for r, o, scale in origin.inputs]
+        gaps = {r for r in self._optional if registers[r] == MISSING}
+        row = [
+            math.nan if r in gaps else o + registers[r] * scale if scale else float32_at(registers[r])
+            for r, o, scale in origin.inputs
+        ]
         if state:
             row += [stage.offset + x / (1 << FILTER_BITS) * stage.scale for stage, x in zip(origin.states, state)]
             row += [registers[DT] / self._ticks_per_unit, registers[FLAGS] & RESTART]

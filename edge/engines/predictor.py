@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import isnan
 
-from edge.bundle.reader import FILLED, Bundle
+from edge.bundle.reader import FILLED, OPTIONAL, Bundle, Channel
 from edge.engines.python import PythonEngine
 from edge.engines.selection import is_native, open_engine
 from edge.health.intake import encode
 from edge.ops.fixed_point import ONE
-from edge.ops.registers import FIRST_CHANNEL, WEIGHT
+from edge.ops.registers import FIRST_CHANNEL, MISSING, WEIGHT
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING
 
@@ -23,6 +24,10 @@ PREDICTION = "prediction"
 def unit_name(cell: str) -> str:
     """The unit that a table's cell names, however it is spaced."""
     return " ".join(cell.split()).removesuffix(".0")
+
+
+def _encoded(channel: Channel, reading: float) -> int:
+    return MISSING if channel.hold == OPTIONAL and isnan(reading) else encode(channel, reading)
 
 
 class Predictor:
@@ -53,10 +58,10 @@ class Predictor:
         return self.has_window and self.engine.registers[self._filled] < ONE
 
     def _in_python(self, engine: PythonEngine, readings: Sequence[float]) -> None:
-        engine.registers[FIRST_CHANNEL : FIRST_CHANNEL + len(readings)] = map(encode, self._channels, readings)
+        engine.registers[FIRST_CHANNEL : FIRST_CHANNEL + len(readings)] = map(_encoded, self._channels, readings)
         engine.step()
 
     def predict(self, readings: Sequence[float]) -> float:
-        """From one reading for each channel."""
+        """From one reading for each channel. That of an optional channel may be NaN."""
         self._apply(readings)
         return self._offset + self.engine.registers[self._register] * self._scale

@@ -15,7 +15,7 @@ from edge.outputs.console import Console
 from export.commands import modelling, training
 from export.lower import trees
 from export.train.conversion import choose_inputs, examples, find_truth, life_watch, load_model, true_lives
-from export.train.model_bundle import bundle_model
+from export.train.model_bundle import bundle_model, follows_gaps
 from export.train.model_outputs import choose_output
 from firmware_bridge.errors import UsageError
 
@@ -59,8 +59,9 @@ def main(args: argparse.Namespace) -> int:
     stated = table.find([args.rul] if args.rul else [])
     table = replace(table, candidates=[i for i in table.candidates if i not in stated])
     inputs = choose_inputs(model, args.model, table, args.input, console.warn)
-    data, rows = examples(model, args.model, table, inputs, console.warn)
     target = modelling.make_target(args, table, inputs)
+    keep_gaps = args.predicts != "rul" and follows_gaps(model, target)
+    data, rows = examples(model, args.model, table, inputs, console.warn, keep_gaps)
     if args.predicts == "rul":
         truths = true_lives(table, find_truth(table, args.rul, inputs), args.run_to_failure)
         watch = life_watch(table, rows, truths, training.forecasting(args), console.warn)
@@ -68,8 +69,6 @@ def main(args: argparse.Namespace) -> int:
     notes = {MODEL_OUTPUT: args.model_output} if model is not whole else {}
     if data.ndim == 3 and table.unit is not None:
         notes[UNIT_COLUMN] = table.columns[table.unit].name
-    if trees.takes_missing_values(model):
-        notes["missing inputs"] = "a gap gives no prediction; the model's own rule for one is not kept"
     columns = [table.columns[i] for i in inputs]
     trained = bundle_model(model, args.model, columns, data, replace(target, notes=notes), console.warn)
     if trees.follow_a_mix(model):

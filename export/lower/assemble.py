@@ -31,6 +31,11 @@ def _live_operators(builder: Builder, wanted: set[int]) -> tuple[list[int], set[
     return live[::-1], read
 
 
+def registers_read(builder: Builder, wanted: set[int]) -> set[int]:
+    """Every register that the wanted ones depend on."""
+    return _live_operators(builder, wanted)[1]
+
+
 def _live_channels(builder: Builder, read: set[int]) -> list[int]:
     """Each reading keeps the encodings that are read, or else its linear one."""
     channels = builder.all_channels

@@ -18,6 +18,7 @@ _MODES = {
     b"BRANCH_GT": (True, False),
 }
 _LEAF = b"LEAF"
+NAN_IS_TRUE = "nodes_missing_value_tracks_true"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Forest:
     first_leaves: list[int]
     features: Array
     thresholds: Array
+    nan_goes_left: Array
     children: Array  # splits × 2, as the operator holds them
     leaves: Array  # each tree's centred on zero
     offset: float
@@ -43,6 +45,7 @@ class _Nodes(NamedTuple):
     values: list[float]
     trues: list[int]
     falses: list[int]
+    nan_is_true: list[int]
     weights: Array  # targets × nodes
 
 
@@ -61,7 +64,8 @@ def _by_ids(node: Node) -> _Nodes:
     if prefix == "class" and len(weights) == 2 and len(set(leaves[2])) == 1:  # one score stands for two classes
         weights = weights[leaves[2][:1]]
     trues, falses = ([place.get(key, 0) for key in zip(trees, branch)] for branch in branches)
-    return _Nodes(list(heads.values()), modes, features, values, trues, falses, weights)
+    nan_is_true = node.get(NAN_IS_TRUE, [])
+    return _Nodes(list(heads.values()), modes, features, values, trues, falses, nan_is_true, weights)
 
 
 def _by_places(node: Node) -> _Nodes:
@@ -75,13 +79,13 @@ def _by_places(node: Node) -> _Nodes:
         for side in ("true", "false")
     )
     modes += [_LEAF] * len(targets)
-    return _Nodes(
-        node.get("tree_roots"), modes, node.get("nodes_featureids"), node.get("nodes_splits"), trues, falses, weights
-    )
+    features, values = node.get("nodes_featureids"), node.get("nodes_splits")
+    nan_is_true = node.get(NAN_IS_TRUE, [])
+    return _Nodes(node.get("tree_roots"), modes, features, values, trues, falses, nan_is_true, weights)
 
 
 def _forest(nodes: _Nodes, weights: Array, offset: float) -> Forest:
-    splits: list[tuple[int, float]] = []
+    splits: list[tuple[int, float, bool]] = []
     children: list[list[int]] = []
     leaves: list[float] = []
     roots, first_leaves, reach = [], [], 0.0
@@ -98,7 +102,8 @@ def _forest(nodes: _Nodes, weights: Array, offset: float) -> Forest:
             (inclusive, true_is_left), value = _MODES[nodes.modes[i]], float(nodes.values[i])
             left, right = (nodes.trues[i], nodes.falses[i]) if true_is_left else (nodes.falses[i], nodes.trues[i])
             todo += [(right, len(splits), 1), (left, len(splits), 0)]
-            splits.append((nodes.features[i], value if inclusive else np.nextafter(value, -np.inf)))
+            nan_goes_left = true_is_left == (i < len(nodes.nan_is_true) and bool(nodes.nan_is_true[i]))
+            splits.append((nodes.features[i], value if inclusive else np.nextafter(value, -np.inf), nan_goes_left))
             children.append([0, 0])
         middle = (min(own) + max(own)) / 2
         offset, reach = offset + middle, reach + max(own) - middle
@@ -108,9 +113,17 @@ def _forest(nodes: _Nodes, weights: Array, offset: float) -> Forest:
             leaves += [weight - middle for weight in own]
         else:  # a constant, as another class's tree is
             del splits[root:], children[root:]
-    used, thresholds = np.array(splits).reshape(-1, 2).T
+    used, thresholds, nan_sides = np.array(splits).reshape(-1, 3).T
     return Forest(
-        roots, first_leaves, used.astype(int), thresholds, np.array(children), np.array(leaves), offset, reach
+        roots,
+        first_leaves,
+        used.astype(int),
+        thresholds,
+        nan_sides > 0,
+        np.array(children),
+        np.array(leaves),
+        offset,
+        reach,
     )
 
 

@@ -13,16 +13,18 @@ import numpy as np
 import onnx
 
 from edge.bundle.fields import Packer
-from edge.bundle.reader import ORDER_NEAREST, ORDER_UP, Channel, OnnxMapping
+from edge.bundle.reader import OPTIONAL, ORDER_NEAREST, ORDER_UP, Channel, OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from edge.ops.base import Op
+from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower import rewrites, steps, streams
+from export.lower.assemble import registers_read
 from export.lower.builder import Builder
 from export.lower.graph import Graph
 from export.lower.grid import Grid
 from export.lower.linear import Quantized
-from export.lower.trial import Trial, as_inputs, make_trial
+from export.lower.trial import Trial, as_inputs, make_trial, with_gaps
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
 
@@ -153,6 +155,22 @@ def _verified(lowered: Lowered, unseen: Trial) -> Lowered:
     return replace(lowered, error=max(lowered.error, error))
 
 
+def _with_twins(graph: Graph, channels: list[Channel]) -> list[Channel]:
+    """For trees, each channel a second time, in the order of floats."""
+    if (compared := graph.tree_input_type) is None:
+        return channels
+    encoding = ORDER_UP if compared == np.float64 else ORDER_NEAREST
+    return channels + [channel._replace(offset=0.0, gain=0.0, encoding=encoding) for channel in channels]
+
+
+def _only_compared(graph: Graph, channels: list[Channel], trial: Trial) -> Array:
+    """Whether each input varies and enters no arithmetic, so that a gap in it can only choose branches."""
+    twinned = _with_twins(graph, channels)
+    lowered = _lower(graph, twinned, trial, trial.registers(twinned), {}, False)
+    read = registers_read(lowered.builder, set(lowered.result.registers))
+    return np.array([bool(c.gain) and FIRST_CHANNEL + i not in read for i, c in enumerate(channels)])
+
+
 def _by_operators(
     graph: Graph,
     channels: list[Channel],
@@ -162,9 +180,8 @@ def _by_operators(
     advance: Callable[[], None],
 ) -> Lowered:
     """The trials are for the search, for the final scales, and for verifying the result."""
-    if (compared := graph.tree_input_type) is not None and trials[0].readings.ndim == 2:
-        encoding = ORDER_UP if compared == np.float64 else ORDER_NEAREST
-        channels = channels + [channel._replace(offset=0.0, gain=0.0, encoding=encoding) for channel in channels]
+    if trials[0].readings.ndim == 2:
+        channels = _with_twins(graph, channels)
     rows = [trial.registers(channels) for trial in trials[:2]]
 
     def lower(levels: dict[int, int], which: int = 0) -> Lowered:
@@ -208,7 +225,11 @@ def fit_model(
 
     `data` is rows × channels; or windows × rows × channels, oldest row first, for a model of a window. That takes
     each window as rows × channels, or the other way round if `channels_first`.
+
+    Rows may have gaps, as NaN. An input that has some, and that only trees compare, becomes an optional channel.
     """
+    if (gaps := np.isnan(data)).any():
+        data = np.where(gaps, np.nanquantile(data, 0.5, axis=0, method="lower"), data)
     windowed = data.ndim == 3
     if windowed and as_table:
         raise BoardlifeError(f"{name}: a table cannot hold a model of a window of rows: leave out --table")
@@ -235,6 +256,9 @@ def fit_model(
             make_trial(runtime, data, outputs, box, rows, seed, channels_first)
             for seed, rows in enumerate((search, check, check))
         ]
+        if gaps.any() and (gaps := gaps & _only_compared(graph, channels, trials[0])).any():
+            channels = [c._replace(hold=OPTIONAL) if own.any() else c for c, own in zip(channels, gaps.T)]
+            trials = [with_gaps(trial, runtime, gaps, seed) for seed, trial in enumerate(trials)]
         with _progress(name) as advance:
             lowered = _by_operators(graph, channels, trials, tolerance * span, channels_first, advance)
     if lowered.error > tolerance * span:

@@ -9,12 +9,12 @@ import numpy as np
 import onnx
 from onnx import helper
 
-from edge.bundle.reader import LINEAR
+from edge.bundle.reader import LINEAR, OPTIONAL
 from edge.engines.onnx_model import OnnxModel
 from edge.health.intake import encode
 from edge.ops.affine import Affine
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
-from edge.ops.registers import FIRST_CHANNEL
+from edge.ops.registers import FIRST_CHANNEL, MISSING
 from edge.ops.trees import Trees
 from export.arrays import Array
 from export.lower import classifiers, forests, rewrites, steps
@@ -60,6 +60,32 @@ def _last_order(builder: Builder, model: OnnxModel, feature: int, twin: int, thr
     return low
 
 
+def _for_a_gap(builder: Builder, model: OnnxModel, feature: int, twin: int) -> float:
+    """What the trees are given where the reading is missing: NaN, or what an imputer makes of it."""
+    row = [c.offset for c in builder.all_channels if c.encoding == LINEAR]
+    row[twin - len(row)] = np.nan
+    return float(model.predict([row])[0, feature])
+
+
+def _with_gap_highest(builder: Builder, register: int) -> int:
+    """A copy of a channel's register in which a gap, which is below every reading there, is above them all."""
+    bounds = np.array([INT32_MIN]), np.array([INT32_MAX])
+    is_gap = Trees(
+        [register],
+        roots=[0],
+        first_leaves=[0],
+        features=[0],
+        thresholds=[MISSING],
+        levels=[],
+        lefts=[0],
+        rights=[-1],
+        leaves=[INT32_MAX, 0],
+    )
+    lift = builder.append(is_gap, 1.0, 0.0, bounds).registers[0]
+    raised = Affine([register, lift], 1, width=2, rectify=False, weights=[1, 2], biases=[0], shifts=[0])
+    return builder.append(raised, 1.0, 0.0, bounds).registers[0]
+
+
 def _origin(builder: Builder, register: int) -> int:
     """The register that this one only rounds or rescales; else itself."""
     end = builder.registers
@@ -88,6 +114,12 @@ def _lower_forest(builder: Builder, node: Node, inputs: Linear, forest: forests.
             model, twin = node.remember("before", lambda: _before(node)), sources[i] - FIRST_CHANNEL
             search = functools.partial(_last_order, builder, model, used[i], twin, distinct, scale > 0)
             thresholds[own] = node.remember(f"cuts {target} {i}", search)[which]
+            if builder.all_channels[twin].hold == OPTIONAL:
+                given = node.remember(f"gap {target} {i}", functools.partial(_for_a_gap, builder, model, used[i], twin))
+                goes_left = forest.nan_goes_left if np.isnan(given) else given <= forest.thresholds
+                if (goes_high := own & (goes_left != (scale > 0))).any():
+                    features[goes_high] = len(sources)
+                    sources.append(_with_gap_highest(builder, sources[i]))
         else:
             cuts = (distinct - offset) / scale
             thresholds[own] = (np.floor(cuts) if scale > 0 else np.ceil(cuts) - 1).clip(INT32_MIN, INT32_MAX)[which]
@@ -130,10 +162,9 @@ def follow_a_mix(model: onnx.ModelProto) -> bool:
 
 
 def takes_missing_values(model: onnx.ModelProto) -> bool:
-    """Whether the model has its own rule for a missing input, which a bundle does not keep."""
+    """Whether the model has its own rule for a missing input."""
     return any(
-        node.op_type == "Imputer"
-        or any(a.name == "nodes_missing_value_tracks_true" and any(a.ints) for a in node.attribute)
+        node.op_type == "Imputer" or any(a.name == forests.NAN_IS_TRUE and any(a.ints) for a in node.attribute)
         for node in model.graph.node
     )
 

@@ -4,15 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
-from edge.bundle.reader import Channel
+from edge.bundle.reader import LINEAR, Channel
 from edge.engines.onnx_model import OnnxModel
 from edge.health.intake import encode
+from edge.ops.registers import MISSING
 from export.arrays import Array
 from export.lower.builder import Builder
 from export.lower.linear import Quantized
+
+
+def _encoded(channel: Channel, reading: float) -> int:
+    if isnan(reading):  # only the twin of such a reading is used, and its linear register must not widen any range
+        return 0 if channel.encoding == LINEAR else MISSING
+    return encode(channel, reading)
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,7 @@ class Trial:
     def registers(self, channels: Sequence[Channel]) -> Array:
         """A reading may have a twin channel, in a second run of them. A window's rows lie end to end."""
         columns = self.readings.reshape(-1, self.readings.shape[-1]).T.tolist()
-        encoded = np.array([[encode(c, x) for x in columns[i % len(columns)]] for i, c in enumerate(channels)]).T
+        encoded = np.array([[_encoded(c, x) for x in columns[i % len(columns)]] for i, c in enumerate(channels)]).T
         return encoded.reshape(len(self.readings), -1)
 
     def error(self, builder: Builder, result: Quantized) -> float:
@@ -34,6 +42,16 @@ class Trial:
     def error_of(self, results: Array) -> float:
         """The largest, in a column of results for these rows."""
         return float(abs(results[:, 0] - self.exact)[self.judged].max())
+
+
+def with_gaps(trial: Trial, model: OnnxModel, gaps: Array, seed: int) -> Trial:
+    """Each row as it is, and again with readings missing: as in a row of the mask `gaps`, or any of its columns."""
+    random, count = np.random.default_rng(seed), len(trial.readings)
+    masks = random.choice(gaps[gaps.any(axis=1)], count)
+    masks[::2] = (gaps.any(axis=0) & (random.random(masks.shape) < random.random((count, 1))))[::2]
+    readings = np.where(masks, np.nan, trial.readings)
+    exact = np.nan_to_num(model.predict(readings)[:, 0], nan=np.inf)
+    return Trial(np.vstack([trial.readings, readings]), np.append(trial.exact, exact), np.tile(trial.judged, 2))
 
 
 def as_inputs(data: Array, channels_first: bool) -> Array:

@@ -12,7 +12,7 @@ from scipy import stats
 
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
-from export.datasets.designs import DesignTable
+from export.datasets.designs import MAX_INPUTS, DesignTable
 from export.train.model_bundle import Watch
 from export.train.model_windows import cut_windows, find_window, possible_windows
 from export.train.settings import Forecasting
@@ -192,11 +192,13 @@ def true_lives(table: DesignTable, column: int | None, to_failure: bool) -> Arra
 
 
 def examples(
-    model: onnx.ModelProto, name: str, table: DesignTable, inputs: Sequence[int], warn: Warn
+    model: onnx.ModelProto, name: str, table: DesignTable, inputs: Sequence[int], warn: Warn, keep_gaps: bool = False
 ) -> tuple[Array, Array]:
     """The data for `bundle_model`, as rows or as windows of them; and the table's row at which each example ends."""
-    window, data = find_window(model, name, len(inputs)), table.complete(inputs, 2, warn)
-    cells = table.cells[:, list(inputs)]
+    window, cells = find_window(model, name, len(inputs)), table.cells[:, list(inputs)]
+    if keep_gaps and not window and len(inputs) <= MAX_INPUTS and (np.isfinite(cells).sum(axis=0) >= 2).all():
+        return cells, np.arange(len(cells))
+    data = table.complete(inputs, 2, warn)
     if not window:
         return data, np.flatnonzero(~np.isnan(cells).any(axis=1))
     rows, units = table.in_order(inputs)

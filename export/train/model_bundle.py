@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import onnx
 
-from edge.bundle.reader import FILLED, MODEL, TRACE, Bundle, Channel, MonitorSpec, Output
+from edge.bundle.reader import FILLED, MODEL, OPTIONAL, TRACE, Bundle, Channel, MonitorSpec, Output
 from edge.engines.onnx_model import OnnxModel
 from edge.engines.predictor import PREDICTION
 from edge.learn.seal import seal
 from edge.ops.fixed_point import INT32_MAX, ONE
 from export.arrays import Array
 from export.datasets.designs import TimeBase
-from export.lower import streams
+from export.lower import streams, trees
 from export.lower.assemble import assemble
 from export.lower.linear import variables
 from export.lower.precision import Lowered, fit_model
@@ -138,6 +138,24 @@ def _with_own_life(bundle: Bundle, estimates: Array, watch: Watch) -> Bundle:
     return with_rul(bundle._replace(info=bundle.info | {"intervals": note}), bundle.outputs[0], intervals)
 
 
+def follows_gaps(model: onnx.ModelProto, target: Target) -> bool:
+    """Whether the data may keep its gaps. Not for a monitor, where a dead sensor must alarm, not choose a branch."""
+    return trees.takes_missing_values(model) and not target.watch and not target.as_table
+
+
+def _gap_note(channels: Sequence[Channel], data: Array, target: Target) -> str:
+    """What has become of a model's own rule for missing inputs."""
+    names = list(dict.fromkeys(c.name for c in channels))
+    if kept := [name for name in names if any(c.name == name and c.hold == OPTIONAL for c in channels)]:
+        others = "; a gap in another gives no prediction" if len(kept) < len(names) else ""
+        return f"the model's own rule is kept for {', '.join(kept)}{others}"
+    if target.watch:
+        return "a monitor skips a row with a gap, and alarms if that lasts; the model's own rule is not kept"
+    if target.as_table or data.ndim == 3 or np.isnan(data).any():
+        return "a gap gives no prediction; the model's own rule is kept only where trees compare the reading itself"
+    return "a gap gives no prediction; the model's own rule is kept only for inputs with gaps in the data"
+
+
 def bundle_model(
     model: onnx.ModelProto,
     name: str,
@@ -149,6 +167,7 @@ def bundle_model(
     """Quantize the model over the ranges of `data`. Raises BoardlifeError if it misses the tolerance.
 
     `data` is rows × columns; or, for a sequence model, windows × rows × columns, with the oldest row first.
+    Rows may have gaps, as NaN, if `follows_gaps`.
     """
     watch, runtime = target.watch, OnnxModel(model.SerializeToString(), name)
     window = find_window(model, name, len(columns)) if data.ndim == 3 else None
@@ -172,6 +191,8 @@ def bundle_model(
     low, high, unit = float(results.min()), float(results.max()), target.unit
     share = f"; fixed point is within {100 * lowered.error / (high - low):.2g} % of that" if high > low else ""
     notes = target.notes | ({"window": f"the last {window.rows} complete rows"} if window else {})
+    if trees.takes_missing_values(model):
+        notes["missing inputs"] = _gap_note(lowered.builder.all_channels, data, target)
     notes["output"] = f"{low:.6g} to {high:.6g} {unit}".rstrip() + share
     spec = _monitor(lowered, watch, _farthest(watch, results)) if watch else None
     if watch and spec:

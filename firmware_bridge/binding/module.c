@@ -110,9 +110,10 @@ static PyObject *predict(Core *self, PyObject *row)
     if (!read_row(self, row))
         return NULL;
     for (int32_t i = 0; i < self->monitor.channels; i++) {
-        if (isnan(self->readings[i]))
-            return PyErr_Format(PyExc_ValueError, "a model takes no gaps");
-        self->monitor.registers[BL_FIRST_CHANNEL + i] = encode(&self->channels[i], self->readings[i]);
+        int gap = isnan(self->readings[i]);
+        if (gap && self->channels[i].hold != OPTIONAL)
+            return PyErr_Format(PyExc_ValueError, "a model takes no gaps but in optional channels");
+        self->monitor.registers[BL_FIRST_CHANNEL + i] = gap ? BL_MISSING : encode(&self->channels[i], self->readings[i]);
     }
     bl_step(&self->monitor);
     Py_RETURN_NONE;

@@ -7,6 +7,7 @@
 #define NEVER (-1) /* in place of an age */
 
 enum { WATCHED = -2 };                               /* the hold of a channel that only an alarm reads */
+enum { OPTIONAL = -1 };                              /* that of one whose gaps the program is told of */
 enum { SILENT_SAMPLES = 5 };                         /* the fewest unusable samples that raise BL_SENSOR */
 enum { FAULT = 2, COOLING_ALARM = 5, THROTTLING_ALARM }; /* an output's roles */
 enum { LEVEL_ONE = 10000, TIME_ONE = 32767, FACTOR_BITS = 12, BANDS = 11, MAX_KNOTS = 64, MAX_NEAREST = 16 }; /* of a library */

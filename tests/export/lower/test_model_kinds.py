@@ -206,7 +206,7 @@ def test_a_tree_ensemble_of_version_5():
     assert shares(model, X, FRESH.round(1)).max() <= 1e-3
 
 
-def test_a_gap_gives_no_prediction_whatever_the_models_own_rule():
+def test_a_gap_gives_no_prediction_where_the_data_had_none():
     boosting = fitted(ensemble.HistGradientBoostingRegressor(max_iter=2), np.where(X < -0.8, np.nan, X), Y)
     assert "missing inputs" not in convert(fitted(linear_model.Ridge(), X, Y), X).ok().out
     assert "a gap gives no prediction" in convert(boosting, X).ok().out
