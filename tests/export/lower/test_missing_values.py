@@ -95,7 +95,7 @@ def test_a_gap_that_enters_arithmetic_gives_no_prediction():
 def test_a_monitor_does_not_take_a_dead_sensor_for_a_branch():
     assert "a monitor skips a row with a gap" in convert(fitted(boosting()), "--threshold", "1")
     assert {channel.hold for channel in load_bundle("a.blm").channels} == {0}
-    rows = np.column_stack([np.arange(300), np.full((300, 3), -0.5)])
+    rows = np.column_stack([np.arange(2000), np.full((2000, 3), -0.5)])
     rows[20:, 1] = np.nan
     ran = cli("run", "a.blm", "--log", write_rows("log.csv", rows, ["time (s)", "x0", "x1", "x2"]))
     assert "x0 gives no usable reading" in ran.out + ran.err
