@@ -12,7 +12,7 @@ from edge.bundle.reader import load_bundle
 from edge.commands import options
 from edge.engines.onnx import model_path
 from edge.outputs.bundle_info import bundle_event, describe_bundle
-from edge.outputs.console import Console
+from edge.outputs.console import Console, print_error
 from export.life.saved import load_fit
 from export.train.bundle_files import check_model_paths, write_bundle
 from export.train.settings import Forecasting, Trained
@@ -21,9 +21,12 @@ from firmware_bridge.units import SECONDS
 
 
 class OneColumn(argparse.Action):
-    """The action of an option that names one column. It refuses a second, where argparse would keep only the last."""
+    """The action of an option that names one column. The last one given counts, as scripts expect, with a warning.
 
-    def __init__(self, *args: Any, cure: str = "give it once", **kwargs: Any) -> None:
+    With a `cure`, the advice for one who wants several columns, a second is refused instead.
+    """
+
+    def __init__(self, *args: Any, cure: str = "", **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._cure = cure
 
@@ -31,7 +34,9 @@ class OneColumn(argparse.Action):
         self, parser: argparse.ArgumentParser, namespace: argparse.Namespace, value: Any, option: str | None = None
     ) -> None:
         if (earlier := getattr(namespace, self.dest)) not in (self.default, value):
-            raise argparse.ArgumentError(self, f"it takes one column, not both {earlier} and {value}: {self._cure}")
+            if self._cure:
+                raise argparse.ArgumentError(self, f"it takes one column, not both {earlier} and {value}: {self._cure}")
+            print_error(f"warning: {option} takes one column: {value} is used, and not {earlier}")
         setattr(namespace, self.dest, value)
 
 

@@ -147,6 +147,7 @@ def test_importing_the_package_loads_no_numerical_library():
 @pytest.mark.parametrize(
     "words", ["thermal --ambient", "wear --voltage", "delamination --temp", "surrogate --target", "sensors --unit"]
 )
-def test_a_second_column_for_one_role_is_refused(words):
+def test_a_second_column_for_one_role_replaces_the_first_with_a_warning(words):
     kind, flag = words.split()
-    cli("train", kind, "x.csv", flag, "a", flag, "b", "-o", "m.blm").refused("not both a and b", status=2)
+    result = cli("train", kind, "x.csv", flag, "a", flag, "b", "-o", "m.blm")
+    assert f"warning: {flag} takes one column: b is used, and not a" in result.err

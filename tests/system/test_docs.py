@@ -33,6 +33,7 @@ HERE = {  # the hardware is simulated, what would never end is stopped, and long
     "--exercise --duration 1h": "--exercise --duration 6s",
     "--exercise --duration 2h": "--exercise --duration 1s",
     r"(run .*--sysfs|run .*--serial /dev/[\w/]+)": r"\1 --samples 20",
+    r"(--learn .*--state) /var/lib/boardlife": r"\1 learned",
     "--sysfs": "--sysfs root --period 20ms",
     r"/dev/ttyUSB0(.*--poll.*)10s": r"meter\1 20ms --samples 3",
     "/dev/ttyUSB0": "sketch",

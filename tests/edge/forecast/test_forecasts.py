@@ -44,7 +44,8 @@ def test_similarity_rescales_the_library_to_any_pace(parabolas, life):
 
 
 def test_a_log_that_begins_in_mid_life_or_off_zero(parabolas):
-    late = forecasts(feed(Monitor.load(parabolas), [(1000, 2.5)]))
+    """A first reading far from the start could be a stray, so two more must confirm it."""
+    late = forecasts(feed(Monitor.load(parabolas), [(998, 2.5), (999, 2.5), (1000, 2.5)]))
     assert late[0]["eol"] == pytest.approx(2000, rel=0.01)
     offset = forecasts(feed(Monitor.load(parabolas), [(t, 2.5 + 7.5 * (t / 1000) ** 2) for t in range(0, 900, 10)]))
     assert offset[0]["method"] == "prior"
@@ -95,7 +96,8 @@ def test_an_overdue_step_renews_the_forecast_before_it_runs_out(parabolas):
 def test_a_repair_starts_a_new_life_but_one_dropout_does_not(parabolas):
     monitor = Monitor.load(parabolas)
     feed(monitor, [(t, 10 * (t / 1000) ** 2) for t in range(0, 1011, 10)])
-    assert feed(monitor, [(1020, 0), (1030, 10.5)]) == []
+    (warning,) = feed(monitor, [(1020, 0), (1030, 10.5)])
+    assert "stray reading" in warning["message"]
     assert monitor.status()["rul"] == 0
     events = feed(monitor, [(1040 + t, 10 * (t / 2000) ** 2) for t in range(0, 1500, 5)])
     assert "repair" in events[0]["message"]

@@ -61,8 +61,8 @@ def test_readings_and_forecasts_are_shown_followed_and_kept_over_a_reset():
     m4.build(Path("a.blm"), Path("firmware"))
     with m4.running(Path("firmware")) as (port, qemu):
         shown = cli("read", "--serial", port, "--samples", 25).ok()
-        assert shown.out.startswith("time,value,hi,rul,rul_low,rul_high\n")
-        age, value, hi, rul, low, high = shown.rows[-1]
+        assert shown.out.startswith("time,value,stray_readings,hi,rul,rul_low,rul_high\n")
+        age, value, _, hi, rul, low, high = shown.rows[-1]
         assert (hi, age + rul) == (pytest.approx(value, abs=1e-5), pytest.approx(15, rel=0.1))
         assert low < rul < high
         result = cli("run", "a.blm", "--serial", port, "--samples", 5, "--json").ok()
