@@ -44,12 +44,22 @@ def curves(library: Library) -> Iterator[tuple[int, Ints, Ints]]:
         yield life, library.times[at : at + library.knots], library.levels[at : at + library.knots]
 
 
+def _is_start(point: Point, since: int, lived: int, shortest: int) -> bool:
+    """Whether a unit's first point is where it began, and not wear.
+
+    It must come in the first tenth of the shortest life. While it is also over a tenth of the time lived, as when
+    the first readings had to wait, it must be too high for wear: over twice that life's mean pace.
+    """
+    age, hi = point[0] - since, point[1]
+    return age * 10 <= shortest and (age * 10 <= lived or 2 * age < divide(shortest, ONE) * hi)
+
+
 def progress(library: Library, points: Sequence[Point], since: int) -> Progress | None:
     """A history in the library's scale, from the age `since`; None where the unit has not yet moved from where it
     began.
     """
     lived = points[-1][0] - since
-    seen_new = (points[0][0] - since) * 10 <= min(lived, *library.lives)
+    seen_new = _is_start(points[0], since, lived, min(library.lives))
     base = points[0][1] if seen_new else 0
     coarse = max(0, lived.bit_length() - 40)  # keeps products within int64
     times, levels = [0], [0]

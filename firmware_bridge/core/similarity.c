@@ -26,6 +26,12 @@ static NOINLINE int64_t scale_ticks(int64_t ticks, int32_t factor, int bits)
     return high >= BIT(30 + bits) ? MAX_TICKS : min64((high << (30 - bits)) + low, MAX_TICKS);
 }
 
+/* Whether a first point at this age is where the unit began: early in its life, or early and too high for wear. */
+static int is_start(int64_t age, int64_t hi, int64_t lived, int64_t shortest)
+{
+    return age <= bl_quotient(shortest, 10) && (age * 10 <= lived || 2 * age < divide(shortest, BL_ONE) * hi);
+}
+
 /* The unit's progress from where it began, monotone and evenly spaced in time. Returns its last level. */
 static NOINLINE int32_t own_curve(const bl_monitor *m, int64_t shortest, int16_t target[SAMPLES])
 {
@@ -34,7 +40,7 @@ static NOINLINE int32_t own_curve(const bl_monitor *m, int64_t shortest, int16_t
     int count = bl_points_before(t, m->state->age), coarse = max32(0, bl_bit_length((uint64_t)lived) - 40);
     if (count)
         bl_point(t, 0, point);
-    int seen_new = point[0] - t->since <= bl_quotient(min64(lived, shortest), 10), filled = 0;
+    int seen_new = is_start(point[0] - t->since, point[1], lived, shortest), filled = 0;
     int32_t base = seen_new ? (int32_t)point[1] : 0, level = 0;
     int64_t time = 0;
     for (int i = seen_new; i <= count && base < BL_ONE; i++) {

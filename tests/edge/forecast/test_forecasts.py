@@ -49,7 +49,8 @@ def test_a_log_that_begins_in_mid_life_or_off_zero(parabolas):
     assert late[0]["eol"] == pytest.approx(2000, rel=0.01)
     offset = forecasts(feed(Monitor.load(parabolas), [(t, 2.5 + 7.5 * (t / 1000) ** 2) for t in range(0, 900, 10)]))
     assert offset[0]["method"] == "prior"
-    assert offset[-1]["eol"] == pytest.approx(1000, rel=0.01)
+    assert [event["eol"] for event in offset[1:]] == pytest.approx([1000] * len(offset[1:]), rel=0.01)
+    assert offset[-1]["hi"] > 0.8
 
 
 @settings(max_examples=1500)
