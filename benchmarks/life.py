@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import subprocess
+import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,11 @@ from export.life.data import Lives
 from export.life.fitting import Fit, Plan, fit
 
 SHAPE, SCALE = 2.5, 1000.0
+_PEER_SCRIPT = """\
+import sys, numpy, surpyval
+model = surpyval.Weibull.fit(numpy.loadtxt(sys.argv[1], skiprows=1))
+print(model, model.param_cb("alpha"), model.param_cb("beta"))
+"""
 
 
 def fitted(times: np.ndarray, failed: np.ndarray | bool = True, method: str = "ml") -> Fit:
@@ -52,9 +60,22 @@ def speeds() -> dict[str, float]:
     return race(jobs, 3)
 
 
+def whole_command(work: Path) -> Duel:
+    """From the start of a process to a printed fit of thirty lives, which is nearly all imports."""
+    path = work / "thirty_lives.csv"
+    np.savetxt(path, SCALE * np.random.default_rng(0).weibull(SHAPE, 30), header="hours", comments="")
+    commands: dict[str, list[str | Path]] = {
+        "boardlife": [Path(sys.executable).with_name("boardlife"), "life", "fit", path],
+        "SurPyval": [sys.executable, "-c", _PEER_SCRIPT, path],
+    }
+    ours, theirs = race({name: partial(subprocess.check_output, own) for name, own in commands.items()}, 5).values()
+    return Duel("`life fit` on 30 rows, the whole command", ours, "a SurPyval script", theirs)
+
+
 def measure(work: Path) -> Section:
     ours, *_ = (times := speeds()).values()
     duels = [Duel("Weibull fit, 100,000 rows", ours, name, own) for name, own in times.items() if name != "boardlife"]
+    duels.append(whole_command(work))
     shapes = ", ".join(f"{unbiased_shape(method, 8000):.3f}" for method in ("ml", "wls", "ls"))
     whole, cut = (", ".join(f"{100 * share:.1f}" for share in coverage(2000, stop).values()) for stop in (np.inf, 900))
     rows = {
@@ -65,7 +86,7 @@ def measure(work: Path) -> Section:
     return Section(
         f"""## Life fits
 
-The timed fit has half its rows censored, and includes its bounds. The rest are seeded simulations of a Weibull of
+The large fit has half its rows censored, and includes its bounds. The rest are seeded simulations of a Weibull of
 shape {SHAPE}: 8,000 for the bias, and 2,000 for the bounds.
 
 {duel_table(duels)}

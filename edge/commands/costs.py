@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import count, islice
+from itertools import count, islice, repeat
 
 from edge.bundle import packed
 from edge.bundle.reader import DIRECT, Bundle
@@ -109,11 +109,12 @@ def time_process(bundle: Bundle, path: str, engine: str) -> tuple[float | None, 
             engine,
         ]
         outputs = []
+
+        def start() -> None:
+            outputs.append(subprocess.check_output(command, stderr=subprocess.DEVNULL))
+
         try:
-            least = min(
-                _timed(lambda: outputs.append(subprocess.check_output(command, stderr=subprocess.DEVNULL)))
-                for _ in range(_REPEATS)
-            )
+            least = _latencies(repeat(start), _REPEATS)[0]
         except (OSError, subprocess.CalledProcessError):
             return None, None
     return least, 1024 * int(outputs[-1].split()[-1])

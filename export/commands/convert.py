@@ -24,15 +24,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL.onnx", help="the model to convert")
     add("--data", required=True, metavar="TABLE", help="a table of examples that span the inputs' ranges")
-    add("--unit", default="", metavar="COL", help="the column of units, which no window of rows may span")
-    add("--time", default="", metavar="COL", help="the column of age, which may be an input too (default: found)")
+    add(
+        "--unit",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column of units, which no window of rows may span",
+    )
+    add(
+        "--time",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column of age, which may be an input too (default: found)",
+    )
     words = "the output to convert, where there are several; NAME:CLASS or NAME:INDEX is one of its values"
     add("--model-output", default="", metavar="NAME", help=words)
     words = "make it a monitor: the output is remaining life in the unit of age, or an index that ends at --threshold"
     add("--predicts", choices=("rul", "index"), help=words)
     truth = parser.add_mutually_exclusive_group()
     words = "the column of true remaining life, to measure the intervals on (default: one named rul)"
-    truth.add_argument("--rul", default="", metavar="COL", help=words)
+    truth.add_argument("--rul", action=training.OneColumn, default="", metavar="COL", help=words)
     words = "each unit failed at its last row: measure the intervals on that"
     truth.add_argument("--run-to-failure", action="store_true", help=words)
     modelling.add_lowering_options(parser)

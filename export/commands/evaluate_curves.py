@@ -16,7 +16,6 @@ from edge.outputs.console import Console
 from export.commands import stress_options, training
 from export.commands.train_curves import add_curve_options, read_problem
 from export.evaluate.curves import LAMBDAS, PAPER, Score, leave_out, score
-from export.report.curves import plot_scores
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -87,7 +86,9 @@ def main(args: argparse.Namespace) -> int:
     console.print_text(_table(scores, args.alpha, settings.level))
     for method in scores if args.json else ():
         console.result(_event(method, scores[method]), "")
-    if args.plot:
+    if args.plot:  # matplotlib is slow to load
+        from export.report.curves import plot_scores
+
         plot_scores(steps[settings.method], scores, args.alpha).savefig(args.plot, dpi=100)
         console.print_text(f"\nThe plot is {args.plot}")
     return 0

@@ -15,7 +15,6 @@ from export import parallel
 from export.commands import training
 from export.commands.train_delamination import add_run_options, read_problem
 from export.evaluate.delamination import RULES, Validation, validate
-from export.report.delamination import plot_validation
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -92,7 +91,9 @@ def main(args: argparse.Namespace) -> int:
         validation = validate(data, plan, args.repeats, console.warn)
     _report_indices(validation, console)
     _report_forecasts(validation, console)
-    if args.plot:
+    if args.plot:  # matplotlib is slow to load
+        from export.report.delamination import plot_validation
+
         plot_validation(validation).savefig(args.plot, dpi=100)
         console.print_text(f"The plot is {args.plot}")
     return 0

@@ -13,7 +13,6 @@ from edge.outputs.console import Console
 from export.commands import training
 from export.commands.train_surrogate import CHOICES, add_problem_options, read_problem
 from export.evaluate.surrogate import evaluate
-from export.report.regression import plot_comparison
 from export.train.surrogate import usable_methods
 from firmware_bridge.columns import find_column
 
@@ -39,7 +38,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     training.add_plot_option(parser)
     parser.add_argument(
-        "--sweep", metavar="COL", help="plot this input's effect too (in surrogate.png, unless --plot is given)"
+        "--sweep",
+        action=training.OneColumn,
+        metavar="COL",
+        help="plot this input's effect too (in surrogate.png, unless --plot is given)",
     )
     options.add_json(parser)
 
@@ -56,7 +58,9 @@ def main(args: argparse.Namespace) -> int:
         cells = ("-" if scores[name] is None else format(scores[name], form) for name, (_, form) in _TITLES.items())
         event = {"event": "score", "method": outcome.method, **scores}
         console.result(event, f"{outcome.method:<11}" + "".join(f"{cell:>13}" for cell in cells))
-    if plot:
+    if plot:  # matplotlib is slow to load
+        from export.report.regression import plot_comparison
+
         plot_comparison(outcomes, problem, args.target, swept).savefig(plot, dpi=110)
         console.print_text(f"The plot is {plot}")
     return 0

@@ -38,16 +38,35 @@ def _distribution(text: str) -> str:
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("table", metavar="TABLE", help="the failures and survivors, with a row for each unit or group")
-    add("--time", default="", metavar="COL", help="the column of ages at failure or censoring, or of intervals' starts")
-    add("--upper", default="", metavar="COL", help="the column of intervals' ends")
+    add(
+        "--time",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column of ages at failure or censoring, or of intervals' starts",
+    )
+    add("--upper", action=training.OneColumn, default="", metavar="COL", help="the column of intervals' ends")
     add(
         "--event",
+        action=training.OneColumn,
         default="",
         metavar="COL",
         help="the column that says failed, censored, left or interval (default: all failed)",
     )
-    add("--count", default="", metavar="COL", help="the column that says how many units each row stands for")
-    add("--mode", default="", metavar="COL", help="the column of competing failure modes, which are fitted separately")
+    add(
+        "--count",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column that says how many units each row stands for",
+    )
+    add(
+        "--mode",
+        action=training.OneColumn,
+        default="",
+        metavar="COL",
+        help="the column of competing failure modes, which are fitted separately",
+    )
     add(
         "--time-unit",
         type=units.canonical,
@@ -79,7 +98,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="COL:LAW",
         help=f"a stress column and its acceleration law ({', '.join(LAWS)}); may be repeated",
     )
-    add("--ramp", metavar="COL", help="the column of rates at which the first stress rose from its own column's value")
+    add(
+        "--ramp",
+        action=training.OneColumn,
+        metavar="COL",
+        help="the column of rates at which the first stress rose from its own column's value",
+    )
     add(
         "--use",
         action="append",

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from export.arrays import Array
 from export.life import ranks
@@ -160,7 +160,7 @@ class Fit:
         form, levels = self.maximum.likelihood.form, self.plan.use if levels is None else levels
         if form.parts:
             return Estimate(float(self.lifetime(levels).life_at(1 - share)), np.nan, np.nan)
-        z = float(form.family.standard.ppf(share))
+        z = float(form.family.quantile(share))
         return self._estimate(_Quantity(lambda theta: float(np.dot(self._place(theta, levels), [1, z])), self._as_time))
 
     def mttf(self) -> Estimate:
@@ -289,4 +289,4 @@ def rank_candidates(lives: Lives, plan: Plan) -> list[Fit]:
 def scale_lower_bound(lives: Lives, shape: float, level: float) -> float:
     """With no failure: the Weibull scale below which that would have been rarer than 1 − level (Nelson 1985)."""
     exposure = special.logsumexp(shape * np.log(lives.lower), b=lives.counts)
-    return float(np.exp((exposure - np.log(stats.expon.ppf(level))) / shape))
+    return float(np.exp((exposure - np.log(-special.log1p(-level))) / shape))

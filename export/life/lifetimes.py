@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import integrate, special
+from scipy import special
 
 from export.arrays import Array
 
@@ -58,6 +58,8 @@ class Lifetime:
 
     def mean_residual(self, age: float = 0.0) -> float:
         """The mean remaining life of the units that have reached this age. At age 0 it is the MTTF."""
+        from scipy import integrate  # slow to load, and a plain fit's mean has a closed form
+
         alive = float(self.survival(age))
         corners = self.life_at(alive * special.expit(-np.linspace(-25, 36, 123))) - age
         if not np.isfinite(corners[-1]) or corners[-1] <= 0:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from numpy.typing import ArrayLike
+from scipy import special
 
 from export.arrays import Array
 from export.life.data import Lives
@@ -20,12 +21,12 @@ SINGLE, DEFECTIVE, MIXTURE = "", "defective", "mixture"
 
 @dataclass(frozen=True)
 class Family:
-    """A standard distribution of the logarithm of life. Each function gives a logarithm."""
+    """A standard distribution of the logarithm of life. The first three functions give logarithms."""
 
-    standard: Any  # scipy's; these do the same, several times faster and with derivatives
     density: Callable[[Array], Pair]
     survival: Callable[[Array], Pair]
     failure: Callable[[Array], Pair]
+    quantile: Callable[[ArrayLike], Array]
 
 
 def _exp(z: Array) -> Array:
@@ -47,6 +48,10 @@ def _extreme_failure(z: Array) -> Pair:
     return log, np.exp(z - _exp(z) - log)
 
 
+def _extreme_quantile(share: ArrayLike) -> Array:
+    return np.asarray(np.log(-special.log1p(np.negative(share))))
+
+
 def _normal_density(z: Array) -> Pair:
     return -(z * z + np.log(2 * np.pi)) / 2, -z
 
@@ -60,8 +65,8 @@ def _normal_failure(z: Array) -> Pair:
     return log, -slope
 
 
-EXTREME = Family(stats.gumbel_l, _extreme_density, _extreme_survival, _extreme_failure)
-NORMAL = Family(stats.norm, _normal_density, _normal_survival, _normal_failure)
+EXTREME = Family(_extreme_density, _extreme_survival, _extreme_failure, _extreme_quantile)
+NORMAL = Family(_normal_density, _normal_survival, _normal_failure, special.ndtri)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize, stats
+from scipy import linalg, optimize, special
 
 from export.arrays import Array
 from export.life.likelihood import MIXTURE, Likelihood
@@ -32,7 +32,7 @@ class Maximum:
     def bounds(self, function: Callable[[Array], float], level: float) -> Bounds:
         """By likelihood ratio, with an allowance after Bartlett (1937) for few failures."""
         failures, size = self.likelihood.failures, len(self.theta)
-        reach = stats.norm.ppf((1 + level) / 2) * np.sqrt(1 + (1.5 * size - 1.3) / (failures + 1))
+        reach = special.ndtri((1 + level) / 2) * np.sqrt(1 + (1.5 * size - 1.3) / (failures + 1))
         middle = function(self.theta)
         slope = np.array([function(self.theta + 1e-5 * axis) - middle for axis in self.root.T]) / 1e-5
         error = float(np.linalg.norm(slope))

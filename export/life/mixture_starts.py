@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from export.arrays import Array
 from export.life.likelihood import Likelihood
@@ -38,7 +38,8 @@ def _additions(likelihood: Likelihood, times: Array, single: Array) -> list[Arra
             added = likelihood.row_terms(np.array([place, width]))[0]
             tried.append(np.logaddexp(added + special.log_expit(logits), base + special.log_expit(-logits)) @ counts)
         heights, shares = np.max(tried, axis=1), logits[np.argmax(tried, axis=1), 0]
-        peaks = np.flatnonzero(heights == ndimage.maximum_filter1d(heights, 3))
+        padded = np.pad(heights, 1, "edge")
+        peaks = np.flatnonzero(heights >= np.maximum(padded[:-2], padded[2:]))
         starts += [np.r_[places[i], width, shares[i], single] for i in peaks[np.argsort(-heights[peaks])][:_PER_WIDTH]]
     return starts
 

@@ -36,11 +36,11 @@ def positions(ranks: Array, total: float) -> Array:
 def _variances(family: Family, ranks: Array, total: float) -> Array:
     """Of the order statistics: by quadrature near the ends, and by the delta method between."""
     share = ranks / (total + 1)
-    variances = share * (1 - share) / (total + 2) / family.standard.pdf(family.standard.ppf(share)) ** 2
+    variances = share * (1 - share) / (total + 2) / np.exp(2 * family.density(family.quantile(share))[0])
     near = np.minimum(ranks, total + 1 - ranks) < _EXACT_ENDS
     nodes, weights = np.polynomial.hermite_e.hermegauss(15)
     shares = special.betaincinv(ranks[near, None], total + 1 - ranks[near, None], special.ndtr(nodes))
-    z, weights = family.standard.ppf(np.minimum(shares, 1 - 1e-16)), weights / weights.sum()
+    z, weights = family.quantile(np.minimum(shares, 1 - 1e-16)), weights / weights.sum()
     variances[near] = (z - (z @ weights)[:, None]) ** 2 @ weights
     return np.asarray(variances)
 
@@ -50,7 +50,7 @@ def least_squares(
 ) -> tuple[float, float]:
     """The location and σ, from time regressed on the plotting position."""
     (times, ranks), total = adjusted_ranks(lives), lives.counts.sum()
-    y, z = np.log(times) if logged else times, family.standard.ppf(positions(ranks, total))
+    y, z = np.log(times) if logged else times, family.quantile(positions(ranks, total))
     weights = 1 / _variances(family, ranks, total) if weighted else np.ones(len(z))
     if sigma is None and not np.ptp(y):
         raise BoardlifeError(

@@ -46,7 +46,7 @@ def _groups(fit: Fit) -> Iterator[tuple[str, Array | None, Lives | None]]:
 def _probability(axes: Axes, fits: Mapping[str | None, Fit]) -> dict[str, Lifetime]:
     first, curves = next(iter(fits.values())), dict[str, Lifetime]()
     form, least = first.maximum.likelihood.form, min(0.01, 0.3 / first.lives.counts.sum())
-    height, shares = form.family.standard.ppf, np.geomspace(least, 0.99, 200)
+    height, shares = form.family.quantile, np.geomspace(least, 0.99, 200)
     for mode, fit in fits.items():
         for condition, levels, seen in _groups(fit):
             label = plain(", ".join(filter(None, [mode, condition])) or fit.plan.distribution)
@@ -56,7 +56,7 @@ def _probability(axes: Axes, fits: Mapping[str | None, Fit]) -> dict[str, Lifeti
                 times, positions = _points(seen)
                 axes.plot(times, height(positions), "o", color=line.get_color(), markersize=4)
             if levels is None or levels is fit.plan.use:
-                some = form.family.standard.cdf(np.linspace(height(least), height(0.99), 12))
+                some = np.exp(form.family.failure(np.linspace(height(least), height(0.99), 12))[0])
                 _, low, high = np.transpose([fit.b_life(share, levels) for share in some])
                 axes.fill_betweenx(height(some), low, high, color=line.get_color(), alpha=0.15, linewidth=0)
     ticks = _PERCENTS[100 * least <= _PERCENTS]

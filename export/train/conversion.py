@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import onnx
-from scipy import stats
 
 from edge.engines.onnx_model import OnnxModel
 from export.arrays import Array
@@ -93,6 +92,8 @@ def _follows(runtime: OnnxModel, table: DesignTable, inputs: list[int], target: 
     results, truths = _predicted(runtime, table, inputs, target)
     if not len(truths):
         return True
+    from scipy import stats  # slow to load
+
     return bool(np.ptp(results) > 0 and abs(stats.spearmanr(results, truths).statistic) > 0.5)
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import onnx
-from scipy import stats
+from scipy import special
 
 from edge.bundle.reader import Bundle, MonitorSpec
 from edge.ops.fixed_point import MAX_TICKS, ONE
 from export.life.saved import SavedFit
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 from firmware_bridge.units import SECONDS
+
+if TYPE_CHECKING:
+    import onnx
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,6 @@ def make_spec(unit: str, column: str, ticks_per_unit: float, period: float, sett
     """The timing of a monitor with no warm-up, and with its registers still to be named."""
     hole = round(SHORTEST_HOLE_S / SECONDS.get(unit, 1.0) * ticks_per_unit)
     ticks = min(max(round(period * ticks_per_unit), 1), 2**31 - 1)
-    z = round(float(stats.norm.ppf((1 + settings.level) / 2)), 9)
+    z = round(float(special.ndtri((1 + settings.level) / 2)), 9)
     step = round(settings.step * ONE)
     return MonitorSpec(unit, column, ticks_per_unit, ticks, min(hole, MAX_TICKS), 0, step, 0, 0, settings.level, z)

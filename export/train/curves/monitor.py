@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import onnx
-from scipy import optimize, stats
+from scipy import optimize
 
 from edge.bundle.reader import DIRECT, NOTICE, STATUS, Bundle, Channel, MonitorSpec, Output
 from edge.engines.onnx_model import OnnxModel
@@ -16,6 +16,7 @@ from edge.engines.python_indicator import PythonIndicator
 from edge.health.intake import encode
 from edge.ops.fixed_point import ONE
 from edge.ops.registers import WEIGHT
+from export.arrays import robust_deviation
 from export.datasets.curves import Curve, CurveTable
 from export.lower import onnx_writer, streams
 from export.lower.assemble import assemble
@@ -64,7 +65,7 @@ def _readings_averaged(curves: Sequence[Curve]) -> float:
     for curve in curves:
         alive = curve.values[curve.ages <= (end_of_life(curve.ages, curve.values) or math.inf)]
         if len(alive) >= 20:
-            noise = stats.median_abs_deviation(np.diff(alive, 2), scale="normal") / math.sqrt(6)
+            noise = robust_deviation(np.diff(alive, 2)) / math.sqrt(6)
             counts.append((6 * noise * len(alive)) ** (2 / 3))
     return float(np.quantile(counts, 0.75)) if 2 * len(counts) > len(curves) else 0.0
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from edge.bundle.stress import Acceleration, StressLaw
 from edge.learn.seal import seal
@@ -44,7 +44,7 @@ class StressFit:
     @property
     def deviate(self) -> float:
         """Student's, at the level."""
-        return float(stats.t.ppf((1 + self.level) / 2, self.degrees))
+        return float(special.stdtrit(self.degrees, (1 + self.level) / 2))
 
     def parameters(self) -> list[Bounded]:
         """Each stress's activation energy, exponent or coefficient."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from edge.bundle.tables import BANDS, FACTOR_ONE, Calibration
 from edge.forecast.forecaster import MIN_UNITS, units_needed
@@ -57,7 +57,7 @@ def _measured_scales(residuals: Sequence[ForecastError], level: float) -> Array:
     sizes = np.maximum(weights @ np.abs(errors), _NARROWEST)
     # Errors have long tails, so their own quantile serves where there are units enough to have one.
     scaled = np.abs(errors) / sizes[[residual.band for residual in residuals]]
-    spread = max(np.quantile(scaled, level) / stats.norm.ppf((1 + level) / 2), 1.0)
+    spread = max(np.quantile(scaled, level) / special.ndtri((1 + level) / 2), 1.0)
     if units < units_needed(level):
         spread = max(spread, np.sqrt(np.mean(scaled**2)))
     return np.asarray(spread * sizes)
@@ -73,13 +73,13 @@ def calibrate(
     """
     units, shares = len({residual.unit for residual in residuals}), np.array([[(1 + level) / 2], [quantile]])
     if units < MIN_UNITS:
-        (reach, moved), usual = stats.norm.ppf(shares) * _ASSUMED, [(1 << 24) // 16] * BANDS
+        (reach, moved), usual = special.ndtri(shares) * _ASSUMED, [(1 << 24) // 16] * BANDS
     else:
         # A few units can agree by chance. So their variance is pooled with the assumed one, as a conjugate prior
         # that is worth three units beside three, and nothing beside enough.
         own, assumed = units - 1, max(_ENOUGH - units, 0) / 2
         variance = (own * _measured_scales(residuals, level) ** 2 + assumed * _ASSUMED**2) / (own + assumed)
-        reach, moved = stats.t.ppf(shares, own + assumed) * np.sqrt(variance + (unseen * _ASSUMED) ** 2)
+        reach, moved = special.stdtrit(own + assumed, shares) * np.sqrt(variance + (unseen * _ASSUMED) ** 2)
         usual = _usual_distances(residuals)
     # Where no unit was seen to fail, the curve may end in a knee, and as well at one point of the way as another.
     low = np.minimum(-reach, np.log((1 - level) / 2)) if unseen == 1 else -reach
@@ -95,7 +95,7 @@ def tolerance_factors(residuals: Sequence[ForecastError], quantile: float) -> li
     units, errors, weights = _columns(residuals)
     if units < MIN_UNITS:
         return [FACTOR_ONE] * BANDS
-    reach = stats.nct.ppf(_CONFIDENCE, units - 1, stats.norm.isf(quantile) * np.sqrt(units)) / np.sqrt(units)
+    reach = special.nctdtrit(units - 1, -special.ndtri(quantile) * np.sqrt(units), _CONFIDENCE) / np.sqrt(units)
     means = weights @ errors
     spreads = np.sqrt((weights * (errors - means[:, None]) ** 2).sum(axis=1))
     return _factors(np.minimum(means - reach * spreads, 0))

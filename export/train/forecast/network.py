@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import onnx
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPRegressor
 
 from edge.bundle.tables import DELAYS, SIGMOIDS, WEIGHT_ONE, Network
 from edge.engines.onnx_model import OnnxModel
@@ -17,6 +16,9 @@ from edge.ops.fixed_point import ONE
 from export.arrays import Array
 from export.lower import onnx_writer
 from export.train.forecast.courses import Course, histories
+
+if TYPE_CHECKING:
+    from sklearn.neural_network import MLPRegressor
 
 _MIN_EXAMPLES, _MAX_UNITS = 20, 200
 _GAIN = 4.0  # brings curvatures to the size that the optimiser expects
@@ -50,6 +52,9 @@ def fit(units: Sequence[Array]) -> MLPRegressor | None:
     rows = _GAIN * np.vstack([np.empty((0, DELAYS + 1)), *units[:: 1 + len(units) // _MAX_UNITS]])
     if len(rows) < _MIN_EXAMPLES:
         return None
+    from sklearn.exceptions import ConvergenceWarning  # slow to load, and most monitors have no network
+    from sklearn.neural_network import MLPRegressor
+
     model = MLPRegressor(
         hidden_layer_sizes=(SIGMOIDS,), activation="logistic", solver="lbfgs", alpha=_DECAY, random_state=0
     )

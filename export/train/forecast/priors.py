@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from edge.bundle.reader import Bundle, MonitorSpec
 from edge.bundle.tables import Prior
@@ -32,11 +32,13 @@ def from_lives(failed: Sequence[float], survived: Sequence[float], quantile: flo
         return None
     mean, spread = logs.mean(), logs.std()
     if survived and spread > 0:
+        from scipy import stats  # slow to load
+
         mean, spread = stats.norm.fit(stats.CensoredData(logs, right=np.log(survived)), loc=mean, scale=spread)
-    log_life = stats.t(count - 1, mean, max(spread, 0.01) * np.sqrt((count + 1) / (count - 1)))
+    width = max(spread, 0.01) * np.sqrt((count + 1) / (count - 1))
 
     def life_at(survival: Array) -> Array:
-        return np.asarray(np.exp(np.minimum(log_life.isf(survival), mean + 5)))
+        return np.asarray(np.exp(np.minimum(mean - width * special.stdtrit(count - 1, survival), mean + 5)))
 
     return _table(life_at, life_at(_SURVIVALS * (1 - quantile)) - life_at(_SURVIVALS), level)
 

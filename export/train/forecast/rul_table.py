@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from edge.bundle.reader import RUL, Bundle, Output
 from edge.bundle.tables import FACTOR_ONE, RulTable
@@ -50,7 +50,7 @@ def calibrate(
 
     low, middle, high = np.array([np.quantile(errors_near(knot), tails) for knot in knots]).T
     # One unit's rows err together, so the sample's size is the number of units: a normal prediction interval's factor.
-    spread = stats.t.ppf(tails[2], max(count - 1, 1)) / stats.norm.ppf(tails[2]) * math.sqrt(1 + 1 / count)
+    spread = special.stdtrit(max(count - 1, 1), tails[2]) / special.ndtri(tails[2]) * math.sqrt(1 + 1 / count)
     rows = middle - spread * (middle - low), middle, middle + spread * (high - middle)
     low, middle, high = (np.maximum(optimize.isotonic_regression(knots + row).x, 0) for row in rows)
     return Intervals(count, knots, low, middle if correct_middle else None, high)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from onnx import helper
-from skl2onnx import to_onnx
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import Ridge
 from sklearn.neural_network import MLPRegressor
@@ -33,6 +32,8 @@ def _trees(model: Any, x: Array, y: Array) -> Regressor:
     model.fit(x * gains, (y - mean) / spread)
 
     def write(graph: GraphWriter, inputs: str) -> str:
+        from skl2onnx import to_onnx  # slow to load
+
         converted = to_onnx(model, x[:1].astype(np.float32), target_opset={"": 17, "ai.onnx.ml": 1})
         node = next(node for node in converted.graph.node if node.op_type == "TreeEnsembleRegressor")
         attributes = {attribute.name: helper.get_attribute_value(attribute) for attribute in node.attribute}

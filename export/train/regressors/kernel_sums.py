@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.svm import SVR
 
-from export.arrays import Array
+from export.arrays import Array, robust_deviation
 from export.lower.onnx_writer import GraphWriter
 from export.train.regressors.regressor import Regressor, dense, scaled
 
@@ -63,7 +62,7 @@ def _outlier_variances(covariance: Array, y: Array) -> Array:
     """Extra noise for each row that the others cannot predict to within three robust deviations."""
     inverse = np.linalg.inv(covariance)
     left_out = inverse @ y / np.diag(inverse)
-    return np.asarray(np.maximum(left_out**2 - (3 * stats.median_abs_deviation(left_out, scale="normal")) ** 2, 0))
+    return np.asarray(np.maximum(left_out**2 - (3 * robust_deviation(left_out)) ** 2, 0))
 
 
 @scaled

@@ -10,10 +10,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, optimize, stats
+from scipy import linalg, optimize
 
 from edge.learn import rules
-from export.arrays import Array
+from export.arrays import Array, robust_deviation
 from export.train.thermal.reference import Reference, Shaping, linear_shaping, rc_filter
 from export.train.thermal.series import Series
 
@@ -91,9 +91,7 @@ def fit_gains(series: Series, structure: Structure) -> Reference:
     measured = np.flatnonzero(~np.isnan(series.temp))
     reference, residuals = _solve(series, structure)
     errors = residuals[: len(measured)]
-    stray = abs(errors) > max(
-        rules.STRAY_C, rules.STRAY_DEVIATIONS * stats.median_abs_deviation(errors, scale="normal")
-    )
+    stray = abs(errors) > max(rules.STRAY_C, rules.STRAY_DEVIATIONS * robust_deviation(errors))
     if not stray.any() or stray.mean() > rules.MOST_STRAY:
         return reference
     temp = series.temp.copy()

@@ -1,9 +1,10 @@
 """Life tables as spreadsheets, R and the `reliability` package write them. The files in tables/ are made up."""
 
+import sys
 from pathlib import Path
 
 import pytest
-from support import cli, write
+from support import call, cli, write
 
 TABLES = Path(__file__).parent / "tables"
 
@@ -119,3 +120,29 @@ def test_bad_cells_in_the_first_rows(bad, repeats, order):
 @pytest.mark.parametrize("text", ["hours\n5+\n1\n2\n", "hours,lot\n>2,a\n>2,b\n>1,c\n1,d\n2,e\n"])
 def test_a_censored_first_row_is_a_unit(text):
     assert mean_life(text)[0] == pytest.approx(4)
+
+
+@pytest.mark.parametrize("option", ["--time", "--upper", "--event", "--count", "--mode", "--ramp"])
+def test_a_second_column_for_one_role_is_refused(option):
+    fit(write("a.csv", "a,b\n1,2\n3,4\n"), option, "a", option, "b").refused(option, "not both a and b", status=2)
+
+
+def test_a_fit_without_a_plot_loads_no_slow_library():
+    table = write("a.csv", "hours,celsius\n900,85\n1300,85\n1500,85\n200,125\n280,125\n390,125\n")
+    options = "--dist", "best", "--stress", "celsius:arrhenius", "--use", "celsius=55", "-o", "fit.json"
+    report = (
+        call(
+            sys.executable,
+            "-X",
+            "importtime",
+            Path(sys.executable).with_name("boardlife"),
+            "life",
+            "fit",
+            table,
+            *options,
+        )
+        .ok()
+        .err
+    )
+    assert "scipy.special" in report
+    assert [name for name in ("scipy.stats", "sklearn", "onnx", "matplotlib", "pandas") if name in report] == []
