@@ -6,6 +6,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from sklearn import config_context
 from sklearn.model_selection import ParameterGrid
 
 from export.arrays import Array
@@ -74,7 +75,8 @@ class Candidate:
 
     def fit(self, x: Array, y: Array) -> Regressor:
         """Fit it to rows of inputs and their targets."""
-        with warnings.catch_warnings():
+        # The settings are our own, and scikit-learn would check them again for every tree.
+        with warnings.catch_warnings(), config_context(skip_parameter_validation=True):
             warnings.simplefilter("ignore")  # a fit that stops short is judged by its error, like any other
             fitted = [METHODS[method].fit(x, y, **dict(settings)) for method, settings in self.parts]
         return fitted[0] if len(fitted) == 1 else average(fitted)

@@ -46,6 +46,7 @@ class Network:
             (_HIDDEN,),
             (1,),
         ]
+        self._cuts = np.cumsum([0, *map(math.prod, self._shapes)]).tolist()
         self.is_weight = np.concatenate([np.full(math.prod(shape), i % 2 == 0) for i, shape in enumerate(self._shapes)])
 
     def initial(self) -> Array:
@@ -56,8 +57,7 @@ class Network:
 
     def unpack(self, flat: Array) -> list[Array]:
         """The weights and then the biases of each layer in turn."""
-        cuts = np.cumsum([math.prod(shape) for shape in self._shapes])[:-1]
-        return [part.reshape(shape) for part, shape in zip(np.split(flat, cuts), self._shapes)]
+        return [flat[start:end].reshape(shape) for start, end, shape in zip(self._cuts, self._cuts[1:], self._shapes)]
 
     def forward(self, flat: Array, z: Array) -> tuple[Array, ...]:
         """The output for scaled rows `z`, and then the layers' values that the gradient needs."""

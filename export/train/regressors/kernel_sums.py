@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.svm import SVR
 
 from export.arrays import Array, robust_deviation
 from export.lower.onnx_writer import GraphWriter
+from export.train.regressors.marginal_likelihood import Kernel, tune
 from export.train.regressors.regressor import Regressor, dense, scaled
 
 _TUNING_ROWS = 500  # for a Gaussian process's length scales
@@ -69,17 +69,17 @@ def _outlier_variances(covariance: Array, y: Array) -> Array:
 def gp(x: Array, y: Array, robust: bool) -> Regressor:
     """A Gaussian kernel with a length scale for each input, by marginal likelihood."""
     width, extra = x.shape[1], np.zeros(len(x))
-    rbf = kernels.RBF(np.full(width, np.sqrt(width)), (0.03, 10 * _IRRELEVANT))
-    tuned = kernels.ConstantKernel(1.0, (1e-2, 1e2)) * rbf + kernels.WhiteKernel(0.1, (1e-5, 10))
+    tuned = Kernel(1.0, np.full(width, np.sqrt(width)), 0.1)
+    limits = Kernel(1e-2, np.full(width, 0.03), 1e-5), Kernel(1e2, np.full(width, 10 * _IRRELEVANT), 10)
     few = np.random.default_rng(0).permutation(len(x))[:_TUNING_ROWS]
     for again in range(1 + robust):
         if again:
-            extra = _outlier_variances(tuned(x), y)
-        tuned = GaussianProcessRegressor(tuned, alpha=1e-10 + extra[few]).fit(x[few], y[few]).kernel_
-    lengths, noise = np.broadcast_to(tuned.k1.k2.length_scale, width), tuned.k2.noise_level
+            extra = _outlier_variances(tuned.noiseless(x) + tuned.noise * np.eye(len(x)), y)
+        tuned = tune(tuned, *limits, x[few], y[few], extra[few])
+    signal, lengths, noise = tuned
     used = np.flatnonzero(lengths <= max(_IRRELEVANT, lengths.min()))  # the others would only cost bytes
     points = x[:, used] / lengths[used]
-    model = KernelRidge(noise / tuned.k1.k1.constant_value, kernel="rbf", gamma=0.5)
+    model = KernelRidge(noise / signal, kernel="rbf", gamma=0.5)
     while np.linalg.norm(model.fit(points, y, noise / (noise + extra)).dual_coef_) > _LARGEST_NORM:
         model.alpha *= 4
 

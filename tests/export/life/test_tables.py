@@ -145,4 +145,4 @@ def test_a_fit_without_a_plot_loads_no_slow_library():
         .err
     )
     assert "scipy.special" in report
-    assert [name for name in ("scipy.stats", "sklearn", "onnx", "matplotlib", "pandas") if name in report] == []
+    assert [name for name in ("scipy.stats", "sklearn", "onnx", "matplotlib", "pandas") if f" {name}" in report] == []

@@ -4,9 +4,10 @@ import numpy as np
 import onnxruntime
 import pytest
 from scipy import optimize
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from support import cli, predictions, run, write_rows
 
-from export.train.regressors import cdnn
+from export.train.regressors import cdnn, marginal_likelihood
 from export.train.regressors.catalogue import METHODS
 from export.train.regressors.clustered import kmeans_krr
 
@@ -68,6 +69,16 @@ def test_a_robust_process_sees_past_wild_rows():
     rows[::20, -1] += 900
     assert "robust True" in train(rows, "--method", "gp").ok().summary["notes"]["model"]
     assert r_squared(predictions("a.blm", write_rows("u.csv", unseen, NAMES)), unseen[:, -1]) > 0.99
+
+
+@pytest.mark.parametrize("width", [1, 4])
+def test_the_marginal_likelihood_and_its_gradient_are_scikit_learns(width):
+    random = np.random.default_rng(width)
+    x, y, extra = random.uniform(-1, 1, (40, width)), random.normal(size=40), random.uniform(0, 0.1, 40)
+    kernel = kernels.ConstantKernel(2.0) * kernels.RBF(random.uniform(0.3, 3, width)) + kernels.WhiteKernel(0.05)
+    peer = GaussianProcessRegressor(kernel, alpha=extra, optimizer=None).fit(x, y)
+    value, gradient = peer.log_marginal_likelihood(kernel.theta, eval_gradient=True)
+    assert np.hstack(marginal_likelihood.loss(kernel.theta, x, y, extra)) == pytest.approx(-np.r_[value, gradient])
 
 
 def test_clusters_blend_with_no_jump():
