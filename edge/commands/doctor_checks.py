@@ -67,7 +67,7 @@ def _modules() -> _Findings:
 
 
 def _engine() -> _Findings:
-    from edge.engines.selection import native_problem
+    from firmware_bridge.binding import native_problem
 
     if problem := native_problem():
         yield NOTE, f"Python, as {problem}", "nothing: the results are the same, at more CPU time"

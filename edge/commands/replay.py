@@ -14,13 +14,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from edge.commands import sources
 from edge.pipeline import Pipeline
-from firmware_bridge.sources.source import Sample, Source, Warn
+from edge.state.cursor import Cursor
+from firmware_bridge.sources.logs.block import Block
+from firmware_bridge.sources.source import Sample, Source
 from firmware_bridge.typed import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from firmware_bridge.binding._native import Core
 
-_BLOCK_VALUES = 512  # a block holds about this many numbers, however wide its rows are
+_GATHERED_VALUES = 512  # about so many numbers make a block of odd rows, however wide they are
+_FEW_ROWS = 12  # fewer are quicker one by one
 _Columns = tuple[memoryview, ...]  # of doubles: the times, and then the readings
 
 
@@ -34,7 +37,7 @@ class MonitorInput(NamedTuple):
 
 def bind_cores(args: argparse.Namespace, source: Source, inputs: Sequence[MonitorInput]) -> list[Core]:
     """Each monitor's core, ready for blocks; or none, where something needs each row as it comes."""
-    if source.live or args.trace or args.record or not os.path.isfile(args.log):
+    if source.live or args.trace or args.record:
         return []
     cores = []
     for pipeline, ticks_per_unit, places in inputs:
@@ -67,56 +70,66 @@ def _doubles(values: Iterable[float | None]) -> memoryview:
 
 
 class Replay:
-    """Gathers rows into blocks. The source warns through this, so that a warning follows the rows before it."""
+    """Takes a log through its monitors' cores. `take` is the usual way for a row, and `report` follows quiet ones."""
 
-    def __init__(self, warn: Warn) -> None:
-        self._warn = warn
-        self._rows: list[Sample] = []
-        self._warnings: list[str] = []
-
-    def warn(self, message: str) -> None:
-        """Say this now, or once the rows that wait have been taken."""
-        if self._rows:
-            self._warnings.append(message)
-        else:
-            self._warn(message)
-
-    def _flush(self, take_block: Callable[[list[Sample]], None]) -> None:
-        rows, warnings, self._rows, self._warnings = self._rows, self._warnings, [], []
-        take_block(rows)
-        for message in warnings:
-            self._warn(message)
-
-    def take_samples(
+    def __init__(
         self,
-        source: Source,
-        samples: Iterator[Sample],
-        args: argparse.Namespace,
-        take_block: Callable[[list[Sample]], None],
+        cores: Sequence[Core],
+        inputs: Sequence[MonitorInput],
+        cursor: Cursor,
+        take: Callable[[Sample], None],
+        report: Callable[[], None],
     ) -> None:
-        """As `sources.pump`, for blocks. No signal cuts a block short, and the rows before an error are taken."""
+        self._cores, self._inputs, self._cursor, self._take, self._report = cores, inputs, cursor, take, report
+        self._odd_rows: list[Sample] = []  # those that came singly, gathered to make a block
 
-        def gather(sample: Sample) -> None:
-            if self._warnings or len(self._rows) * (len(sample[1]) + 1) >= _BLOCK_VALUES:
-                self._flush(take_block)
-            self._rows.append(sample)
+    def _quiet_runs(self, columns: Sequence[memoryview]) -> Iterator[tuple[int, int]]:
+        """The start and stop of each run of quiet rows, once the cores have taken it. The row at `stop` is left."""
+        times, shift = columns[0], self._cursor.shift
+        if shift:
+            times = _doubles(time + shift for time in times)
+        monitors = [
+            (core, (times, *(columns[1 + place] for place in own.places)))
+            for core, own in zip(self._cores, self._inputs)
+        ]
+        start = 0
+        while start < len(times):
+            stop = take_quiet_rows(monitors, start, len(times))
+            yield start, stop
+            start = stop + 1
+        self._report()
 
+    def _take_odd_rows(self) -> None:
+        rows, self._odd_rows = self._odd_rows, []
+        if len(rows) < _FEW_ROWS:
+            for sample in rows:
+                self._take(sample)
+            return
+        times, readings = zip(*rows)
+        for start, stop in self._quiet_runs([_doubles(column) for column in (times, *zip(*readings))]):
+            for sample in rows[start:stop]:
+                self._cursor.consume(sample)
+            if stop < len(rows):
+                self._take(rows[stop])
+
+    def _gather(self, sample: Sample) -> None:
+        self._odd_rows.append(sample)
+        if len(self._odd_rows) * (len(sample[1]) + 1) >= _GATHERED_VALUES:
+            self._take_odd_rows()
+
+    def _take_block(self, block: Block) -> None:
+        self._take_odd_rows()
+        for start, stop in self._quiet_runs(block.columns):
+            if stop > start:
+                self._cursor.consume(block.sample(stop - 1), stop - start)
+            if stop < block.size:
+                self._take(block.sample(stop))
+
+    def run(self, source: Source, parts: Iterator[Sample | Block], args: argparse.Namespace) -> None:
+        """As `sources.take_samples`. No signal cuts a block short, and the rows before an error are taken."""
+        take = self._gather if os.path.isfile(args.log) else self._take  # a pipe's next row may be long in coming
         try:
-            sources.take_samples(source, samples, args, gather)
-        finally:  # the last block needs the pump's guard against signals too
-            if self._rows:
-                sources.take_samples(source, iter(self._rows[:1]), args, lambda _: self._flush(take_block))
-
-
-def quiet_runs(
-    cores: Sequence[Core], inputs: Sequence[MonitorInput], rows: Sequence[Sample], shift: float
-) -> Iterator[tuple[Sequence[Sample], Sample | None]]:
-    """Each run of quiet rows, once the cores have taken it, with the row after it, which the caller must take."""
-    times = _doubles(time + shift for time, _ in rows)
-    values = [_doubles(column) for column in zip(*(readings for _, readings in rows))]
-    monitors = [(core, (times, *(values[place] for place in own.places))) for core, own in zip(cores, inputs)]
-    start = 0
-    while start < len(rows):
-        stop = take_quiet_rows(monitors, start, len(rows))
-        yield rows[start:stop], rows[stop] if stop < len(rows) else None
-        start = stop + 1
+            sources.take_samples(source, parts, args, take, self._take_block)
+        finally:  # the last rows need the guard against signals too
+            if self._odd_rows:
+                sources.take_samples(source, iter(self._odd_rows[:1]), args, lambda _: self._take_odd_rows())

@@ -15,7 +15,7 @@ from contextlib import ExitStack, closing
 from edge.bundle import packed
 from edge.bundle.reader import load_bundle
 from edge.commands import channels, options, sources
-from edge.commands.replay import MonitorInput, Replay, bind_cores, quiet_runs
+from edge.commands.replay import MonitorInput, Replay, bind_cores
 from edge.commands.run_outputs import Output, open_outputs
 from edge.commands.run_setup import (
     bind_channels,
@@ -103,8 +103,7 @@ def load(args: argparse.Namespace) -> list[Pipeline]:
 def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console, stack: ExitStack) -> Source:
     """Open the state, the source and the outputs, and take samples until told to stop."""
     folder = stack.enter_context(closing(Folder(args.state, console.warn))) if args.state else None
-    replay = Replay(console.warn)
-    source = open_source(args, pipelines, replay.warn, stack)
+    source = open_source(args, pipelines, console.warn, stack)
     outputs: list[Output] = []
     if args.learn:
         from edge.commands.run_learning import BundleCopy, open_learner
@@ -137,7 +136,7 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         state.begin()
         for event in state.restore_warnings:
             console.event(event)
-    samples, cursor, stamped, restart = source.samples(picks), Cursor(), source.stamped, source.live
+    samples, cursor, stamped, restart = sources.parts_of(source, picks), Cursor(), source.stamped, source.live
     if state and not source.live:
         cursor = state.cursor
         samples = cursor.unread(source, samples, args.period or period_s(pipelines) or 1.0, console.warn)
@@ -168,17 +167,8 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         restart = False
         report(events)
 
-    def take_block(rows: list[Sample]) -> None:
-        for quiet, eventful in quiet_runs(cores, inputs, rows, cursor.shift):
-            for sample in quiet:
-                cursor.consume(sample)
-            if eventful:
-                take(eventful)
-            else:
-                report([])
-
     if cores := [] if marks else bind_cores(args, source, inputs):
-        replay.take_samples(source, samples, args, take_block)
+        Replay(cores, inputs, cursor, take, lambda: report([])).run(source, samples, args)
     else:
         sources.take_samples(source, samples, args, take)
     return source

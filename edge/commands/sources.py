@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from edge.commands import channels, options, serial_options
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError, UsageError
-from firmware_bridge.sources.source import Sample, Source, Warn
+from firmware_bridge.sources.logs.block import Block
+from firmware_bridge.sources.source import Sample, ScaledColumn, Source, Warn
 
 
 def add_source_options(parser: argparse.ArgumentParser) -> None:
@@ -67,10 +68,23 @@ class _Stop(BaseException):
     pass
 
 
+def parts_of(source: Source, selected: Sequence[ScaledColumn]) -> Iterator[Sample | Block]:
+    """A source's samples; but a log's plain rows come in blocks."""
+    parts: Iterator[Sample | Block] = getattr(source, "blocks", source.samples)(selected)
+    return parts
+
+
 def take_samples(
-    source: Source, samples: Iterator[Sample], args: argparse.Namespace, take: Callable[[Sample], None]
+    source: Source,
+    parts: Iterator[Sample | Block],
+    args: argparse.Namespace,
+    take: Callable[[Sample], None],
+    take_block: Callable[[Block], None] | None = None,
 ) -> None:
-    """Pass samples to `take` until the source or a limit ends, or a signal comes. No signal cuts `take` short."""
+    """Pass samples to `take` until the source or a limit ends, or a signal comes. No signal cuts `take` short.
+
+    A block goes whole to `take_block`, if there is one and no limit falls within it.
+    """
     limit = None
     if args.duration:
         conversion = units.conversion("s", source.time_unit)
@@ -88,16 +102,35 @@ def take_samples(
     watched = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGHUP") if hasattr(signal, name)]
     watched = [number for number in watched if signal.getsignal(number) != signal.SIG_IGN]  # as under nohup
     before = [signal.getsignal(number) for number in watched]
-    first = None
+    first, taken = None, 0
+
+    def goes_whole(block: Block) -> bool:
+        is_too_late = limit is not None and (first is None or block.times[-1] - first >= limit)
+        return bool(take_block) and not is_too_late and not (args.samples and taken + block.size > args.samples)
+
+    def within_limits() -> Iterator[Sample | Block]:
+        for part in parts:
+            if isinstance(part, Block) and not goes_whole(part):
+                yield from part.samples()
+            else:
+                yield part
+
     try:
         for number in watched:
             signal.signal(number, stop)
-        for taken, sample in enumerate(samples, 1):
-            first = sample[0] if first is None else first
-            if limit is not None and sample[0] - first >= limit:
-                break
-            busy = True
-            take(sample)
+        for part in parts if source.live else within_limits():
+            if isinstance(part, Block):
+                assert take_block
+                busy = True
+                take_block(part)
+                taken += part.size
+            else:
+                first = part[0] if first is None else first
+                if limit is not None and part[0] - first >= limit:
+                    break
+                busy = True
+                take(part)
+                taken += 1
             busy = False
             if stopping or taken == args.samples:
                 break

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from edge.bundle import packed
 from edge.bundle.reader import Bundle
 from edge.ops.registers import FIRST_CHANNEL
+from firmware_bridge.binding import native_problem
 from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.typed import TYPE_CHECKING
@@ -33,21 +34,6 @@ def run_self_test(bundle: Bundle) -> Iterator[int]:
         engine.registers[:width] = bundle.self_test_inputs[start : start + width]
         engine.step()
         yield crc32(struct.pack(f"<{bundle.registers}i", *engine.registers))
-
-
-@functools.cache
-def native_problem() -> str:
-    """Load the native engine, once: the one that pip built, or else a packed one. Returns why that failed, if so."""
-    try:
-        import firmware_bridge.binding._native  # noqa: F401
-    except ImportError:
-        from firmware_bridge.binding import loader
-
-        try:
-            loader.load()
-        except ImportError as error:
-            return str(error)
-    return ""
 
 
 @functools.cache

@@ -8,9 +8,10 @@ from itertools import chain, islice
 from edge.bundle.fields import Fields, Packer
 from firmware_bridge.compat.compression import crc32
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.block import Block, each_sample
 from firmware_bridge.sources.source import Sample, Source, Warn
 
-_HEAD = 16  # rows by which a log is known again
+_HEAD = 16  # rows by which a log is known again: no more than SINGLE_ROWS, so none is in a block
 _NOTHING, _AGES, _STAMPS, _ROWS = range(4)  # what the times were
 
 
@@ -39,18 +40,31 @@ class Cursor:
         """Whether the log's times were clock readings."""
         return self._kind == _STAMPS
 
-    def unread(self, source: Source, samples: Iterator[Sample], period: float, warn: Warn) -> Iterator[Sample]:
-        """The samples that are new. The caller passes each to `consume` once it has taken effect."""
+    def unread(
+        self, source: Source, parts: Iterator[Sample | Block], period: float, warn: Warn
+    ) -> Iterator[Sample | Block]:
+        """The samples and blocks that are new. The caller passes each row to `consume` once it has taken effect."""
         kind = _STAMPS if source.stamped else _AGES if source.timed else _ROWS
-        head = list(islice(samples, min(self._rows, _HEAD) if kind == self._kind else 0))
+        head = list(islice(each_sample(parts), min(self._rows, _HEAD) if kind == self._kind else 0))
         same = bool(head) and _fingerprint(head) == self._head
-        samples, skipped, marks, first = chain(head, samples), 0, 0, None
-        for sample in samples:
-            if kind != self._kind or not self._is_old(sample, skipped, same, source.name):
-                first = sample
+        parts, skipped, marks, first = chain(head, parts), 0, 0, None
+
+        def is_old(sample: Sample, row: int) -> bool:
+            return kind == self._kind and self._is_old(sample, row, same, source.name)
+
+        for part in parts:
+            if isinstance(part, Block) and is_old(part.sample(part.size - 1), skipped + part.size - 1):
+                skipped += part.size  # its times never step back, so all its rows are old
+                continue
+            samples = each_sample([part])
+            for sample in samples:
+                if not is_old(sample, skipped):
+                    first = sample
+                    break
+                marks = _fingerprint([sample], marks) if skipped < _HEAD else marks
+                skipped += 1
+            if first:
                 break
-            marks = _fingerprint([sample], marks) if skipped < _HEAD else marks
-            skipped += 1
         if skipped:
             warn(f"{source.name}: passed over {skipped:,} rows that the saved state already covers")
         if first is None:
@@ -62,6 +76,7 @@ class Cursor:
         self._kind, self._rows, self._head = kind, skipped, marks
         yield first
         yield from samples
+        yield from parts
 
     def _is_old(self, sample: Sample, row: int, same: bool, name: str) -> bool:
         if self._kind == _ROWS:
@@ -77,11 +92,11 @@ class Cursor:
             return row > 0 or _fingerprint([sample]) == self._last_mark
         return sample[0] < self._last_time
 
-    def consume(self, sample: Sample) -> None:
-        """Move past a sample that has taken effect."""
+    def consume(self, sample: Sample, rows: int = 1) -> None:
+        """Move past a sample that has taken effect; or past so many `rows` of a block, of which it is the last."""
         if self._rows < _HEAD:
             self._head = _fingerprint([sample], self._head)
-        self._rows += 1
+        self._rows += rows
         self._last, self._last_time = sample, sample[0]
         if sample[0] > self._latest_time:
             self._latest_time = sample[0]

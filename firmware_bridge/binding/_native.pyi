@@ -17,3 +17,15 @@ class Core:
     def ran(self) -> bool: ...
     def forecast(self) -> tuple[int, int, int, int] | None: ...
     def views(self) -> tuple[memoryview, memoryview, memoryview, memoryview]: ...
+
+def parse_rows(
+    text: memoryview,
+    kinds: bytes,
+    separator: int,
+    zoned: bool,
+    picks: object,
+    pace: object,
+    values: object,
+    gaps: object,
+    /,
+) -> tuple[int, int]: ...

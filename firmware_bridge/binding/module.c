@@ -1,4 +1,5 @@
-/* The core as a Python extension. edge/engines/native.py is its only user, and checks what it passes. */
+/* The core as a Python extension. edge/engines/native.py opens it, and checks what it passes.
+ * The parser of plain rows is here too, for firmware_bridge/sources/logs/plain_rows.py. */
 #ifdef BL_STABLE_ABI /* for the packed file */
 #include "stable_abi.h"
 #else
@@ -6,6 +7,7 @@
 #include <Python.h>
 #endif
 
+#include "rows.h"
 #include "samples.h"
 
 /* A float, a whole number or None, without running any Python code. */
@@ -234,6 +236,32 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(
     return (PyObject *)self;
 }
 
+static int holds_doubles(const Py_buffer *view) { return (uintptr_t)view->buf % sizeof(double) == 0; }
+
+/* Returns the number of rows taken from the text, and their length. rows.h describes the other arguments. */
+static PyObject *parse_rows(PyObject *Py_UNUSED(module), PyObject *args)
+{
+    Py_buffer text, kinds, picks, pace, values, gaps, *views[] = {&text, &kinds, &picks, &pace, &values, &gaps};
+    unsigned char separator;
+    int zoned;
+    if (!PyArg_ParseTuple(args, "y*y*bpy*w*w*w*", &text, &kinds, &separator, &zoned, &picks, &pace, &values, &gaps))
+        return NULL;
+    size_t columns = (size_t)kinds.len, width = (size_t)picks.len / sizeof(rows_pick), room = (size_t)gaps.len, used;
+    rows_block block = {kinds.buf, columns, separator, zoned, picks.buf, width, pace.buf, 0, values.buf, gaps.buf};
+    PyObject *result = NULL;
+    if (holds_doubles(&picks) && holds_doubles(&pace) && holds_doubles(&values) && pace.len == sizeof(rows_pace) &&
+        (size_t)values.len / sizeof(double) == room && room > columns && rows_is_valid(&block)) {
+        block.capacity = (room - columns - 1) / width;
+        size_t rows = rows_parse(&block, text.buf, (size_t)text.len, &used);
+        result = Py_BuildValue("nn", (Py_ssize_t)rows, (Py_ssize_t)used);
+    } else {
+        PyErr_SetString(PyExc_ValueError, "the layout does not fit its buffers");
+    }
+    for (size_t i = 0; i < sizeof views / sizeof *views; i++)
+        PyBuffer_Release(views[i]);
+    return result;
+}
+
 #define METHOD(name, flags) {#name, (PyCFunction)(void (*)(void))name, flags, NULL}
 
 static PyMethodDef methods[] = {
@@ -245,7 +273,8 @@ static PyMethodDef methods[] = {
 
 static PyType_Slot slots[] = {{Py_tp_new, (void *)create}, {Py_tp_dealloc, (void *)release}, {Py_tp_methods, methods}, {0, NULL}};
 static PyType_Spec core_spec = {"firmware_bridge.binding._native.Core", sizeof(Core), 0, Py_TPFLAGS_DEFAULT, slots};
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1};
+static PyMethodDef functions[] = {METHOD(parse_rows, METH_VARARGS), {NULL, NULL, 0, NULL}};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = -1, .m_methods = functions};
 
 PyMODINIT_FUNC PyInit__native(void)
 {

@@ -44,6 +44,8 @@ class Timeline(NamedTuple):
     unit: str
     read: TimeReader  # it must be given the rows in order, since it counts midnights
     new_reader: Callable[[], TimeReader]  # for another pass
+    scale: tuple[float, float] | None = None  # the gain and offset, where the time is one number
+    is_text: bool = False  # whether it is a timestamp in one cell, or a date and a clock in two
 
 
 def keyed_layout(names: Sequence[str], records: dict[int, dict[str, str]]) -> Layout:

@@ -16,8 +16,10 @@ from firmware_bridge.columns import (
     key,
 )
 from firmware_bridge.sources.logs import guard
+from firmware_bridge.sources.logs.block import SINGLE_ROWS, Block, each_sample
 from firmware_bridge.sources.logs.cells import SPACES
 from firmware_bridge.sources.logs.layout import TimedRow, TimedRows, Timeline
+from firmware_bridge.sources.logs.plain_rows import PlainRows
 from firmware_bridge.sources.logs.schema import TableSchema
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.logs.timeline import NONE, find_timeline
@@ -69,6 +71,8 @@ class Log:
         self.name, self.newest_first = self._file.name, False
         self._wide: WideTable | None = None
         self._unsplit_keys: list[int] = []
+        self._plain: PlainRows | None = None
+        self.share_read = self._file.text.share_read
         try:
             self.timeline = self._file_timeline = find_timeline(
                 self._file, options.time, options.likely_time, options.dates
@@ -141,6 +145,8 @@ class Log:
     def close(self) -> None:
         """Close the file, and warn of whatever was skipped."""
         self._file.close()
+        if self._plain:
+            self._plain.count_gaps()
         self._file.skipped.report(self.name, self._warn)
 
     def value_columns(self) -> list[int]:
@@ -168,7 +174,8 @@ class Log:
     def timed_rows(self) -> TimedRows:
         """Each row's line number, time and cells."""
         if not self._file_timeline:
-            return ((line, count * self.period, cells) for count, (line, cells) in enumerate(self._file.data_rows()))
+            text, counted = self._file.text, enumerate(self._file.data_rows())
+            return ((line, (count + text.lines_passed_over) * self.period, cells) for count, (line, cells) in counted)
         rows = self._file_rows(self._file_timeline)
         if self._unsplit_keys:
             from firmware_bridge.sources.logs.series import refuse_second_series
@@ -181,14 +188,20 @@ class Log:
 
         Raises BoardlifeError if a cell is ambiguous, or at the end if time never advanced.
         """
-        table = self.table
+        return each_sample(self.blocks(selected))
+
+    def blocks(self, selected: Sequence[ScaledColumn]) -> Iterator[Sample | Block]:
+        """As `samples`, but plain rows come many at a time."""
+        table, text = self.table, self._file.text
         convert, recent = table.converter(selected), deque[float](maxlen=RECENT)
         rows = self.timed_rows()
         if self._wide:
             rows = (row for row in rows if any(row[2][pick.column] for pick in selected if not pick.is_absent))
+        elif not self.newest_first and not self._unsplit_keys:
+            self._plain = PlainRows.open(self._file, self._file_timeline, selected, self.period)
         last, seconds, unmoved = None, units.SECONDS.get(self.time_unit, 1.0), 0
         jump = "the clock jumps ahead, which ages nothing" if self.stamped else "time jumps ahead, and counts as age"
-        for line, time, cells in rows:
+        for count, (line, time, cells) in enumerate(rows):
             dt = 0.0 if last is None else time - last
             last = time
             if dt > 0:
@@ -200,5 +213,9 @@ class Log:
             else:
                 unmoved += 1
             yield time, convert(cells, line)
+            if line == text.lines_out and self._plain and count >= SINGLE_ROWS and len(recent) == RECENT:
+                for block in self._plain.blocks(cells, count + text.lines_passed_over, time, recent, seconds):
+                    last = block.times[-1]
+                    yield block
         if self._file_timeline and not self._wide and not recent and unmoved >= guard.MIN_ROWS:
             raise guard.frozen_time(self._file, self._file_timeline, cells)

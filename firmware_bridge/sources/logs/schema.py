@@ -12,6 +12,7 @@ from firmware_bridge.sources.logs.skip_counts import SkipCounts
 from firmware_bridge.sources.source import ScaledColumn, Values
 
 _FIRST_ROWS = 200
+EMPTY_GAP, INVALID_GAP = "empty (a gap)", "not a valid reading (a gap)"
 
 
 class TableSchema:
@@ -114,8 +115,7 @@ class TableSchema:
         """As `number`, and a gap is counted in `skipped`."""
         value = self.number(cell, column, line)
         if value is None:
-            cause = "not a valid reading" if cell.strip() else "empty"
-            self.skipped.add(f"{cause} (a gap)", line, self.columns[column].name)
+            self.skipped.add(INVALID_GAP if cell.strip() else EMPTY_GAP, line, self.columns[column].name)
         return value
 
     def converter(self, selected: Sequence[ScaledColumn]) -> Callable[[list[str], int], Values]:

@@ -22,6 +22,14 @@ class SkipCounts:
         if self._counts[cause, column] <= _LINES_NAMED:
             self._lines.setdefault((cause, column), []).append(line)
 
+    def names_no_more_lines(self, cause: str, column: str) -> bool:
+        """Whether all the lines that the report will name for this cause are known."""
+        return self._counts[cause, column] >= _LINES_NAMED
+
+    def add_unnamed(self, cause: str, column: str, count: int) -> None:
+        """Count many cells at once, for a cause that `names_no_more_lines`."""
+        self._counts[cause, column] += count
+
     def report(self, name: str, warn: Warn) -> None:
         """Warn of all that was left out of the source `name`, and start afresh. Columns that fail together share a
         line.

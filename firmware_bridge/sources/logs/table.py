@@ -53,18 +53,18 @@ class Table(TableSchema):
     """One pass over a text table. Opening it detects the layout, and raises BoardlifeError if there is none."""
 
     def __init__(self, path: str, decimal: str = "") -> None:
-        self._text = TextFile(path)
-        self.rereadable = self._text.rereadable
+        self.text = TextFile(path)
+        self.rereadable = self.text.rereadable
         try:
-            layout, self._translated = _find_layout(self._text)
-            super().__init__(self._text.name, layout, decimal)
+            layout, self._translated = _find_layout(self.text)
+            super().__init__(self.text.name, layout, decimal)
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
         """Close the file. The caller reports `skipped`."""
-        self._text.close()
+        self.text.close()
 
     def read_again(self) -> Rows:
         """The rows of a table that is `rereadable`, in a pass of their own."""
@@ -95,7 +95,7 @@ class Table(TableSchema):
         if self._translated is not None:
             return self._translated_rows(self._translated)
         if not self.layout.prefixed:
-            return self._split(iter(self._text))
+            return self._split(iter(self.text))
         return self._prefixed_rows()
 
     def _translated_rows(self, rows: Rows) -> Rows:
@@ -103,7 +103,7 @@ class Table(TableSchema):
         for line, cells in rows:
             if not cells:
                 self.skipped.add("skipped, not understood", line)
-            elif line == self._text.unterminated_line and self._looks_truncated(len(cells) - 1, cells[-1]):
+            elif line == self.text.unterminated_line and self._looks_truncated(len(cells) - 1, cells[-1]):
                 self.skip(line, cells, "not a whole row")
             elif "".join(cells[count:]).strip():
                 self.skip(line, cells, f"more cells than the {count} columns")
@@ -115,7 +115,7 @@ class Table(TableSchema):
 
         def bare_lines() -> Iterator[str]:
             nonlocal prefix
-            for line in self._text:
+            for line in self.text:
                 prefix, rest = split_prefix(line)
                 yield rest
 
@@ -134,7 +134,7 @@ class Table(TableSchema):
             record = parse_keyed(text)
             if not record or names.keys().isdisjoint(record):
                 self.skip(line, [text], "not a line of readings")
-            elif self._text.unterminated and self._looks_truncated(*next(reversed(record.items()))) and "{" not in text:
+            elif self.text.unterminated and self._looks_truncated(*next(reversed(record.items()))) and "{" not in text:
                 self.skip(line, [text], "not a whole row")
             else:
                 if not record.keys() <= names.keys():
@@ -154,9 +154,10 @@ class Table(TableSchema):
         return len(cell.strip()) + 1 < min(map(len, earlier))
 
     def _separated_rows(self, lines: Iterator[str]) -> Rows:
-        layout, text = self.layout, self._text
+        layout, text = self.layout, self.text
         count = len(self.columns) - layout.prefixed
         for line, cells in records(lines, layout.separator):
+            line += text.lines_passed_over
             if line < layout.first_line:
                 if line not in layout.header_lines and "".join(cells).strip() and cells[0] != "sep=":
                     self.skipped.add("skipped, above the table", line)

@@ -12,7 +12,7 @@ from firmware_bridge.compat.compression import HAS_ZLIB
 from firmware_bridge.errors import BoardlifeError, file_error
 
 MAX_LINE = 1 << 18  # characters
-_CHUNK = 1 << 13
+_CHUNK, _PIECE = 1 << 15, 1 << 13  # bytes that are read at once, and the most that are made into lines at once
 _HEAD_LINES, _HEAD_CHARACTERS = 400, 1 << 20
 _IDLE_S = 0.5
 _ZIP = b"PK\x03\x04"
@@ -39,17 +39,15 @@ def decode_leniently(data: bytes) -> str:
     return data.decode("utf-8", "boardlife-1252")
 
 
-def _decoder(start: bytes) -> codecs.IncrementalDecoder:
+def _encoding(start: bytes) -> str:
     odd, even = start[1:200:2], start[0:200:2]
     if start.startswith(codecs.BOM_UTF32_LE):
-        name = "utf-32-le"
-    elif start.startswith(codecs.BOM_UTF16_LE) or odd.count(0) > even.count(0) + len(odd) / 2:
-        name = "utf-16-le"
-    elif start.startswith(codecs.BOM_UTF16_BE) or even.count(0) > odd.count(0) + len(even) / 2:
-        name = "utf-16-be"
-    else:
-        return codecs.getincrementaldecoder("utf-8")("boardlife-1252")
-    return codecs.getincrementaldecoder(name)("replace")
+        return "utf-32-le"
+    if start.startswith(codecs.BOM_UTF16_LE) or odd.count(0) > even.count(0) + len(odd) / 2:
+        return "utf-16-le"
+    if start.startswith(codecs.BOM_UTF16_BE) or even.count(0) > odd.count(0) + len(even) / 2:
+        return "utf-16-be"
+    return "utf-8"
 
 
 class TextFile:
@@ -73,6 +71,9 @@ class TextFile:
         except OSError as error:
             raise file_error(self.name, "read it", error) from None
         self.rereadable = path != "-" and os.path.isfile(path)
+        self.lines_out = self.lines_passed_over = 0  # all so far; and those of them that went to `pass_over`
+        self.is_between_lines = False  # whether `unread` is UTF-8, and starts the line after `lines_out`
+        self._chunks, self._chunk, self._at, self._piece = self._bytes(), b"", 0, _PIECE
         self._batches = self._split()
         self._head: list[str] = []
 
@@ -88,7 +89,7 @@ class TextFile:
             self._head += batch
             if len(self._head) >= _HEAD_LINES or sum(map(len, self._head)) >= _HEAD_CHARACTERS:
                 break
-            if not self.rereadable and self._is_idle():
+            if not self.rereadable and self._at == len(self._chunk) and self._is_idle():
                 yield self._head, False
         yield self._head[:_HEAD_LINES], True
 
@@ -101,6 +102,29 @@ class TextFile:
         del head
         for batch in self._batches:
             yield from batch
+
+    def unread(self) -> memoryview:
+        """Some of the bytes that have not yet been made into lines. It reads on only if they hold no whole line."""
+        if len(self._chunk) - self._at < _PIECE and self._chunk.find(b"\n", self._at) < 0:
+            self._chunk, self._at = self._chunk[self._at :], 0
+            self._chunk += next(self._chunks, b"")
+        return memoryview(self._chunk)[self._at :]
+
+    def pass_over(self, lines: int, length: int) -> None:
+        """Leave out the first lines of `unread`, which the caller has read itself."""
+        self._at += length
+        self.lines_out += lines
+        self.lines_passed_over += lines
+
+    def pace_lines(self, sparingly: bool) -> None:
+        """Make one line at a time from now on, so that `unread` soon has its turn again; or else more than before."""
+        self._piece = 1 if sparingly else min(2 * self._piece + 32, _PIECE)
+
+    def share_read(self) -> float | None:
+        """From 0 to 1; None where that is not known, as of a pipe."""
+        if not self.rereadable or self._fd < 0:
+            return None
+        return min(1.0, os.lseek(self._fd, 0, os.SEEK_CUR) / max(1, os.fstat(self._fd).st_size))
 
     def _is_idle(self) -> bool:
         import select  # only a pipe needs it
@@ -149,11 +173,27 @@ class TextFile:
                     raise BoardlifeError(f"{self.name}: the gzip data is cut short: copy it again")
             data = member.unused_data or self._read()
 
+    def _pieces(self) -> Iterator[bytes]:
+        """The bytes in small pieces, each of which ends with a line if it can."""
+        while True:
+            if self._at == len(self._chunk):
+                self._chunk, self._at = next(self._chunks, b""), 0
+            if not self._chunk:
+                return
+            chunk, start, most = self._chunk, self._at, min(self._at + _PIECE, len(self._chunk))
+            end = chunk.find(b"\n", start + self._piece - 1, most) + 1 or chunk.rfind(b"\n", start, most) + 1
+            self._at = end or most
+            yield chunk[start : self._at]
+
     def _split(self) -> Iterator[list[str]]:
-        decoder, rest, count, after_return = None, "", 0, False
-        for data in self._bytes():
-            decoder = decoder or _decoder(data)
-            text = decoder.decode(data)
+        decoder, encoding, rest, after_return = None, "", "", False
+        for data in self._pieces():
+            if decoder is None:
+                encoding = _encoding(self._chunk)
+                decoder = codecs.getincrementaldecoder(encoding)("boardlife-1252" if encoding == "utf-8" else "replace")
+            self.is_between_lines = encoding == "utf-8" and data.endswith(b"\n")
+            if not (text := decoder.decode(data)):
+                continue
             if after_return and text.startswith("\n"):
                 text = text[1:]
             after_return = text.endswith("\r")
@@ -163,13 +203,13 @@ class TextFile:
             lines = text.split("\n")
             if len(lines[0]) > MAX_LINE:
                 raise BoardlifeError(
-                    f"{self.name}: line {count + 1} is longer than {MAX_LINE:,} characters: is this a table?"
+                    f"{self.name}: line {self.lines_out + 1} is longer than {MAX_LINE:,} characters: is this a table?"
                 )
             rest = lines.pop()
-            count += len(lines)
+            self.lines_out += len(lines)
             yield list(map(_clean, lines)) if "\0" in text or "\x1b" in text or "\ufeff" in text else lines
         if rest.strip("\x1a\0"):
-            self.unterminated, self.unterminated_line = True, count + 1
+            self.unterminated, self.unterminated_line = True, self.lines_out + 1
             yield [_clean(rest)]
 
 

@@ -157,7 +157,7 @@ def _numeric_timeline(table: TableSchema, column: int) -> Timeline:
             value = table.number(cells[column], column, line)
         return value * gain + offset if value is not None and -OVERLOAD < value < OVERLOAD else None
 
-    return Timeline((column,), stamped, "s" if stamped else unit, read, lambda: read)
+    return Timeline((column,), stamped, "s" if stamped else unit, read, lambda: read, (gain, offset))
 
 
 def _timestamp_timeline(table: TableSchema, columns: tuple[int, ...], dates: str) -> Timeline:
@@ -186,7 +186,7 @@ def _timestamp_timeline(table: TableSchema, columns: tuple[int, ...], dates: str
 
         return read
 
-    return Timeline(columns, True, "s", new_reader(), new_reader)
+    return Timeline(columns, True, "s", new_reader(), new_reader, is_text=True)
 
 
 def _scan_for_date_order(table: TableSchema, probe: TimestampReader, text: Callable[[list[str]], str]) -> None:

@@ -22,7 +22,7 @@ _DATE = re.compile(
     r"(\d{1,2}|[a-z]{3,9})(?:[-/.]|\.?,? )(\d{1,4})\.?",
     re.A,
 )
-_ISO = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d(?:\.\d+)?)", re.A)
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d):([0-5]\d(\.\d+)?)( ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?))?", re.A)
 _DAY_S, _DAYS_BEFORE_1970 = 86400, 719162
 YEAR_UNSTATED = "2000"  # a leap year, so that every day exists
 
@@ -113,11 +113,23 @@ def parse_timestamp(cell: str) -> Timestamp | None:
     return timestamp if timestamp.has_date and hours <= 24 else None
 
 
+def is_zoned_iso(cell: str) -> bool:
+    """Whether a cell is written as in 2024-05-21T08:00:00Z, or with an offset from UTC."""
+    return bool((iso := _ISO.fullmatch(cell)) and iso[4])
+
+
+def _zone_s(zone: str) -> int:
+    """How far an ISO timestamp's zone is ahead of UTC."""
+    zone = zone.strip().replace(":", "")
+    return 0 if zone.isalpha() else int(zone[0] + "60") * (int(zone[1:3]) * 60 + int(zone[3:] or 0))
+
+
 class TimestampReader:
     """Turns one column's timestamps into seconds, settling day and month order from what it sees."""
 
     def __init__(self, order: str = "") -> None:
-        self._minute, self._minute_s = "", 0.0  # of the last ISO timestamp: its text, and its seconds since 1970
+        self._minute = ""  # of the last ISO timestamp, as written
+        self._midnight, self._minute_s = 0, 0.0  # its day since 1970, and its minute since then, in seconds
         self.order = order  # "dmy", "mdy", or empty until the file shows it
         self._last: Timestamp | None = None
         self._shift = 0.0
@@ -141,13 +153,16 @@ class TimestampReader:
         Cells must come in the file's order. Raises AmbiguousDateError once the order of day and month matters and is
         still unknown.
         """
-        if iso := _ISO.fullmatch(cell):  # the common case: most rows share their minute with the last
+        iso = _ISO.fullmatch(cell)  # the common case: most rows share their minute with the last
+        if iso and (not iso[4] or (self._last and self._last.has_date)):
             if iso[1] != self._minute:
                 minute = parse_timestamp(iso[1])
                 if minute is None or minute.day_first is None:
                     return None
-                self._minute, self._minute_s = iso[1], minute.day_first * _DAY_S + minute.seconds
-            return self._minute_s + float(iso[2])
+                self._minute, self._midnight, self._minute_s = iso[1], minute.day_first * _DAY_S, minute.seconds
+            if iso[4]:
+                return self._midnight + (self._minute_s + int(iso[2][:2]) + float(iso[3] or 0) - _zone_s(iso[4]))
+            return self._midnight + self._minute_s + float(iso[2])
         timestamp, last, unsettled = parse_timestamp(cell), self._last, not self.order
         if timestamp is None or (last and (last.has_date != timestamp.has_date)):
             return None

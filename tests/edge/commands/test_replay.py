@@ -14,6 +14,7 @@ from edge.commands import replay
 from edge.commands import run as command
 from edge.engines.selection import is_native
 from edge.outputs.console import Console
+from firmware_bridge.sources.logs.plain_rows import PlainRows
 
 CASES = sorted(path.parent for path in SAMPLES.glob("format*/*/monitor.blm"))
 CASES = [case for case in CASES if load_bundle(str(case / "monitor.blm")).spec]
@@ -44,6 +45,7 @@ def twice(monkeypatch):
         monkeypatch.setattr("edge.outputs.console.print_error", print)
         in_blocks = transcript(commands)
         monkeypatch.setattr(command, "bind_cores", lambda *_: [])
+        monkeypatch.setattr(PlainRows, "open", lambda *_: None)
         assert in_blocks == transcript(commands)
         return in_blocks[0], sum(quiet)
 
