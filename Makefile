@@ -29,7 +29,7 @@ scenario: $(VENV)/.dev
 	$(BIN)/pytest tests/board
 
 suite: $(VENV)/.dev
-	$(BIN)/pytest -n auto --ignore tests/board
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder --ignore tests/board
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

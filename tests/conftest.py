@@ -1,15 +1,21 @@
+import fcntl
 import os
+import pickle
 import shutil
 import signal
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in parallel themselves
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # else each of the hundreds of commands started compiles the product
 
 import hypothesis
+import joblib
 import numpy as np
 import pytest
 from harness import DATA
 from support import ROOT, board_log, call, cli, need, write_csv
+
+from export import parallel
 
 # A shell's background job, or nohup, leaves these ignored, and the monitors that the tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -17,6 +23,56 @@ signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
+
+# A worker takes a file at a time. These take longest, and go first so that the workers end together.
+LONGEST = [
+    "test_public_figures.py",
+    "test_twins.py",
+    "test_surrogate.py",
+    "test_delamination.py",
+    "test_docs.py",
+    "test_convert.py",
+    "test_power_cuts.py",
+    "test_firmware.py",
+    "test_train_thermal.py",
+    "test_deploy.py",
+    "test_bench.py",
+    "test_real_boards.py",
+    "test_qfn.py",
+    "test_fits.py",
+    "test_install.py",
+    "test_demo.py",
+    "test_sensors.py",
+    "test_pack.py",
+    "test_forecaster.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    places = {name: place for place, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, as many tests wait for a serial port, a disk or a clock."""
+    return joblib.cpu_count() + 1
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_pool_within_a_worker():
+    """Where the tests already fill the cores, jobs run in the test's process, but are pickled as for a pool."""
+
+    def sent(value):
+        return pickle.loads(pickle.dumps(value))
+
+    def in_turn(jobs):
+        return (sent(function(*arguments)) for function, arguments, _ in map(sent, jobs))
+
+    with pytest.MonkeyPatch.context() as patch:
+        if "PYTEST_XDIST_WORKER" in os.environ:
+            patch.setattr(parallel, "Parallel", lambda *_, **__: in_turn)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -65,9 +121,15 @@ def parabolas(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def qfn_runs(tmp_path_factory):
-    """Twelve simulated packages."""
-    folder = tmp_path_factory.mktemp("runs")
-    cli("simulate", "qfn", "--runs", 12, "--seed", 7, "-o", folder).ok()
+    """Twelve simulated packages. The first worker to want them makes them for all."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "qfn_runs"
+    with open(folder.with_suffix(".lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.exists():
+            made = tmp_path_factory.mktemp("runs")
+            cli("simulate", "qfn", "--runs", 12, "--seed", 7, "-o", made).ok()
+            made.rename(folder)
     return sorted(folder.iterdir())
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,11 +42,11 @@ class Series:
         """How many inputs there are besides the ambient."""
         return int(self.inputs.shape[1] - self.has_ambient)
 
-    @property
+    @cached_property
     def period(self) -> float:
         return float(np.median(self.dt[self.dt > 0]))
 
-    @property
+    @cached_property
     def since_restart(self) -> Array:
         age = np.cumsum(self.dt)
         return np.asarray(age - np.maximum.accumulate(age * self.restart))

@@ -123,8 +123,9 @@ def test_a_censored_first_row_is_a_unit(text):
 
 
 @pytest.mark.parametrize("option", ["--time", "--upper", "--event", "--count", "--mode", "--ramp"])
-def test_a_second_column_for_one_role_is_refused(option):
-    fit(write("a.csv", "a,b\n1,2\n3,4\n"), option, "a", option, "b").refused(option, "not both a and b", status=2)
+def test_a_second_column_for_one_role_is_warned_of(option):
+    result = fit(write("a.csv", "a,b\n1,2\n3,4\n"), option, "a", option, "b")
+    assert f"{option} takes one column: b is used, and not a" in result.err
 
 
 def test_a_fit_without_a_plot_loads_no_slow_library():

@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from support import cli, need, read_csv, run, spawn, write_csv
+
+from export import parallel
 
 
 @pytest.fixture(scope="module")
@@ -162,7 +165,8 @@ def test_evaluation_reports_and_draws():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_dask_cluster_gives_identical_results():
+def test_a_dask_cluster_gives_identical_results(monkeypatch):
+    monkeypatch.setattr(parallel, "Parallel", joblib.Parallel)  # real processes, even beside other tests
     try:
         from distributed import LocalCluster
     except ModuleNotFoundError:
