@@ -11,14 +11,18 @@ from pathlib import Path
 from harness import Duel, Section, amount, boardlife, race, table
 from streams import thermal_bundle
 
+from edge.install.installation import RUNTIME
+
 _PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]))"
 _SCRIPT = "import re; from export.cli import main; main()"  # as pip writes it
 _PACKED = "from edge import cli; assert '.pyz' in cli.__file__; cli.main()"
+_INSTALLED = "import runpy; from edge import cli; assert '/opt/' in cli.__file__; cli.main()"  # as `python FOLDER` does
 _ALLOWED_MB = 6
 _SYSFS = {
     "sys/class/thermal/thermal_zone0/type": "cpu-thermal",
     "sys/class/thermal/thermal_zone0/temp": "46500",
     "sys/devices/system/cpu/cpufreq/policy0/scaling_cur_freq": "792000",
+    "sys/block/mmcblk0/device/life_time": "0x02 0x01",
     "proc/stat": "cpu  20 0 10 60 10 0 0 0 5 0",
 }
 
@@ -57,6 +61,12 @@ def measure(work: Path) -> Section:
         (work / name).write_text(text)
     boardlife("pack", "-o", work / "boardlife.pyz")
     packed = f"import sys; sys.path.insert(0, {str(work / 'boardlife.pyz')!r}); {_PACKED}"
+    subprocess.run([python, work / "boardlife.pyz", "install", "--root", work], check=True, capture_output=True)
+    runtime = Path(f"{work}{RUNTIME}")
+    installed = (
+        f"import os, sys; os.environ['NOTIFY_SOCKET'] = 'notify'; sys.path.insert(0, {str(runtime)!r}); {_INSTALLED}"
+    )
+    service = *sorted(runtime.glob("bundles/*")), "--sysfs", work, "--period", "1ms", "--learn"
     live = "--sysfs", work, "--map", "ambient=temp", "--period", "1ms"
     logs = {n: ("--log", _wearing(work, n)) for n in (100_000, 10_000_000)}
     boardlife("train", "thermal", work / "healthy.csv", "--window", "7d", "-o", week := work / "week.blm")
@@ -64,6 +74,8 @@ def measure(work: Path) -> Section:
         "`--sysfs`, 1,000 samples": (_SCRIPT, (bundle, *live), 1000),
         **{f"`--log`, {n:,} samples": (_SCRIPT, (bundle, *log), n) for n, log in logs.items()},
         **{f"`--log`, {n:,} samples, a week's window": (_SCRIPT, (week, *log), n) for n, log in logs.items()},
+        "the installed service's three monitors, learning": (installed, (*service, "7d"), 1000),
+        "the same, through the end of learning": (installed, (*service, "1s"), 2000),
         "`--sysfs`, from a packed file": (packed, (bundle, *live), 1000),
         "`--log`, 100,000 samples, from a packed file": (packed, (bundle, *logs[100_000]), 100_000),
     }
@@ -92,7 +104,7 @@ interpreter's {bare_kb / 1024:.1f} MB; the target is {_ALLOWED_MB} MB. The start
 Imports are most of both. A log, of 20 ms samples, adds its reader. With the
 usual window here, 10 minutes, it runs to the end of life, which adds the forecaster. Live, the
 first CPU load takes one more period, up to 0.1 s (here 1 ms). A packed file compiles its source at each start, which
-takes it past the target on a log; an installed one does not.
+takes it past the target on a log. What `install` places from it is compiled once.
 
 {table(["source", "memory", "start", "÷ a bare start"], rows)}
 
