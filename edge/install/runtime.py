@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import marshal
 import os
+import sys
 import zipimport
 from collections.abc import Iterator
 
@@ -20,6 +21,8 @@ import sys
 from edge.__main__ import start
 from edge.bundle import packed
 
+if sys.implementation.cache_tag != {cache_tag!r} and sys.argv[1:2] == ["run"]:
+    print("boardlife: warning: installed for another Python, so each start is slow: `install` again", file=sys.stderr)
 packed.IS_MAIN = True
 sys.exit(start())
 """
@@ -60,10 +63,10 @@ def default_bundle(name: str) -> bytes:
 
 def copy_program(target: Target, folder: str, python: str) -> None:
     """Write the board's packages into a folder, with a `__main__.py` for that interpreter. Raises OSError."""
-    for name, data in _own_files().items():
-        target.write(f"{folder}/{name}", data)
+    main = os.fsencode(_MAIN.format(python=python, cache_tag=sys.implementation.cache_tag))
+    for name, data in (_own_files() | {"__main__.py": main}).items():
+        target.write(f"{folder}/{name}", data, 0o755 if name == "__main__.py" else 0o644)
         if name.endswith(".py"):
             code = marshal.dumps(compile(data, name, "exec", dont_inherit=True, optimize=0))
             cache = importlib.util.cache_from_source(f"{folder}/{name}", optimization="")
             target.write(cache, importlib.util.MAGIC_NUMBER + _CHECKED_HASH + importlib.util.source_hash(data) + code)
-    target.write(f"{folder}/__main__.py", _MAIN.format(python=python), 0o755)

@@ -108,6 +108,17 @@ def test_the_packed_file_installs_a_command_that_compiles_nothing(thermal):
     assert f"image{RUNTIME} run " in unit.ok().out  # Python cannot find this copy by `-m edge`
 
 
+def test_under_another_python_the_installed_copy_runs_and_asks_to_be_installed_again(thermal, monkeypatch):
+    command = sys.executable, "-SB", f"image{RUNTIME}", "run", thermal, "--sysfs", sysfs_tree("root"), "--samples", 1
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.implementation, "cache_tag", "cpython-38")
+        put(thermal).ok()
+    assert "installed for another Python" in call(*command).ok().err
+    call(*command[:3], "install", "--root", "image").ok()
+    assert "another Python" not in call(*command).ok().err
+    assert not list(Path("image").rglob("*.cpython-38.pyc"))
+
+
 def test_without_sockets_the_unit_does_not_wait_to_be_notified(no_code, monkeypatch):
     monkeypatch.setitem(sys.modules, "_socket", None)
     assert "no watchdog" in put().ok().err
