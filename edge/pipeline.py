@@ -124,9 +124,10 @@ class Pipeline:
         `readings` are in the order of `channels`, with None for a gap. `stamped` says that `ticks` is a
         clock reading and not an age.
         """
-        stress, sensors = self.stress, len(self.bundle.channels)
+        stress = self.stress
         if not stress or not -MAX_TICKS < ticks < MAX_TICKS:
             return self._take_sample(ticks, readings, stamped)
+        sensors = len(self.bundle.channels)
         equivalent = self.indicator.age + stress.advance(ticks, readings[sensors:], stamped)
         events = [*map(self.warning, stress.remarks)]
         events += self._take_sample(min(equivalent, MAX_TICKS // 2), readings[:sensors], False)
@@ -145,9 +146,8 @@ class Pipeline:
         if result == NOT_TAKEN:
             raise BoardlifeError(f"{self.name}: the time {ticks / self.spec.ticks_per_unit:g} is out of range")
         if flash:
-            events = self.events_for(
-                flash.settle(result & ~CHECK_WARNINGS) | result & CHECK_WARNINGS, readings, stamped
-            )
+            result = flash.settle(result)
+            events = self.events_for(result, readings, stamped) if result else []
             return [*map(self.warning, flash.remarks()), *events]
         if baseline.left:  # until the zero is known, the index means nothing
             return self.events_for(result & CHECK_WARNINGS, readings, stamped) + self._learn_baseline()

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Sequence
+from functools import lru_cache
 
 from edge.errors import require
 from edge.learn import names, rules
@@ -33,6 +34,11 @@ _NUMBERS = (
     "tripped_s",
 )
 _LISTS = "lows", "highs", "latest", "idle_s", "counts", "stages", "sums"
+
+
+@lru_cache(8)  # a steady source's steps differ by a few ticks at most
+def _decays(dt: float) -> tuple[float, ...]:
+    return tuple(math.exp(-dt / tau) for tau in TAUS_S)
 
 
 class Evidence:
@@ -65,22 +71,28 @@ class Evidence:
         return self.learned_s / max(self.counts[place] - 1, 1)
 
     def _note(self, dt: float, readings: Sequence[float | None]) -> None:
-        for i, (reading, (low, high)) in enumerate(zip(readings, self._possible)):
-            self.idle_s[i] += dt
-            if reading is not None and low <= reading <= high:
-                self.lows[i], self.highs[i] = min(self.lows[i], reading), max(self.highs[i], reading)
-                self.latest[i], self.idle_s[i] = reading, 0.0
-                self.counts[i] += 1
-            elif self.idle_s[i] > rules.hold_s(max(dt, SHORTEST_HOLE_S)):
-                self.latest[i] = math.nan
+        lows, highs, latest, idle_s, counts = self.lows, self.highs, self.latest, self.idle_s, self.counts
+        for i, (low, high) in enumerate(self._possible):
+            reading = readings[i]
+            if reading is None or not low <= reading <= high:
+                idle_s[i] += dt
+                if idle_s[i] > rules.hold_s(max(dt, SHORTEST_HOLE_S)):
+                    latest[i] = math.nan
+                continue
+            if reading < lows[i]:
+                lows[i] = reading
+            if reading > highs[i]:
+                highs[i] = reading
+            latest[i], idle_s[i] = reading, 0.0
+            counts[i] += 1.0
 
     def _filter(self, dt: float) -> None:
-        decays, at = [math.exp(-dt / tau) for tau in TAUS_S], 0
+        decays, stages, at = _decays(dt), self.stages, 0
         for place in self.filtered:
             drive = self.latest[place]
             for decay in decays:
-                before = self.stages[at]
-                self.stages[at] = drive if math.isnan(before) else drive + (before - drive) * decay
+                before = stages[at]
+                stages[at] = drive if math.isnan(before) else drive + (before - drive) * decay
                 at += 1
 
     def take(self, dt: float, readings: Sequence[float | None], restarted: bool) -> None:
@@ -96,9 +108,16 @@ class Evidence:
         temp = self.latest[0]
         self.learned_s += waited
         self.still_s = self.still_s + waited if temp == before else 0.0
-        self.longest_still_s = max(self.longest_still_s, self.still_s)
-        self.throttled_s += waited * any(self.latest[i] > 0.5 for i in self._flag)
-        self.tripped_s += waited * any(temp >= self.latest[i] > 0 for i in self._trip)
+        if self.still_s > self.longest_still_s:
+            self.longest_still_s = self.still_s
+        for i in self._flag:
+            if self.latest[i] > 0.5:
+                self.throttled_s += waited
+                break
+        for i in self._trip:
+            if temp >= self.latest[i] > 0:
+                self.tripped_s += waited
+                break
         if self.sums[0] < BAND_BLOCK_S:
             self.sums = [total + waited * value for total, value in zip(self.sums, (1.0, temp, *self.stages))]
         self.slot_fill_s += waited

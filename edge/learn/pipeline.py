@@ -9,6 +9,7 @@ from edge.events import Event
 from edge.learn.evidence import Evidence
 from edge.learn.interim import interim_bundle, plan_channels
 from edge.learn.plan import TICKS_PER_S, Plan, Settings
+from edge.ops.functions import gather
 from edge.pipeline import Pipeline
 from firmware_bridge.columns import Column
 from firmware_bridge.typed import Any
@@ -44,7 +45,7 @@ class LearningPipeline(Pipeline):
         super().__init__(bundle, FILE_NAME, self._engine, self._step)
         self.channels = tuple(plan_channels(self._plan))
         names = [channel.name for channel in self.channels]
-        self._places = [names.index(channel.name) for channel in bundle.channels]
+        self._own = gather([names.index(channel.name) for channel in bundle.channels])
 
     @property
     def is_learning(self) -> bool:
@@ -63,11 +64,15 @@ class LearningPipeline(Pipeline):
         super().interrupt()
         self._restarted = True
 
+    def _is_over(self, evidence: Evidence) -> bool:
+        """To the nearest tick."""
+        return self._settings.duration_s - evidence.learned_s < 0.5 / TICKS_PER_S
+
     def _left_s(self, evidence: Evidence) -> float:
-        return max(round(self._settings.duration_s - evidence.learned_s, 3), 0.0)
+        return 0.0 if self._is_over(evidence) else round(self._settings.duration_s - evidence.learned_s, 3)
 
     def take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
-        evidence, own = self._evidence, [readings[place] for place in self._places]
+        evidence, own = self._evidence, self._own(readings)
         if evidence is None:
             return super().take_sample(ticks, own, stamped)
         age, (samples, _, holes, _) = self.indicator.age, self.indicator.counts()
@@ -79,7 +84,7 @@ class LearningPipeline(Pipeline):
                 0, self.event("warning", message=f"learning for {left}: the board is taken to be healthy now")
             )
         evidence.take((self.indicator.age - age) / TICKS_PER_S, readings, restarted)
-        if not self._left_s(evidence) and evidence.counts[0] >= _FEWEST_SAMPLES:
+        if self._is_over(evidence) and evidence.counts[0] >= _FEWEST_SAMPLES:
             events += self._finish(evidence)
         return events
 

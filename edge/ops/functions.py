@@ -15,7 +15,7 @@ MAX_UNNORMALIZED, NORMALIZED_BITS = 1 << 23, 29
 MAX_RUN, MAX_EPSILON = 1 << 13, 1 << 60
 
 
-def gather(sources: Ints) -> Callable[[list[Any]], Sequence[Any]]:
+def gather(sources: Ints) -> Callable[[Sequence[Any]], Sequence[Any]]:
     """A quick function from a list to its items at these places."""
     if len(sources) > 1:
         return itemgetter(*sources)

@@ -15,7 +15,8 @@ from edge.outputs.summary import summarise
 from edge.outputs.text import describe_assessment
 from edge.pipeline import Pipeline
 
-_REFRESH_S = 60.0
+# A status costs as much as fifteen samples. While nothing happens, the wait for the next doubles.
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 60.0, 600.0
 
 
 class Notifier:
@@ -26,7 +27,7 @@ class Notifier:
         address = os.environ.pop("NOTIFY_SOCKET")  # it is not for the programs that we start
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._patience_s, self._sampled, self._open = patience_s, time.monotonic(), True
-        self._pipelines, self._due = pipelines, 0.0
+        self._pipelines, self._due, self._wait_s = pipelines, 0.0, _FIRST_WAIT_S
         self._send("READY=1")
         self._send_status()  # an alarm from before a restart shows even if no sample comes
         micros, owner = os.environ.get("WATCHDOG_USEC", ""), os.environ.get("WATCHDOG_PID", "")
@@ -52,7 +53,8 @@ class Notifier:
     def after_sample(self, events: Sequence[Event]) -> None:
         self._sampled = time.monotonic()
         if events or self._sampled >= self._due:
-            self._due = self._sampled + _REFRESH_S
+            wait_s = _FIRST_WAIT_S if events else self._wait_s
+            self._due, self._wait_s = self._sampled + wait_s, min(2 * wait_s, _LONGEST_WAIT_S)
             self._send_status()
 
     def close(self) -> None:

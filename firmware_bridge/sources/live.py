@@ -35,8 +35,12 @@ class LiveClock:
         since_boot, awake = _since_boot(), time.monotonic()
         if since_boot - awake > self._suspended + _SHORTEST_SUSPEND_S:
             self._suspended = since_boot - awake
-            self._woke = round(self._origin + self._suspended + awake, 6)
-        return round(self._origin + self._suspended + awake, 6)
+            self._woke = self._date(awake)
+        return self._date(awake)
+
+    def _date(self, awake: float) -> float:
+        """In whole microseconds. `round(x, 6)` would go through decimal digits, at several times the cost."""
+        return round((self._origin + self._suspended + awake) * 1e6) / 1e6
 
     def woke_between(self, earlier: float, later: float) -> bool:
         """Whether the latest suspend lies between these two of the clock's times."""
@@ -46,7 +50,8 @@ class LiveClock:
         """The time, once a period. Periods that were missed are dropped, not caught up."""
         due = self.now()
         while True:
-            time.sleep(max(0.0, due - self.now()))
+            wait = due - self._date(time.monotonic())
+            time.sleep(wait if wait > 0 else 0.0)
             now = self.now()
             yield now
             due = max(due + period_s, now + period_s / 2)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 from edge.forecast.flash.meter import UNKNOWN, Meter
 from edge.forecast.flash.steps import STEPS, Line, Steps
 from edge.forecast.forecaster import RulEstimate
@@ -14,6 +16,7 @@ _AGE_SPREAD = 1.1  # assumed, of the pace of wear where the writes are not known
 _AMPLIFICATION_SPREAD = 2.0  # assumed, of an eMMC's real endurance against its rating
 
 
+@cache  # there are only a few, and each sample asks until there is a forecast
 def unknown(reason: str) -> RulEstimate:
     """No forecast, for this reason."""
     return RulEstimate(None, None, "none", reason)

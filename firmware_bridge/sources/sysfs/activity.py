@@ -9,7 +9,9 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from firmware_bridge.sources.sysfs.files import Sensor, entries, label, optional_text, read_text, scaled
+from firmware_bridge.sources.sysfs.files import Sensor, entries, label, optional_text, read_bytes, scaled
+
+_IDLE, _IOWAIT = 3, 4  # among the fields of /proc/stat
 
 
 class _CpuLoad:
@@ -22,11 +24,12 @@ class _CpuLoad:
 
     def read(self) -> float:
         # Guest time is already within user time, so the first eight fields are the whole.
-        user, nice, system, idle, *rest = map(int, read_text(self._path).partition("\n")[0].split()[1:9])
-        busy = user + nice + system + sum(rest[1:])
-        total = busy + idle + sum(rest[:1])
+        ticks = list(map(int, read_bytes(self._path).partition(b"\n")[0].split()[1:9]))
+        total = sum(ticks)
+        busy = total - ticks[_IDLE] - (ticks[_IOWAIT] if len(ticks) > _IOWAIT else 0)
         if total > self._total:  # else no tick has passed, and the last figure stands
-            self._percent = min(100.0, max(0.0, 100 * (busy - self._busy) / (total - self._total)))
+            percent = 100 * (busy - self._busy) / (total - self._total)
+            self._percent = 0.0 if percent < 0 else 100.0 if percent > 100 else percent
         self._busy, self._total = busy, total
         return self._percent
 
@@ -37,23 +40,29 @@ def cpu_load(root: str) -> Iterator[Sensor]:
         yield Sensor("cpu_load", "%", (path,), _CpuLoad(path).read)
 
 
-def _memory_used(text: str) -> float:
-    kib = {name: rest.split()[0] for name, _, rest in (line.partition(":") for line in text.splitlines()[:8])}
-    free = [kib["MemAvailable"]] if "MemAvailable" in kib else [kib["MemFree"], kib["Buffers"], kib["Cached"]]
-    return 100 * (1 - sum(map(int, free)) / int(kib["MemTotal"]))
+def _kib(meminfo: bytes, name: bytes) -> int:
+    return int(meminfo.partition(name)[2].partition(b"kB")[0])
+
+
+def _memory_used(meminfo: bytes) -> float:
+    try:
+        free = _kib(meminfo, b"MemAvailable:")
+    except ValueError:  # before Linux 3.14
+        free = sum(_kib(meminfo, name) for name in (b"MemFree:", b"Buffers:", b"Cached:"))
+    return 100 * (1 - free / _kib(meminfo, b"MemTotal:"))
 
 
 def memory(root: str) -> Iterator[Sensor]:
     """`memory`, the share in use."""
     if os.path.exists(path := f"{root}/proc/meminfo"):
-        yield Sensor("memory", "%", (path,), lambda: _memory_used(read_text(path)))
+        yield Sensor("memory", "%", (path,), lambda: _memory_used(read_bytes(path)))
 
 
 def _mean_online_mhz(paths: Sequence[str]) -> float:
     khz = []
     for path in paths:
         try:
-            khz.append(float(read_text(path)))
+            khz.append(float(read_bytes(path)))
         except OSError as error:
             if error.errno != errno.EBUSY:  # which a policy gives while all its CPUs are offline
                 raise
@@ -67,7 +76,7 @@ def frequencies(root: str) -> Iterator[Sensor]:
     folders = folders or [f"{path}/cpufreq" for path, _ in entries(cpus, r"cpu\d+")]  # before Linux 4.3
     paths = tuple(filter(os.path.exists, (f"{folder}/scaling_cur_freq" for folder in folders)))
     if paths:
-        yield Sensor("cpu_freq", "MHz", paths, lambda: _mean_online_mhz(paths))
+        yield Sensor("cpu_freq", "MHz", paths, partial(_mean_online_mhz, paths))
     for path in paths if len(paths) > 1 else ():  # a policy takes the number of its first CPU
         yield scaled(f"cpu{re.findall('[0-9]+', path)[-1]}_freq", "MHz", path, 1e-3)
     for path, match in entries(f"{root}/sys/class/devfreq", r".+"):
@@ -75,18 +84,18 @@ def frequencies(root: str) -> Iterator[Sensor]:
 
 
 def _rockchip_percent(path: str) -> float:
-    percent, _frequency = read_text(path).split("@")  # as in 37@800000000Hz
+    percent, _frequency = read_bytes(path).split(b"@")  # as in 37@800000000Hz
     return float(percent)
 
 
 def _jetson_percent(path: str) -> float:
-    return float(read_text(path)) / 10  # from per mille
+    return float(read_bytes(path)) / 10  # from per mille
 
 
 def _amdgpu_percent(path: str) -> float:
     if optional_text(f"{os.path.dirname(path)}/power/runtime_status") == "suspended":
         return 0.0  # a sleeping card would refuse the read, or be woken by it
-    return float(read_text(path))
+    return float(read_bytes(path))
 
 
 def _mean(read: Callable[[str], float], paths: Sequence[str]) -> float:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 
-from firmware_bridge.sources.sysfs.files import READ_ERRORS, Sensor, devices, entries, optional_text, read_text, scaled
+from firmware_bridge.sources.sysfs.files import READ_ERRORS, Sensor, devices, entries, optional_text, read_bytes, scaled
 
 PI_THROTTLED = "sys/devices/platform/soc/soc:firmware/get_throttled"
 _UNDER_VOLTAGE, _CAPPED, _THROTTLED, _SOFT_LIMIT = 1, 2, 4, 8  # its bits for the present moment
@@ -23,7 +23,7 @@ def fans(root: str) -> Iterator[Sensor]:
 
 def _cooling_device(folder: str, kind: str, max_state: int) -> Sensor:
     path = f"{folder}/cur_state"  # intel_powerclamp's is -1 while it is off
-    return Sensor(f"cooling_{kind}", "%", (path,), lambda: 100 * max(0, int(read_text(path))) / max_state)
+    return Sensor(f"cooling_{kind}", "%", (path,), lambda: 100 * max(0, int(read_bytes(path))) / max_state)
 
 
 def cooling_devices(root: str) -> Iterator[Sensor]:
@@ -35,7 +35,7 @@ def cooling_devices(root: str) -> Iterator[Sensor]:
 
 
 def _pi_is_hot(path: str) -> bool:
-    flags = int(read_text(path), 16)
+    flags = int(read_bytes(path), 16)
     # A weak supply sets the throttled bit too.
     return bool(flags & (_CAPPED | _SOFT_LIMIT)) or flags & (_THROTTLED | _UNDER_VOLTAGE) == _THROTTLED
 

@@ -10,6 +10,9 @@ from collections.abc import Callable
 from firmware_bridge.typed import NamedTuple
 
 READ_ERRORS = (OSError, ValueError, LookupError, ZeroDivisionError)
+_OPEN_FLAGS = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0)
+_PAGE_BYTES = 4096  # the most that a sysfs file holds
+_READING_BYTES = 400  # every reading lies within these, also those of /proc/stat and /proc/meminfo
 
 
 class Sensor(NamedTuple):
@@ -21,13 +24,18 @@ class Sensor(NamedTuple):
     read: Callable[[], float]
 
 
-def read_text(path: str) -> str:
-    """A sysfs file's text. Unbuffered, because a file object turns EAGAIN into a TypeError."""
-    fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+def read_bytes(path: str, limit: int = _READING_BYTES) -> bytes:
+    """A file's start, which `int` and `float` take as it is. A file object would turn EAGAIN into a TypeError."""
+    fd = os.open(path, _OPEN_FLAGS)
     try:
-        return os.read(fd, 4096).decode("utf-8", "replace").strip()
+        return os.read(fd, limit)
     finally:
         os.close(fd)
+
+
+def read_text(path: str) -> str:
+    """A sysfs file's text."""
+    return read_bytes(path, _PAGE_BYTES).decode("utf-8", "replace").strip()
 
 
 def optional_text(path: str) -> str:
@@ -40,7 +48,7 @@ def optional_text(path: str) -> str:
 
 def scaled(name: str, unit: str, path: str, gain: float) -> Sensor:
     """The channel of a file that holds one number."""
-    return Sensor(name, unit, (path,), lambda: float(read_text(path)) * gain)
+    return Sensor(name, unit, (path,), lambda: float(read_bytes(path)) * gain)
 
 
 def label(path: str, default: str) -> str:

@@ -6,7 +6,7 @@ import errno
 import os
 from collections.abc import Iterator
 
-from firmware_bridge.sources.sysfs.files import Sensor, devices, entries, label, read_text, scaled
+from firmware_bridge.sources.sysfs.files import Sensor, devices, entries, label, read_bytes, scaled
 from firmware_bridge.units import CELSIUS
 
 _HWMON = {
@@ -38,7 +38,7 @@ def _unless_faulty(sensor: Sensor, fault_path: str) -> Sensor:
     """With an open or shorted diode the input still holds a number, but it is no reading."""
 
     def read() -> float:
-        if int(read_text(fault_path)):
+        if int(read_bytes(fault_path)):
             raise OSError(errno.EIO, "its driver reports a fault")
         return sensor.read()
 
@@ -62,8 +62,8 @@ def _raw(name: str, unit: str, path: str, gain: float, stems: tuple[str, str]) -
     )
 
     def read() -> float:
-        counts = float(read_text(path)) + (float(read_text(offset)) if offset else 0.0)
-        return counts * gain * float(read_text(scale)) if scale else counts
+        counts = float(read_bytes(path)) + (float(read_bytes(offset)) if offset else 0.0)
+        return counts * gain * float(read_bytes(scale)) if scale else counts
 
     return Sensor(name, unit if scale else "", (path,), read)
 

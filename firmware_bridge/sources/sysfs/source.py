@@ -63,10 +63,13 @@ class Sysfs(Suspendable):
         wanted = list(dict.fromkeys(pick.column for pick in selected if not pick.is_absent))
         self._check_sensors(wanted)
         clock, previous = LiveClock(), math.inf
+        read: dict[int, float | None] = dict.fromkeys(pick.column for pick in selected)
+        picks = [(column, gain, offset) for column, gain, offset in selected]  # plain tuples unpack faster
         for now in clock.ticks(self._period_s):
-            read = {index: self._read(index, now) for index in wanted}
+            for index in wanted:
+                read[index] = self._read(index, now)
             self.woke, previous = clock.woke_between(previous, now), now
-            values: Values = [None if (v := read.get(i)) is None else v * gain + offset for i, gain, offset in selected]
+            values: Values = [None if (v := read[i]) is None else v * gain + offset for i, gain, offset in picks]
             yield now, values
 
     def _check_sensors(self, wanted: Sequence[int]) -> None:

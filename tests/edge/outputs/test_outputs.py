@@ -190,6 +190,16 @@ def test_systemd_gets_the_verdict_as_one_line(monkeypatch):
     assert heard == ["READY=1", healthy, healthy, hot, "STOPPING=1"]
 
 
+def test_the_status_line_thins_out_until_an_event(monkeypatch):
+    clock, sent = SimpleNamespace(now=0), []
+    monkeypatch.setattr("edge.outputs.systemd.time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setenv("NOTIFY_SOCKET", "notify")
+    notifier = Notifier([SimpleNamespace(status=lambda: sent.append(clock.now) or monitor({}))], 1.0)
+    for clock.now in range(2400):
+        notifier.after_sample([ALARM] * (clock.now == 2200))
+    assert sent == [0, 0, 60, 180, 420, 900, 1500, 2100, 2200, 2260, 2380]
+
+
 def test_nights_switched_off_are_mentioned_once_and_not_in_the_report(thermal):
     rows = "".join(f"{17e8 + day * DAY + t},{40 + t % 2},0\n" for day in range(9) for t in range(30))
     log, other = write("days.csv", f"time,temp,cpu_load\n{rows}"), write("other.blm", thermal.read_bytes())

@@ -9,7 +9,7 @@ from firmware_bridge.sources import live
 from firmware_bridge.sources.source import ScaledColumn
 from firmware_bridge.sources.sysfs import activity, cooling
 from firmware_bridge.sources.sysfs.channels import trip_points
-from firmware_bridge.sources.sysfs.files import read_text
+from firmware_bridge.sources.sysfs.files import read_bytes, read_text
 from firmware_bridge.sources.sysfs.source import Sysfs
 
 ZONE = "root/sys/class/thermal/thermal_zone1"
@@ -65,6 +65,19 @@ def test_load_is_the_busy_share_since_the_last_sample():
     next(loads)
     write("root/proc/stat", "cpu  80 0 20 80 10 0 10 0 50 0\n")
     assert next(loads) == 80
+
+
+@pytest.mark.parametrize(
+    ("lines", "percent"),
+    [
+        ("MemTotal: 1000 kB|MemFree: 100 kB|Buffers: 50 kB|Cached: 250 kB|SwapCached: 7 kB", 60),
+        ("MemTotal: 1000 kB|MemFree: 100 kB|MemAvailable: 500 kB|" + "Other: 1 kB|" * 400, 50),
+        ("MemTotal: 1000 kB|MemFree: 100 kB", None),
+    ],
+    ids=["before Linux 3.14", "long", "cut short"],
+)
+def test_memory_in_use(lines, percent):
+    assert channels({"proc/meminfo": lines.replace("|", "\n")})["memory"] == percent
 
 
 @pytest.mark.parametrize("number", [errno.EAGAIN, errno.ENODATA, errno.EIO])
@@ -167,7 +180,7 @@ def test_a_pi_is_throttled_by_present_heat_and_not_by_its_supply(flags, hot):
 
 def test_the_pis_deprecated_file_is_read_only_where_that_is_wanted_and_safe(monkeypatch):
     opened = []
-    monkeypatch.setattr(cooling, "read_text", lambda path: opened.append(path) or "0")
+    monkeypatch.setattr(cooling, "read_bytes", lambda path: opened.append(path) or b"0")
     sysfs_tree("root", {cooling.PI_THROTTLED: "0"})
     read("--value", "temp", "--value", "trip_throttle").ok()
     assert "throttled" not in channels({"proc/sys/kernel/panic_on_warn": "1"})
@@ -214,10 +227,10 @@ def test_an_offline_policy_is_left_out_of_the_mean(monkeypatch):
     def busy(path):
         if "policy4" in path:
             raise OSError(errno.EBUSY, os.strerror(errno.EBUSY))
-        return read_text(path)
+        return read_bytes(path)
 
     policies = {f"sys/devices/system/cpu/cpufreq/policy{n}/scaling_cur_freq": f"{n}00000" for n in (4, 6)}
-    monkeypatch.setattr(activity, "read_text", busy)
+    monkeypatch.setattr(activity, "read_bytes", busy)
     assert channels(policies)["cpu_freq"] == (792 + 600) / 2
 
 
