@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from export.arrays import Array
 from export.lower.onnx_writer import GraphWriter
 from export.train.regressors.kernel_sums import gaussians
-from export.train.regressors.regressor import Regressor, dense, scaled
+from export.train.regressors.regressor import Regressor, dense, rbf_kernel, scaled
 
 MAX_CLUSTERS = 32
 _ROWS_A_CLUSTER, _CENTRES, _CLUSTERED_ROWS = 250, 96, 1024
@@ -24,20 +24,13 @@ _MIN_WEIGHT = 0.003
 _THREADS = ThreadpoolController()
 
 
-def _rbf_kernel(x: Array, centres: Array, gamma: float) -> Array:
-    exponents = x @ (2 * gamma * centres.T)
-    exponents -= gamma * (centres**2).sum(axis=1)
-    exponents -= gamma * (x**2).sum(axis=1)[:, None]
-    return np.asarray(np.exp(exponents, out=exponents))
-
-
 def _ridge(x: Array, y: Array, weights: Array, count: int, gamma: float, alpha: float) -> tuple[Array, Array, float]:
     """One cluster's centres, their coefficients and its mean. The rows come in random order."""
     centres, mean, roots = np.resize(x, (count, x.shape[1])), np.average(y, weights=weights), np.sqrt(weights)
-    kernel_values = _rbf_kernel(x, centres, gamma)
+    kernel_values = rbf_kernel(x, centres, gamma)
     kernel_values *= roots[:, None]
     # The small ridge on the coefficients themselves keeps them from cancelling beyond fixed point's reach.
-    penalty = alpha * (_rbf_kernel(centres, centres, gamma) + 1e-3 * np.eye(count))
+    penalty = alpha * (rbf_kernel(centres, centres, gamma) + 1e-3 * np.eye(count))
     return (
         centres,
         np.linalg.solve(kernel_values.T @ kernel_values + penalty, kernel_values.T @ (roots * (y - mean))),
@@ -63,7 +56,7 @@ def kmeans_krr(x: Array, y: Array, gamma: float, alpha: float) -> Regressor:
     centres, coefficients, means = (np.array(part) for part in zip(*ridges))
 
     def predict(x: Array) -> Array:
-        local = np.column_stack([_rbf_kernel(x, own, gamma) @ weights for own, weights in zip(centres, coefficients)])
+        local = np.column_stack([rbf_kernel(x, own, gamma) @ weights for own, weights in zip(centres, coefficients)])
         return np.asarray(((local + means) * special.softmax(x @ slopes + levels, axis=1)).sum(axis=1))
 
     def write(graph: GraphWriter, inputs: str) -> str:

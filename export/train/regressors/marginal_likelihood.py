@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
-from scipy.spatial import distance
 
 from export.arrays import Array
+from export.train.regressors.regressor import rbf_kernel
 
 
 class Kernel(NamedTuple):
@@ -34,22 +34,32 @@ class Kernel(NamedTuple):
     def noiseless(self, x: Array) -> Array:
         """The covariance of these rows' values, without the noise."""
         points = x / self.lengths
-        return np.asarray(self.signal * np.exp(distance.cdist(points, points, "sqeuclidean") / -2))
+        covariance = rbf_kernel(points, points, 0.5)
+        covariance *= self.signal
+        return covariance
 
 
 def loss(logs: Array, x: Array, y: Array, extra_noise: Array) -> tuple[float, Array]:
-    """The negative logarithm of the marginal likelihood, and its gradient."""
-    kernel = Kernel.from_logs(logs)
-    noiseless, points = kernel.noiseless(x), x / kernel.lengths
-    root = linalg.cholesky(noiseless + np.diag(kernel.noise + extra_noise), lower=True, check_finite=False)
+    """The negative logarithm of the marginal likelihood, and its gradient. One matrix is reused for every step."""
+    kernel, diagonal = Kernel.from_logs(logs), np.diag_indices(len(y))
+    noiseless, points = kernel.noiseless(x).T, x / kernel.lengths  # in LAPACK's order
+    covariance = noiseless.copy("F")
+    covariance[diagonal] += kernel.noise + extra_noise
+    root = linalg.cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
     weights = linalg.cho_solve((root, True), y, check_finite=False)
-    lower = linalg.lapack.dpotri(root, lower=True)[0]  # of the covariance's inverse
-    by_covariance = (lower + np.tril(lower, -1).T - np.outer(weights, weights)) / 2
-    by_pair = by_covariance * noiseless
-    # The sum over pairs of by_pair × (a − b)², for each input, without forming the differences.
-    by_lengths = 2 * (by_pair.sum(axis=1) @ points**2 - (points * (by_pair @ points)).sum(axis=0))
-    value = (y @ weights + len(y) * np.log(2 * np.pi)) / 2 + np.log(np.diag(root)).sum()
-    return float(value), np.r_[by_pair.sum(), by_lengths, kernel.noise * np.trace(by_covariance)]
+    value = (y @ weights + len(y) * np.log(2 * np.pi)) / 2 + np.log(root[diagonal]).sum()
+
+    # The derivative by the covariance is (its inverse − weights × weights) / 2. Only sums over symmetric terms
+    # follow, so the inverse's lower triangle, with the diagonal halved, stands for half of the whole.
+    by_pair = linalg.lapack.dpotri(root, lower=True, overwrite_c=True)[0]
+    by_pair[diagonal] /= 2
+    by_pair = linalg.blas.dger(-0.5, weights, weights, a=by_pair, overwrite_a=True)
+    by_noise = kernel.noise * np.trace(by_pair)
+    by_pair *= noiseless
+    # For each input, the sum over pairs of by_pair × (a − b)², without forming the differences.
+    by_row = by_pair.sum(axis=0) + by_pair.sum(axis=1)
+    by_lengths = by_row @ points**2 - 2 * (points * (by_pair @ points)).sum(axis=0)
+    return float(value), np.r_[by_row.sum() / 2, by_lengths, by_noise]
 
 
 def tune(start: Kernel, least: Kernel, most: Kernel, x: Array, y: Array, extra_noise: Array) -> Kernel:

@@ -46,6 +46,14 @@ def scaled(fit: Fit) -> Fit:
     return fit_scaled
 
 
+def rbf_kernel(x: Array, centres: Array, gamma: float) -> Array:
+    """exp(−γ‖x − c‖²), as rows × centres."""
+    exponents = x @ (2 * gamma * centres.T)
+    exponents -= gamma * (centres**2).sum(axis=1)
+    exponents -= gamma * (x**2).sum(axis=1)[:, None]
+    return np.asarray(np.exp(exponents, out=exponents))
+
+
 def dense(graph: GraphWriter, inputs: str, weights: Array, biases: Array | float) -> str:
     """Add the nodes of inputs × weights + biases, and return their output's name."""
     return graph.add("Add", graph.add("MatMul", inputs, np.reshape(weights, (len(weights), -1))), biases)
