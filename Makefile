@@ -41,7 +41,8 @@ lint: $(VENV)/.dev
 	    -Ifirmware_bridge/core -DBL_BATCHES -DBL_UNPACK $(filter %.c,$(NATIVE))
 
 fuzz:
-	tests/firmware_bridge/core/fuzz build/fuzz -max_total_time=$(or $(SECONDS),1800)
+	tests/firmware_bridge/core/fuzz build/fuzz -max_total_time=$(or $(SECONDS),1500)
+	tests/firmware_bridge/binding/fuzz build/fuzz-rows -max_total_time=$(or $(SECONDS),300)
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/figures.py $(ONLY)

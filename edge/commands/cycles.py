@@ -9,6 +9,8 @@ from __future__ import annotations
 import argparse
 from collections.abc import Iterable
 from contextlib import closing
+from itertools import chain, islice
+from operator import sub
 
 from edge.commands import channels, options, sources
 from edge.health.clock import Clock
@@ -17,6 +19,7 @@ from edge.outputs.console import Console
 from edge.outputs.histogram import Histogram
 from firmware_bridge.columns import list_names
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.block import Block
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
 from firmware_bridge.sources.source import Sample, ScaledColumn, Source
@@ -60,6 +63,17 @@ class _Tally:
         dt, self._read_at = self._clock.age - self._read_at, self._clock.age
         self.note(self.counter.add(value, dt))
 
+    def take_block(self, block: Block) -> None:
+        self.take(block.sample(0))
+        ticks = [round(time * _TICKS) for time in block.times]
+        steps = list(map(sub, ticks[1:], ticks))
+        if block.gaps or not self._clock.advance_by(steps):
+            for sample in islice(block.samples(), 1, None):
+                self.take(sample)
+            return
+        self.note(chain.from_iterable(map(self.counter.add, block.columns[1][1:], steps)))
+        self.samples, self._read_at = self.samples + len(steps), self._clock.age
+
     def note(self, cycles: Iterable[rainflow.Cycle]) -> None:
         for a, b, halves, dwell in cycles:
             self.halves += halves
@@ -76,7 +90,8 @@ def main(args: argparse.Namespace) -> int:
         pick = _signal(source, args)
         # So that a step which equals the gate stays within it, whatever its decimals become in binary.
         tally = _Tally(args.gate * (1 + 1e-9), SECONDS.get(source.time_unit, 1.0), source.stamped, console)
-        sources.take_samples(source, source.samples([pick]), args, tally.take)
+        parts = sources.with_progress(source, sources.parts_of(source, [pick]), console)
+        sources.take_samples(source, parts, args, tally.take, tally.take_block)
     column = source.columns[pick.column]
     if tally.gaps == tally.samples:
         raise BoardlifeError(f"{source.name}: {column.name} holds no readings: choose another --value")

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from math import nan
 
@@ -19,7 +19,9 @@ from edge.engines.selection import ENGINES
 from edge.outputs.console import Console, print_error
 from edge.outputs.table import header_line, number_line, text_cell
 from firmware_bridge.columns import find_column, key, match_column
+from firmware_bridge.sources.logs.block import Block
 from firmware_bridge.sources.logs.numbers import is_number
+from firmware_bridge.sources.logs.plain_rows import rows_and_blocks, rows_of
 from firmware_bridge.sources.logs.table import Table
 from firmware_bridge.sources.source import ScaledColumn
 
@@ -61,6 +63,29 @@ def _copy(table: Table, column: int, cell: str, line: int) -> str:
     return cell if value is None else repr(value).removesuffix(".0")
 
 
+def _rows(
+    table: Table, plan: Sequence[tuple[Channel, ScaledColumn]], copied: Sequence[int]
+) -> Iterator[tuple[int, list[str], Sequence[float] | None, list[str]]]:
+    """Each row's line number, its cells, its readings as from `_readings`, and the cells to print."""
+    picks = {pick.column: pick for _, pick in reversed(plan)}  # a column is read for the first channel that has it
+    plain = {column for column in picks if table.decimal(column) != ","}  # in a block, these need no tidying
+    for part in rows_and_blocks(table, [picks[pick.column] for _, pick in plan]):
+        if isinstance(part, Block) and _needs_no_remark(part, plan):
+            for (line, cells), readings in zip(rows_of(part, table), zip(*part.columns[1:])):
+                copies = [cells[i].strip() if i in plain else _copy(table, i, cells[i], line) for i in copied]
+                yield line, cells, readings, copies
+            continue
+        if isinstance(part, Block):
+            part.used = 0  # `_readings` counts its gaps
+        for line, cells in rows_of(part, table) if isinstance(part, Block) else [part]:
+            yield line, cells, _readings(table, line, cells, plan), [_copy(table, i, cells[i], line) for i in copied]
+
+
+def _needs_no_remark(block: Block, plan: Sequence[tuple[Channel, ScaledColumn]]) -> bool:
+    ranges = ((channel.expected, column) for (channel, _), column in zip(plan, block.columns[1:]))
+    return not block.gaps and all(low <= min(column) and max(column) <= high for (low, high), column in ranges)
+
+
 def _unit_column(table: Table, bundle: Bundle, given: str) -> int | None:
     """The column that is given, or else the one that kept the units apart in `convert`, if the table has it."""
     if given:
@@ -79,8 +104,8 @@ def main(args: argparse.Namespace) -> int:
         copied = [i for i, column in enumerate(table.columns) if key(column.name) != PREDICTION]
         sys.stdout.write(header_line([*(table.columns[i].header for i in copied), PREDICTION]))
         rows, results, saturations, unit = 0, 0, 0, None
-        for line, cells in table.data_rows():
-            readings = _readings(table, line, cells, plan)
+        shows_progress = console.interactive and table.rereadable and not sys.stdout.isatty()
+        for line, cells, readings, copies in _rows(table, plan, copied):
             if predictor.has_window and unit_column is not None:
                 if not (name := unit_name(cells[unit_column])):
                     table.skipped.add("empty", line, table.columns[unit_column].name)
@@ -91,9 +116,11 @@ def main(args: argparse.Namespace) -> int:
             prediction = None if readings is None else float(f"{predictor.predict(readings):.10g}")
             prediction = None if predictor.is_filling else prediction
             results += prediction is not None
-            copies = "".join(_copy(table, i, cells[i], line) + "," for i in copied)
-            sys.stdout.write(copies + number_line([prediction]))
+            sys.stdout.write(",".join([*copies, number_line([prediction])]))
             rows += 1
+            if shows_progress:
+                console.progress(lambda: f"{table.text.share_read():.0%} read")
+        console.end_progress()
         table.skipped.report(table.name, console.warn)
     if predictor.has_window and rows and not results:
         console.warn(f"{table.name}: the model's window never filled: give more rows, with each unit's together")

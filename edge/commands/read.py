@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 import sys
 from contextlib import ExitStack, closing
+from itertools import chain
 
 from edge.commands import channels, sources
 from edge.outputs.console import Console, print_error
@@ -17,6 +18,7 @@ from edge.outputs.log_description import describe_log
 from edge.outputs.table import header_line, number_line
 from firmware_bridge.columns import find_column, key, labels, series_of
 from firmware_bridge.errors import BoardlifeError, UsageError
+from firmware_bridge.sources.logs.block import Block
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.source import Sample, ScaledColumn, Source
 from firmware_bridge.units import SECONDS, conversion
@@ -74,14 +76,15 @@ def main(args: argparse.Namespace) -> int:
     wanted = [channels.origin(name, args.map) for name in args.value or [channel for channel, _ in args.map]]
     if args.exercise and args.sysfs is None:
         raise UsageError("--exercise loads this board: give --sysfs")
-    source = sources.open_source(args, 0.0, Console().warn, wanted, repeat_gaps=False)
+    console = Console()
+    source = sources.open_source(args, 0.0, console.warn, wanted, repeat_gaps=False)
     with closing(source), ExitStack() as stack:
         chosen, exercise = _chosen(source, args), None
         if args.exercise:
             from firmware_bridge.sources.sysfs.exercise import Exercise
 
-            exercise = stack.enter_context(closing(Exercise(args.sysfs, args.duration, Console().warn)))
-        picks = [pick for _, pick in chosen]
+            exercise = stack.enter_context(closing(Exercise(args.sysfs, args.duration, console.warn)))
+        picks = [pick._replace(offset=pick.offset + 0.0) for _, pick in chosen]  # so that no reading is -0
         seconds = SECONDS.get(source.time_unit, 1.0)
         sys.stdout.write(header_line(["time", *(name for name, _ in chosen)]))
         origin = last = None
@@ -99,7 +102,21 @@ def main(args: argparse.Namespace) -> int:
             if exercise:
                 exercise.warn_if_hot()
 
-        sources.take_samples(source, source.samples(picks), args, take)
+        def take_block(block: Block) -> None:
+            nonlocal last
+            times = block.times if origin is None else [round(time - origin, 6) for time in block.times]
+            last = block.times[-1]
+            rows = zip([time * seconds + 0.0 for time in times], *block.columns[1:])
+            lines = (",".join(["%.12g"] * len(block.columns)) + "\n") * block.size % tuple(chain.from_iterable(rows))
+            sys.stdout.write(lines.replace("nan", ""))
+            if flush:
+                sys.stdout.flush()
+
+        parts = sources.parts_of(source, picks)
+        if not sys.stdout.isatty():  # there the rows are their own progress
+            parts = sources.with_progress(source, parts, console)
+        sources.take_samples(source, parts, args, take, take_block)
+        console.end_progress()
         if isinstance(source, Log):
             print_error(describe_log(source, chosen))
     return 0

@@ -142,13 +142,17 @@ def _watch(args: argparse.Namespace, pipelines: list[Pipeline], console: Console
         samples = cursor.unread(source, samples, args.period or period_s(pipelines) or 1.0, console.warn)
     silence_timer = SilenceTimer(period_s(pipelines)) if args.serial else None
 
+    def progress() -> str:
+        monitors = (text.describe_monitor(pipeline.status()) for pipeline in pipelines)
+        return " | ".join(filter(None, [sources.share_read(source), *monitors]))
+
     def report(events: list[Event]) -> None:
         if events:
             console.events(events)
         for output in outputs:
             output.after_sample(events)
         if console.interactive:
-            console.progress(lambda: " | ".join(text.describe_monitor(p.status()) for p in pipelines))
+            console.progress(progress)
 
     def take(sample: Sample) -> None:
         nonlocal restart
@@ -179,6 +183,7 @@ def main(args: argparse.Namespace) -> int:
     pipelines, unsaved = load(args), None
     try:
         with ExitStack() as stack:
+            stack.callback(console.end_progress)
             source = _watch(args, pipelines, console, stack)
     except UnwritableError as error:  # the results stand, though the last save failed
         unsaved = error

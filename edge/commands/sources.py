@@ -7,6 +7,7 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 
 from edge.commands import channels, options, serial_options
+from edge.outputs.console import Console
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError, UsageError
 from firmware_bridge.sources.logs.block import Block
@@ -72,6 +73,26 @@ def parts_of(source: Source, selected: Sequence[ScaledColumn]) -> Iterator[Sampl
     """A source's samples; but a log's plain rows come in blocks."""
     parts: Iterator[Sample | Block] = getattr(source, "blocks", source.samples)(selected)
     return parts
+
+
+def share_read(source: Source) -> str:
+    """How much of a log file has been read, for a line of progress; or nothing, for any other source."""
+    share = getattr(source, "share_read", lambda: None)()
+    return "" if share is None else f"{share:.0%} read"
+
+
+def with_progress(source: Source, parts: Iterator[Sample | Block], console: Console) -> Iterator[Sample | Block]:
+    """The same parts. On a terminal, a line shows how far a long file has been read."""
+
+    def shown() -> Iterator[Sample | Block]:
+        try:
+            for part in parts:
+                console.progress(lambda: share_read(source))
+                yield part
+        finally:
+            console.end_progress()
+
+    return shown() if console.interactive and share_read(source) else parts
 
 
 def take_samples(

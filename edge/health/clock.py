@@ -55,6 +55,20 @@ class Clock:
         self.age += dt
         return dt
 
+    def advance_by(self, steps: list[int]) -> bool:
+        """Move on by each of these ticks in turn, if each is sure to count as age. Returns whether it did."""
+        total = sum(steps)
+        if self._kind == _NOTHING or self._step_back or self.age + total > MAX_TICKS:
+            return False
+        if not steps or min(steps) < 0 or max(steps) > self._shortest_hole:
+            return False
+        moves = list(filter(None, steps))
+        for place, dt in enumerate(moves[-RECENT:], self._next + max(0, len(moves) - RECENT)):
+            self._intervals[place % RECENT] = dt
+        self._next = (self._next + len(moves)) % RECENT
+        self.age, self._last, self.interrupted = self.age + total, self._last + total, False
+        return True
+
     def save(self) -> Section:
         return {
             "age": self.age,

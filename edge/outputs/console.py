@@ -38,7 +38,8 @@ class Console:
         self._shown = self._clock_jumped = False
         self._refresh_at = time.monotonic() + _REFRESH_S
 
-    def _clear(self) -> None:
+    def end_progress(self) -> None:
+        """Take away the line that `progress` keeps, if it is shown."""
         if self._shown:
             self._shown = False
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
@@ -53,12 +54,12 @@ class Console:
     def warn(self, message: str) -> None:
         """Print a warning on stderr."""
         if not self._is_repeat(message):
-            self._clear()
+            self.end_progress()
             print_error(f"warning: {message}")
 
     def result(self, event: Event, line: str) -> None:
         """Print a result on stdout: the event as JSON, or else the line."""
-        self._clear()
+        self.end_progress()
         print(json_text.dumps(event, allow_nan=False) if self.as_json else _plain(line), flush=True)
 
     def print_text(self, line: str) -> None:

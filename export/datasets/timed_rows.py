@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
 from edge.health.clock import Clock
 from edge.learn.rules import POSSIBLE_C, possible_range, temperatures
+from edge.ops.fixed_point import MAX_TICKS
 from export.arrays import Array
 from firmware_bridge import units
 from firmware_bridge.columns import Column, find_column, list_names
 from firmware_bridge.errors import BoardlifeError
+from firmware_bridge.sources.logs.block import Block
 from firmware_bridge.sources.logs.log import Log
 from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
-from firmware_bridge.sources.source import ScaledColumn, Warn
+from firmware_bridge.sources.source import Sample, ScaledColumn, Warn
 
 MAX_ROWS = 10_000_000
 
@@ -51,14 +54,32 @@ def read_rows(log: Log, columns: Sequence[Column], max_rows: int, holes_age: boo
         if conversion is None:
             raise BoardlifeError(f"{log.name}: {log.columns[index].header} is not in {column.unit}: check the column")
         selected.append(ScaledColumn(index, *conversion))
-    clock, rows = Clock(round(SHORTEST_HOLE_S * 1e6)), array("d")
-    for count, (time, values) in enumerate(log.samples(selected)):
-        if count >= max_rows:
-            raise BoardlifeError(f"{log.name}: more than {MAX_ROWS:,} rows in all: train on a shorter stretch")
+    clock, rows, width = Clock(round(SHORTEST_HOLE_S * 1e6)), array("d"), 2 + len(columns)
+
+    def take(sample: Sample) -> None:
+        time, values = sample
         dt = clock.advance(round(time * seconds[0] * 1e6), log.stamped) / 1e6
-        rows.extend((0.0 if clock.interrupted and not (holes_age and count) else dt, clock.interrupted))
+        rows.extend((0.0 if clock.interrupted and not (holes_age and rows) else dt, clock.interrupted))
         rows.extend([math.nan if value is None else value for value in values])
-    return np.array(rows).reshape(-1, 2 + len(columns))
+
+    def take_block(block: Block) -> None:
+        take(block.sample(0))
+        steps = np.diff(np.rint(np.asarray(block.times) * seconds[0] * 1e6))
+        if clock.advance_by(steps.clip(max=MAX_TICKS).astype(np.int64).tolist()):
+            readings = [np.asarray(column)[1:] for column in block.columns[1:]]
+            rows.frombytes(np.column_stack([steps / 1e6, np.zeros_like(steps), *readings]).tobytes())
+        else:
+            for sample in islice(block.samples(), 1, None):
+                take(sample)
+
+    for part in log.blocks(selected):
+        if isinstance(part, Block):
+            take_block(part)
+        else:
+            take(part)
+        if len(rows) > max_rows * width:
+            raise BoardlifeError(f"{log.name}: more than {MAX_ROWS:,} rows in all: train on a shorter stretch")
+    return np.array(rows).reshape(-1, width)
 
 
 def drop_impossible(

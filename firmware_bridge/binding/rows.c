@@ -204,10 +204,10 @@ static inline place read_clock(place p, double midnight, int zoned, double *time
     return after_zone ? after_zone : end;
 }
 
-/* Stops at a quote or a control character too, which the caller then finds where the cell should end. */
+/* Stops too at a quote, a control character or what may begin a byte-order mark: the cell then fails to end there. */
 static inline place read_text(place p, unsigned char stop)
 {
-    while (*p != stop && *p != '"' && (*p >= ' ' || *p == '\t'))
+    while (*p != stop && *p != '"' && *p != 0xEF && (*p >= ' ' || *p == '\t'))
         p++;
     return p;
 }

@@ -12,9 +12,9 @@ SINGLE_ROWS = 32  # at least so many of a log's first rows come as samples, and 
 class Block:
     """Rows on consecutive lines, whose times never step back. The next block overwrites its memory."""
 
-    def __init__(self, columns: list[memoryview], gaps: bytearray, first_line: int) -> None:
+    def __init__(self, columns: list[memoryview], gaps: bytearray, first_line: int, text: memoryview) -> None:
         self.columns = columns  # of doubles: the times, and then each reading, with NaN for a gap
-        self.times, self.first_line = columns[0], first_line
+        self.times, self.first_line, self.text = columns[0], first_line, text
         self.gaps = gaps  # row by row, a byte for each column, which is not 0 at a gap; or empty if there is none
         self.size = len(self.times)
         self.used = self.size  # fewer where `samples` was left early: the gaps beyond are not reported

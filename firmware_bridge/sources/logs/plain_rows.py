@@ -12,11 +12,13 @@ from collections.abc import Iterator, Sequence
 
 from firmware_bridge.binding import native_problem
 from firmware_bridge.sources.logs.block import Block
-from firmware_bridge.sources.logs.layout import Timeline
+from firmware_bridge.sources.logs.cells import split_line
+from firmware_bridge.sources.logs.layout import Rows, Timeline
 from firmware_bridge.sources.logs.schema import EMPTY_GAP, INVALID_GAP
 from firmware_bridge.sources.logs.table import Table
+from firmware_bridge.sources.logs.text import decode_leniently
 from firmware_bridge.sources.logs.timestamps import is_zoned_iso
-from firmware_bridge.sources.pauses import SHORTEST_HOLE_S
+from firmware_bridge.sources.pauses import RECENT, SHORTEST_HOLE_S
 from firmware_bridge.sources.source import ScaledColumn
 
 _TEXT, _POINT_NUMBER, _COMMA_NUMBER, _STAMP, _DATE, _CLOCK = range(6)  # what a column holds
@@ -83,12 +85,13 @@ class PlainRows:
         pace, taken = array("d", [row + 1, time, unit_s, SHORTEST_HOLE_S, *recent]), 0
         layout = self._kinds, separator, zoned, self._picks, pace, self._values, self._gaps
         while text.is_between_lines:
-            rows, length = self._parse_rows(text.unread(), *layout)
+            rows, length = self._parse_rows(unread := text.unread(), *layout)
             if not rows:
                 break
             columns = [self._values[start : start + rows] for start in range(0, width * self._capacity, self._capacity)]
             has_gaps = any(self._gaps.find(kind, 0, rows * width) >= 0 for kind in _GAPS)
-            self._uncounted = Block(columns, self._gaps if has_gaps else bytearray(), text.lines_out + 1)
+            gaps = self._gaps if has_gaps else bytearray()
+            self._uncounted = Block(columns, gaps, text.lines_out + 1, unread[:length])
             text.pass_over(rows, length)
             taken += rows
             yield self._uncounted
@@ -116,3 +119,18 @@ class PlainRows:
         for place, kind in enumerate(gaps):
             if kind:
                 skipped.add(_GAPS[kind], block.first_line + place // width, self._names[place % width])
+
+
+def rows_and_blocks(table: Table, selected: Sequence[ScaledColumn]) -> Iterator[tuple[int, list[str]] | Block]:
+    """As `Table.data_rows`, but plain rows come in blocks, with the selected readings."""
+    plain = PlainRows.open(table, None, selected)
+    for line, cells in table.data_rows():
+        yield line, cells
+        if plain and line == table.text.lines_out:
+            yield from plain.blocks(cells, 0, 0.0, deque([1.0] * RECENT, RECENT), 1.0)
+
+
+def rows_of(block: Block, table: Table) -> Rows:
+    """The line number and cells of each of a block's rows."""
+    lines = decode_leniently(bytes(block.text)).replace("\r", "").split("\n")[:-1]
+    return enumerate((split_line(line, table.layout.separator) for line in lines), block.first_line)

@@ -1,8 +1,10 @@
 """`run --log` in blocks, against the same run one row at a time."""
 
 import os
+import re
 import shutil
 import signal
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,13 @@ import pytest
 from support import SAMPLES, board_log, cli, need, run, write, write_csv
 
 from edge.bundle.reader import load_bundle
+from edge.cli import main
 from edge.commands import replay
 from edge.commands import run as command
 from edge.engines.selection import is_native
 from edge.outputs.console import Console
+from export.datasets.timed_rows import read_rows
+from firmware_bridge.sources.logs.log import Log, LogOptions
 from firmware_bridge.sources.logs.plain_rows import PlainRows
 
 CASES = sorted(path.parent for path in SAMPLES.glob("format*/*/monitor.blm"))
@@ -104,3 +109,78 @@ def test_a_signal_within_a_block_loses_no_row_and_counts_none_twice(thermal, mon
                 signal.signal(number, handler)
     assert 0 < stopped["samples"] < whole["samples"]
     assert run(thermal, log, "--state", "state").summary == whole
+
+
+def logs_of_each_timing():
+    lines = Path(rough_log(1.7e9)).read_text().splitlines()
+    yield "stamped.csv", lines
+    yield "ages.csv", Path(rough_log()).read_text().splitlines()
+    yield "untimed.csv", [line.partition(",")[2] for line in lines]
+
+
+def test_a_log_that_grew_and_then_another(twice, thermal):
+    stamped, _, untimed = logs_of_each_timing()
+    for name, lines in stamped, untimed:
+        parts = {"first": lines[:3000], "grown": lines[:8000], "next": [lines[0], *lines[6000:]]}
+        commands = [(thermal, "--log", write(part + name, "\n".join(rows) + "\n")) for part, rows in parts.items()]
+        results, _ = twice(*commands)
+        assert "passed over 2,999 rows" in results[1].ok().out
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("read",),
+        ("read", "--duration", "2h", "--map", "cold=cpu_load*-1-0"),
+        ("read", "--samples", 7010),
+        ("cycles", "--value", "temp", "--gate", 0.5, "--json"),
+    ],
+    ids=str,
+)
+def test_other_commands_print_the_same_from_blocks(monkeypatch, words):
+    paths = [write(name, "\n".join(lines) + "\n") for name, lines in logs_of_each_timing()]
+    in_blocks = [cli(*words, "--log", path).ok() for path in paths]
+    monkeypatch.setattr(PlainRows, "open", lambda *_: None)
+    assert in_blocks == [cli(*words, "--log", path) for path in paths]
+
+
+@pytest.mark.parametrize("holes_age", [False, True])
+def test_training_reads_the_same_from_blocks(monkeypatch, holes_age):
+    def rows(path):
+        with closing(Log(str(path), LogOptions(period_s=0.1), print)) as log:
+            return read_rows(log, log.columns[-2:], 20_000, holes_age).tobytes()
+
+    paths = [write(name, "\n".join(lines) + "\n") for name, lines in logs_of_each_timing()]
+    in_blocks = list(map(rows, paths))
+    monkeypatch.setattr(PlainRows, "open", lambda *_: None)
+    assert in_blocks == list(map(rows, paths))
+
+
+@pytest.mark.parametrize(("separator", "mark"), [",.", ";,"])
+def test_predict_prints_the_same_from_blocks(monkeypatch, separator, mark):
+    bundle = next(
+        path for path in sorted(SAMPLES.glob("*/*/*.blm")) if "prediction" in str(load_bundle(str(path)).outputs)
+    )
+    channels, rng = {c.name: c for c in load_bundle(str(bundle)).channels}.values(), np.random.default_rng(0)
+    rows = [[*(f" {rng.uniform(*c.trained):.5f}".replace(".", mark) for c in channels), '"=né 7"'] for _ in range(4000)]
+    rows[2000][0], rows[2500][0], rows[3000] = "", "1e9", ["# a note"]
+    lines = [[*(c.name for c in channels), "remark"], *rows]
+    path = write("table.csv", "".join(separator.join(cells) + "\r\n" for cells in lines).encode())
+    in_blocks = cli("predict", bundle, path).ok()
+    monkeypatch.setattr(PlainRows, "open", lambda *_: None)
+    assert in_blocks == cli("predict", bundle, path)
+    assert "line 2502" in in_blocks.err
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+@pytest.mark.parametrize("name", ["run", "read", "cycles"])
+def test_progress_is_shown_only_on_a_terminal(thermal, monkeypatch, capsys, name, terminal):
+    words = {"run": [str(thermal)], "read": [], "cycles": ["--value", "temp"]}[name]
+    monkeypatch.setattr("edge.outputs.console._REFRESH_S", 0)
+    monkeypatch.setattr("os.get_terminal_size", lambda _: os.terminal_size((80, 24)))
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
+    monkeypatch.setattr("sys.stderr.fileno", lambda: 2)
+    assert main([name, *words, "--log", str(rough_log())]) == 0
+    shares = [int(share) for share in re.findall(r"\r\x1b\[K(\d+)% read", capsys.readouterr().err)]
+    assert shares == sorted(shares)
+    assert len(set(shares)) > 5 if terminal else not shares
