@@ -108,7 +108,7 @@ class Likelihood:
 
     def part(self, theta: Array) -> tuple[float, float, Array]:
         """The location, σ and slopes that begin these parameters."""
-        sigma = self.form.sigma or self.unit * float(np.exp(np.clip(theta[1], -30, 30)))
+        sigma = self.form.sigma or self.unit * float(np.exp(min(max(theta[1], -30), 30)))
         return self.centre + self.unit * theta[0], sigma, self.unit * theta[self.size - self.slopes : self.size]
 
     def _terms(self, theta: Array) -> list[tuple[Array, list[Array]]]:

@@ -48,7 +48,7 @@ class Maximum:
 
         def furthest(side: int) -> float:
             found = optimize.minimize(
-                lambda u: -side * np.clip((function(self.theta + self.root @ u) - middle) / error, -1e6, 1e6),
+                lambda u: -side * min(max((function(self.theta + self.root @ u) - middle) / error, -1e6), 1e6),
                 side * slope / error * reach / 2,
                 method="SLSQP",
                 bounds=[(-_FAR, _FAR)] * size,

@@ -7,6 +7,7 @@ from scipy import optimize
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from support import cli, predictions, run, write_rows
 
+from export.train import surrogate
 from export.train.regressors import cdnn, marginal_likelihood
 from export.train.regressors.catalogue import METHODS
 from export.train.regressors.clustered import kmeans_krr
@@ -44,7 +45,16 @@ def test_each_method_learns_and_its_bundle_follows_its_onnx_file(options):
     assert r_squared(exact, unseen[:, -1]) > {"linear": 0.7, "forest": 0.85}.get(options[0], 0.97)
 
 
-def test_auto_picks_by_cross_validation_within_the_budget():
+def test_auto_picks_by_cross_validation_within_the_budget(monkeypatch):
+    searches, search = {}, surrogate.search
+
+    def search_once(problem, methods, kernel):
+        """The budget has no part in the search, and the rows stay the same."""
+        if (key := (*methods, kernel)) not in searches:
+            searches[key] = search(problem, methods, kernel)
+        return searches[key]
+
+    monkeypatch.setattr(surrogate, "search", search_once)
     rows, unseen = designs(80, 0), write_rows("u.csv", designs(100, 1), NAMES)
     best = train(rows).ok().summary
     assert r_squared(predictions("a.blm", unseen), designs(100, 1)[:, -1]) > 0.999
