@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from export.report.style import ACCENT, INK, tidy
 
 SECTIONS = (
-    *("real_boards", "streams", "models", "targets", "live", "footprint", "growth", "reading", "endurance"),
+    *("real_boards", "streams", "models", "layers", "targets", "live", "footprint", "growth", "reading", "endurance"),
     *("accuracy", "forecasts", "trend", "sensors", "delamination", "surrogates", "sequences", "life"),
 )
 _PEERS = "onnxruntime", "scikit-learn", "emlearn", "progpy", "dtaidistance", "rfcnt", "rainflow"

@@ -6,6 +6,7 @@ import ctypes
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import emlearn
 import numpy as np
@@ -20,26 +21,28 @@ np.seterr(all="ignore")  # importing emlearn makes an underflow raise
 _FEW = 25  # rows, for the slow
 
 
-def emlearn_source(model: Model, method: str, dtype: str = "float") -> str:
+def emlearn_model(model: Model) -> Any:
+    """A network is loadable, and a forest is inline, in floats. A forest takes many seconds."""
+    if hasattr(model.estimator, "coefs_"):
+        return emlearn.convert(model.estimator, method="loadable", return_type="regressor")
+    return emlearn.convert(model.estimator, method="inline", dtype="float")
+
+
+def emlearn_source(model: Model, converted: Any, dtype: str = "float") -> str:
     """C that defines `float predict(const ROW *)`."""
     if hasattr(model.estimator, "coefs_"):
-        converted, call = (
-            emlearn.convert(model.estimator, method=method, return_type="regressor"),
-            "eml_net_regress1(&m,",
-        )
+        call = "eml_net_regress1(&m,"
     else:
-        converted = emlearn.convert(model.estimator, method=method, dtype=dtype)
-        call = "m_predict(" if method == "inline" else "eml_trees_regress1(&m,"
+        call = "m_predict(" if converted.method == "inline" else "eml_trees_regress1(&m,"
     function = f"float predict(const {dtype} *row) {{ return {call} row, {model.rows.shape[1]}); }}"
     return f"#include <stdint.h>\n{converted.save(name='m')}\n{function}\n"
 
 
-def _emlearn_calls(model: Model, method: str) -> Callable[[], object]:
+def _emlearn_calls(model: Model) -> Callable[[], object]:
     library = model.bundle.with_suffix(".so")
     flags = "-O3", "-march=native", "-w", "-shared", "-fPIC", f"-I{emlearn.includedir}"
-    subprocess.run(
-        ["cc", *flags, "-xc", "-", "-lm", "-o", library], input=emlearn_source(model, method).encode(), check=True
-    )
+    source = emlearn_source(model, emlearn_model(model)).encode()
+    subprocess.run(["cc", *flags, "-xc", "-", "-lm", "-o", library], input=source, check=True)
     predict, rows = ctypes.PyDLL(str(library)).predict, [row.tobytes() for row in model.rows]
     predict.restype = ctypes.c_float
     assert regressors.error_percent(model, np.array(list(map(predict, rows)))) < 1
@@ -52,9 +55,9 @@ def our_calls(model: Model, engine: str, count: int | None = None) -> Callable[[
     return lambda: list(map(predict, rows))
 
 
-def _duels(name: str, model: Model, method: str | None) -> list[Duel]:
+def _duels(name: str, model: Model, in_emlearn: bool) -> list[Duel]:
     jobs = runtime_calls(model.onnx, [{"X": row[None]} for row in model.rows]) | {"native": our_calls(model, "native")}
-    jobs |= {"emlearn": _emlearn_calls(model, method)} if method else {}
+    jobs |= {"emlearn": _emlearn_calls(model)} if in_emlearn else {}
     slow = {
         "python": our_calls(model, "python", _FEW),
         "scikit-learn": lambda: [model.estimator.predict(row[None]) for row in model.rows[:_FEW]],
@@ -65,16 +68,16 @@ def _duels(name: str, model: Model, method: str | None) -> list[Duel]:
     runtime = min(each["run"], each["bound"])
     return [
         Duel(f"{name}, native", each["native"], "ONNX Runtime", runtime, target=None if name == "forest" else 3),
-        *([Duel(f"{name}, native", each["native"], "emlearn", each["emlearn"])] if method else []),
+        *([Duel(f"{name}, native", each["native"], "emlearn", each["emlearn"])] if in_emlearn else []),
         Duel(f"{name}, Python engine", each["python"], "scikit-learn", each["scikit-learn"]),
     ]
 
 
 def measure(work: Path) -> Section:
-    methods, duels = {"forest": "inline", "network": "loadable"}, []
+    duels = []
     for name, estimator in regressors.estimators().items():
-        duels += _duels(name, regressors.convert(name, estimator, work), methods.get(name))
-    duels += _duels("table", regressors.convert("table", estimator, work, "--table", "--tolerance", "1%"), None)
+        duels += _duels(name, regressors.convert(name, estimator, work), name != "boosting")
+    duels += _duels("table", regressors.convert("table", estimator, work, "--table", "--tolerance", "1%"), False)
     return Section(
         f"""## One row of a model
 

@@ -19,7 +19,7 @@ from export.cli import main
 
 ROWS, HORIZON = 30, 125
 SENSORS = [f"s{i}" for i in (2, 3, 4, 7, 8, 9, 11, 12, 13, 14, 15, 17, 20, 21)]
-_TRAINING_UNITS, _STREAM_UNITS, _BATCHES = 80, range(81, 101), 150
+TRAINING_UNITS, _STREAM_UNITS, _BATCHES = 80, range(81, 101), 150
 EXPORTERS = {"dynamo": True, "TorchScript": False}
 _MAX_SECONDS, _SPARE_BYTES, _MAX_CYCLES = 30, 16_000, 0.3
 
@@ -59,7 +59,7 @@ NETWORKS = {
     "GRU": lambda width: LastStep(nn.GRU(len(SENSORS), width, batch_first=True)),
     "CNN": Convolutions,
 }
-_WIDTHS = {"LSTM": 64, "GRU": 32, "CNN": 16}
+WIDTHS = {"LSTM": 64, "GRU": 32, "CNN": 16}
 
 
 def engines() -> dict[int, np.ndarray]:
@@ -103,6 +103,12 @@ def write_table(path: Path, units: dict[int, np.ndarray]) -> Path:
     return path
 
 
+def convert(model: Path, fleet: Path) -> Path:
+    options = "--unit", "unit", "--time", "cycle", "--predicts", "rul", "--run-to-failure"
+    boardlife("convert", model, "--data", fleet, *options, "-o", bundle := model.with_suffix(".blm"))
+    return bundle
+
+
 def _exact(model: Path, units: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
     """ONNX Runtime's result at each row of each unit; NaN until the window is full."""
     import onnxruntime
@@ -135,10 +141,8 @@ def _run_error(bundle: Path, units: dict[int, np.ndarray], exact: dict[int, np.n
 
 def _score(model: Path, weights: int, fleet: Path, units: dict[int, np.ndarray]) -> list[str]:
     """A row of the table. `weights` is the bytes of the model's parameters."""
-    bundle = model.with_suffix(".blm")
-    options = "--unit", "unit", "--time", "cycle", "--predicts", "rul", "--run-to-failure"
     wall, cpu = time.perf_counter(), time.process_time()
-    boardlife("convert", model, "--data", fleet, *options, "-o", bundle)
+    bundle = convert(model, fleet)
     wall, cpu, size = time.perf_counter() - wall, time.process_time() - cpu, bundle.stat().st_size
     exact = _exact(model, units)
     wanted = np.concatenate(list(exact.values()))
@@ -153,9 +157,9 @@ def _score(model: Path, weights: int, fleet: Path, units: dict[int, np.ndarray])
 
 def measure(work: Path) -> Section:
     units, rows = engines(), []
-    known = {unit: own for unit, own in units.items() if unit <= _TRAINING_UNITS}
+    known = {unit: own for unit, own in units.items() if unit <= TRAINING_UNITS}
     fleet, unseen = write_table(work / "fleet.csv", known), {unit: units[unit] for unit in _STREAM_UNITS}
-    for name, width in _WIDTHS.items():
+    for name, width in WIDTHS.items():
         network = train(name, width, known)
         weights = sum(own.nbytes for own in network.parameters())
         for exporter, dynamo in EXPORTERS.items():

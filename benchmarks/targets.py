@@ -3,91 +3,36 @@
 from __future__ import annotations
 
 import copy
-import subprocess
-from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
+import counting
 import emlearn
 import m4
 import numpy as np
 import regressors
+from counting import CPUS, Cost, Job
 from harness import Duel, Section, boardlife, duel_table, table
-from models import emlearn_source
+from models import emlearn_model, emlearn_source
 from regressors import Model
 
-from edge.bundle.reader import Bundle, load_bundle
-from edge.health.intake import encode
+from edge.bundle.reader import load_bundle
 
-_CPUS = {"M4": ("cortex-m4", "fpv4-sp-d16"), "A9": ("cortex-a9", "vfpv3-d16")}
-_COUNTED, _INT16 = 20, 32767
+_COUNTED, _INT16, _THRESHOLD = range(20), 32767, 1
 
 
-class Cost(NamedTuple):
-    instructions: float  # a row
-    flash: int
-    results: np.ndarray
-
-
-def _cost(folder: Path, cpu: str, flags: list[object], inputs: np.ndarray, head: str, result: str) -> Cost:
-    """Flash leaves out the rows."""
-    kind = {"f": "float", "i": "int32_t", "h": "int16_t"}[inputs.dtype.char]
-    rows = ",".join("{" + ",".join(map(repr, row)) + "}" for row in inputs.tolist())
-    known = f"#define ROWS {len(inputs)}\n#define COUNTED {_COUNTED}\n#define RESULT {result}"
-    (folder / "job.h").write_text(f"{known}\nstatic const {kind} rows[][{inputs.shape[1]}] = {{{rows}}};\n{head}")
-    (name, fpu), elf = _CPUS[cpu], folder / "job.elf"
-    target = f"-mcpu={name}", "-mthumb", "-mfloat-abi=hard", f"-mfpu={fpu}", "--specs=nano.specs", "-nostartfiles"
-    lean = "-w", "-ffunction-sections", "-fdata-sections", "-Wl,--gc-sections", "-fomit-frame-pointer", f"-I{folder}"
-    m4.output("arm-none-eabi-gcc", *target, *lean, Path(__file__).with_name("driver.c"), *flags, "-lm", "-o", elf)
-    # QEMU's user mode has no M4. The A15 has all its instructions, and counts the same code.
-    emulator = ["qemu-arm-static", "-cpu", name.replace("m4", "a15")]
-    printed = subprocess.run([*emulator, elf], capture_output=True, check=True).stdout
-    tracing = [*emulator, "-singlestep", "-d", "exec,nochain", elf]
-    with subprocess.Popen(tracing, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as qemu:
-        first, last = islice((i for i, line in enumerate(qemu.stderr) if line.endswith(b"] mark\n")), 2)
-        qemu.kill()
-    results = np.frombuffer(printed, "f4" if result == "float" else "i4")
-    text, data = map(int, m4.output("arm-none-eabi-size", elf).split()[6:8])
-    return Cost((last - first) / _COUNTED, text + data - inputs.nbytes, results)
-
-
-def _core(path: Path, cpu: str, rows: list[list[float]], first: str, each: str) -> tuple[Bundle, Cost]:
-    """As `boardlife firmware` builds it for the M4, and at -O3 for the A9."""
-    folder, bundle = path.with_name(f"{path.stem}-firmware"), load_bundle(str(path))
-    boardlife("firmware", path, "-o", folder)
-    flags = m4.compiler_flags(folder) if cpu == "M4" else ["-O3", "-fno-strict-aliasing"]
-    registers = [[encode(c, row[i % len(row)]) for i, c in enumerate(bundle.channels)] for row in rows]
-    head = f"""#include "bundle.h"\n#include "boardlife.h"
-        static bl_monitor m;
-        static int64_t memory[(BUNDLE_MEMORY + 7) / 8];
-        static int32_t row(int i) {{ {each}; return m.registers[{bundle.outputs[0].register}]; }}
-        static int start(void) {{
-            int status = bl_open(&m, bundle_data, BUNDLE_BYTES, 0, memory, sizeof memory);
-            {first};
-            return status;
-        }}"""
-    sources = [*flags, "-include", "bundle.h", f"-I{folder / 'core'}", folder / "bundle.c", *folder.glob("core/*.c")]
-    return bundle, _cost(folder, cpu, sources, np.array(registers, "i"), head, "int32_t")
-
-
-def _ours(model: Model, cpu: str) -> Cost:
-    each = "for (int j = 0; j < BUNDLE_CHANNELS; j++) m.registers[BL_FIRST_CHANNEL + j] = rows[i][j]; bl_step(&m)"
-    bundle, cost = _core(model.bundle, cpu, model.rows.tolist(), "", each)
-    return cost._replace(results=bundle.outputs[0].offset + bundle.outputs[0].scale * cost.results)
-
-
-def _theirs(model: Model, cpu: str, method: str, dtype: str, work: Path) -> Cost:
+def _theirs(model: Model, converted: Any, cpu: str, method: str, dtype: str, work: Path) -> Cost:
     """The fewest instructions of any optimisation level, and the least flash of any."""
     rows = model.rows
-    if dtype == "int16_t":
-        model, rows = model._replace(estimator=copy.deepcopy(model.estimator)), np.round(rows * _INT16).astype("h")
-        for tree in model.estimator.estimators_:
-            tree.tree_.threshold[:] = np.ceil(tree.tree_.threshold * _INT16)
-    head = f"{emlearn_source(model, method, dtype)}\n#define start() 0\n#define row(i) predict(rows[i])"
-    costs = [
-        _cost(work, cpu, [level, f"-I{emlearn.includedir}"], rows, head, "float") for level in ("-Os", "-O2", "-O3")
-    ]
-    return Cost(min(own.instructions for own in costs), min(own.flash for own in costs), costs[0].results)
+    if dtype == "int16_t":  # a forest, which is changed here since emlearn is slow to convert it again
+        converted, rows = copy.deepcopy(converted), np.round(rows * _INT16).astype("h")
+        converted.method, converted.dtype = method, dtype
+        for split in converted.forest_[0]:
+            split[_THRESHOLD] = np.ceil(split[_THRESHOLD] * _INT16)
+    head = f"{emlearn_source(model, converted, dtype)}\n#define start() 0\n#define row(i) predict(rows[i])"
+    job, include = Job(head, rows, "float", _COUNTED), f"-I{emlearn.includedir}"
+    costs = [counting.measure(work, cpu, [level, include], job) for level in ("-Os", "-O2", "-O3")]
+    return min(costs, key=lambda own: own.instructions)._replace(flash=min(own.flash for own in costs))
 
 
 def _thermal(work: Path) -> str:
@@ -99,7 +44,7 @@ def _thermal(work: Path) -> str:
     rows = [[row[channel.name] for channel in load_bundle(str(path)).channels] for row in logged]
     feed = "bl_feed(&m, BUNDLE_TICKS, 0, rows[i])"
     settle = "for (int i = 0; i < 40; i++) bl_feed(&m, BUNDLE_TICKS * (i < 30 ? 3000 : 1), 0, rows[i])"
-    counts = {cpu: _core(path, cpu, rows, settle, feed)[1] for cpu in _CPUS}
+    counts = {cpu: counting.measure_core(path, cpu, rows, _COUNTED, feed, settle) for cpu in CPUS}
     return table(
         ["thermal monitor", "result"],
         [
@@ -121,11 +66,13 @@ def measure(work: Path) -> Section:
     duels, errors = [], {}
     for name, ways in peers.items():
         model = regressors.convert(name, regressors.estimators()[name], work)
-        for cpu in _CPUS:
-            ours = _ours(model, cpu)
+        converted = emlearn_model(model)
+        for cpu in CPUS:
+            ours = counting.measure_core(model.bundle, cpu, model.rows.tolist(), _COUNTED)
             errors[f"our {name}"] = regressors.error_percent(model, ours.results)
             for method, dtype in ways:
-                theirs, peer = _theirs(model, cpu, method, dtype, work), f"emlearn {method} {dtype.removesuffix('_t')}"
+                theirs = _theirs(model, converted, cpu, method, dtype, work)
+                peer = f"emlearn {method} {dtype.removesuffix('_t')}"
                 errors[f"its {peer.removeprefix('emlearn ')} {name}"] = regressors.error_percent(model, theirs.results)
                 duels.append(Duel(f"{name}, {cpu} instructions", ours.instructions, peer, theirs.instructions, ""))
                 duels += [Duel(f"{name}, M4 flash", ours.flash, peer, theirs.flash, "bytes")] if cpu == "M4" else []
@@ -134,7 +81,7 @@ def measure(work: Path) -> Section:
     return Section(
         f"""## Emulated ARM
 
-Instructions are counted under QEMU, and are not cycles. The same forest and network are counted on {_COUNTED} rows,
+Instructions are counted under QEMU, and are not cycles. The same forest and network are counted on {len(_COUNTED)} rows,
 with their inputs already scaled. emlearn has a floating-point unit, which ours does not use, and for each figure its
 best of `-Os`, `-O2` and `-O3`. Ours is the core fitted to its bundle; its flash includes the loader, the checks and the
 whole bundle. emlearn's inline trees are code, a compare and a branch at each split, which no walk over data can match.
