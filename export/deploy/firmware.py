@@ -30,6 +30,7 @@ from export.deploy.firmware_slots import (
     register_count,
     slot_bytes,
 )
+from export.lower.affine import is_tuned_layer
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.frames import MAX_PAYLOAD, PROTOCOL
 from firmware_bridge.units import SECONDS
@@ -37,20 +38,20 @@ from firmware_bridge.units import SECONDS
 # Flash on a Cortex-M4, at the most. An operator that is not listed is taken to be large, and to need the deep stack.
 _CODE_BYTES, _FORECASTER_BYTES, _OWN_RAM = 11_600, 2_800, 356
 _OPERATOR_BYTES = {
-    Affine.code: 900,
+    Affine.code: 1020,
     FilterBank.code: 560,
     Ratio.code: 350,
     WindowMean.code: 900,
     Median.code: 430,
     RowWindow.code: 400,
-    Convolution.code: 1300,
+    Convolution.code: 1450,
     MaxPool.code: 150,
     Normalize.code: 600,
     Product.code: 290,
     Table.code: 1380,
     KernelSum.code: 1450,
     Lstm.code: 2700,
-    Gru.code: 2700,
+    Gru.code: 2900,
     Trees.code: 770,
     CycleSampler.code: 1560,
     Total.code: 360,
@@ -63,6 +64,8 @@ _OPERATOR_BYTES = {
 }
 _UNLISTED_OPERATOR_BYTES = 2500
 _PLAIN_STACK, _DEEP_STACK = 672, 1376
+_TUNED_KERNEL_BYTES, _TUNED_KERNEL_STACK = 1850, 1144
+_LAYER_STACK = {Affine.code: 584, Convolution.code: 528, Lstm.code: 640, Gru.code: 1160}  # beyond the plain stack
 _OP_BYTES, _ARRAY_BYTES, _MECHANISM_BYTES = 36, 8, 28
 _PREVIOUS = "previous.blm"  # in the folder: the bundle whose slots of format 1 the firmware can read
 _RETIRED = ("core/checks.c",)  # an earlier release wrote these, and they no longer compile
@@ -127,11 +130,18 @@ def _ram(op: Op) -> int:
     return 8 * op.state_size + 4 * register_count(op) + _OP_BYTES + _ARRAY_BYTES * len(op.arrays)
 
 
+def _has_layers(bundle: Bundle) -> bool:
+    return any(map(is_tuned_layer, bundle.program))
+
+
 def _stack(bundle: Bundle) -> int:
     plain = {Affine.code, FilterBank.code, Ratio.code, WindowMean.code, Median.code}
     plain |= {CoolingAlarm.code, FrozenAlarm.code, ThrottlingAlarm.code}
     deep = forecasts_itself(bundle) or any(op.code not in plain for op in bundle.program)
-    return (_DEEP_STACK if deep else _PLAIN_STACK) + 8 * (len(bundle.channels) // 2)
+    layers = [op for op in bundle.program if op.code != Affine.code or is_tuned_layer(op)]
+    for_layers = max((_LAYER_STACK.get(op.code, 0) for op in layers), default=0)
+    for_layers += _TUNED_KERNEL_STACK * _has_layers(bundle)
+    return max(_DEEP_STACK * deep, _PLAIN_STACK + for_layers) + 8 * (len(bundle.channels) // 2)
 
 
 def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
@@ -139,7 +149,7 @@ def needs(bundle: Bundle) -> tuple[dict[str, int], dict[str, int]]:
     count = len(bundle.channels)
     ram = {"stack": _stack(bundle), "firmware": _OWN_RAM, "channels": 16 * count}
     ram["history"] = TRIGGER_BYTES * forecasts_itself(bundle)
-    code = _CODE_BYTES + _FORECASTER_BYTES * forecasts_itself(bundle)
+    code = _CODE_BYTES + _FORECASTER_BYTES * forecasts_itself(bundle) + _TUNED_KERNEL_BYTES * _has_layers(bundle)
     code += sum(_OPERATOR_BYTES.get(own, _UNLISTED_OPERATOR_BYTES) for own in {op.code for op in bundle.program})
     flash = {"code": code, "library": 4 * len(bundle.library.times) if bundle.library else 0}
     for op in bundle.program:
@@ -210,7 +220,11 @@ def _sources(
     ]
     header += ["#include <stdint.h>\n", *(f"#define BUNDLE_{key} {value}" for key, value in defines.items()), ""]
     opcodes = sum({1 << op.code for op in ops})
-    header += [f"#define BL_OPERATORS {opcodes:#x}ULL /* a bit for each opcode: the core leaves out the others */", ""]
+    header += [f"#define BL_OPERATORS {opcodes:#x}ULL /* a bit for each opcode: the core leaves out the others */"]
+    header += [
+        f"#define BL_LAYERS {int(_has_layers(bundle))} /* whether it has the kernel for a network's layers */",
+        "",
+    ]
     header += ['#ifdef __cplusplus\nextern "C" {\n#endif', *(f"extern const {declaration};" for declaration in arrays)]
     header += ["#ifdef __cplusplus\n}\n#endif", "\n#endif\n"]
     scalings = _array(

@@ -34,7 +34,7 @@ def forecasts_itself(bundle: Bundle) -> bool:
 def register_count(op: Op) -> int:
     """The registers that an operator takes in the core, with its scratch ones."""
     if isinstance(op, Recurrent):
-        return op.results + op.width + 3 * op.units
+        return op.results + op.width + 4 * op.units
     return op.results + (op.code == FilterBank.code) * (op.results + 1)
 
 

@@ -21,14 +21,16 @@ Bounds = tuple[Array, Array]
 WEIGHT_BITS = (31, 15, 7)
 _COARSEST = 16  # times the scale asked for, for the sake of speed
 TRUST = 2**11
+INT16_MAX = 2**15 - 1
 
 
 @dataclass
 class Choice:
-    """A place where precision may be traded for bytes."""
+    """A place where precision may be traded for bytes, or for speed."""
 
     options: int
     op: int  # which operator it sizes
+    for_speed: bool = False
 
 
 @dataclass
@@ -98,10 +100,19 @@ class Builder:
         self.samples[:, inputs.registers] = ((values - inputs.offset) / inputs.scale).round()
         self.choices, self.levels = [], levels
 
-    def choose(self, options: Sequence[int]) -> int:
+    def choose(self, options: Sequence[int], for_speed: bool = False) -> int:
         """One of the options, which run from the finest, for the next operator."""
-        self.choices.append(Choice(len(options), len(self.ops)))
+        self.choices.append(Choice(len(options), len(self.ops), for_speed))
         return options[min(self.levels.get(len(self.choices) - 1, 0), len(options) - 1)]
+
+    def coarsening(self, counts: Array) -> int:
+        """A factor for the scale of a hidden layer that has these counts at the samples.
+
+        It is 1, or by choice the power of two that brings them within 16 bits, which halves the next layer's work on
+        ARM. A count that passes 16 bits later is still right, and only slower.
+        """
+        bits = int(np.ceil(np.log2(counts.max(initial=INT16_MAX) / INT16_MAX)))
+        return self.choose((1, 1 << bits), for_speed=True)
 
     def defer(self, make: Callable[[int], Pending]) -> Linear:
         """Add pending values, which `make` builds from the number of their first variable."""
@@ -196,6 +207,8 @@ class Builder:
             reach = np.maximum(reach, abs(value.matrix).max(axis=1).toarray().ravel() / (2**bits - 1))
             scale = np.where(reach > 0, reach, 1.0) if not alike else reach.max() or 1.0
             scale = np.maximum(scale, self.min_quick_scale(value) * self.quick)
+            if rectify:
+                scale = scale * self.coarsening(self.observed(value) / scale)
         elif self.quick and 1 < self.min_quick_scale(value) / np.min(np.asarray(scale)) < _COARSEST:
             scale = np.maximum(scale, self.min_quick_scale(value))
         scales = np.broadcast_to(np.asarray(scale, float), len(value))

@@ -54,6 +54,8 @@ class _Filters:
         bits = builder.choose(WEIGHT_BITS)
         finest = max(abs(weights).sum(axis=1).max() / _ROW_SUM, abs(weights).max() / (2**bits - 1))
         scale = max(max(-low.min(), high.max()) / builder.full_scale, finest, abs(biases).max() / 2**58) or 1.0
+        if rectify:
+            scale *= builder.coarsening(seen / scale)
         typical = builder.typical[patches].mean(axis=0).repeat(count // self.groups, axis=0)
         table = affine.quantize(weights / scale, biases / scale, bits, typical)
         op = Convolution(

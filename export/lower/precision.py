@@ -16,11 +16,13 @@ from edge.bundle.fields import Packer
 from edge.bundle.reader import OPTIONAL, ORDER_NEAREST, ORDER_UP, Channel, OnnxMapping
 from edge.engines.onnx_model import OnnxModel
 from edge.ops.base import Op
+from edge.ops.recurrent import Recurrent
 from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower import rewrites, steps, streams
+from export.lower.affine import is_tuned_layer
 from export.lower.assemble import registers_read
-from export.lower.builder import Builder
+from export.lower.builder import INT16_MAX, Builder
 from export.lower.graph import Graph
 from export.lower.grid import Grid
 from export.lower.linear import Quantized
@@ -103,7 +105,9 @@ def narrow(lower: Callable[[dict[int, int]], Lowered], allowed: float) -> dict[i
     """Coarsen one choice at a time, those that size the most bytes first, for as long as the error allows."""
     levels: dict[int, int] = {}
     best = lower(levels)
-    open_choices = set(range(len(best.builder.choices))) if best.error <= allowed else set()
+    open_choices = {
+        i for i, choice in enumerate(best.builder.choices) if not choice.for_speed and best.error <= allowed
+    }
     while open_choices:
         choices, ops = best.builder.choices, best.builder.ops
         sizes = {i: _size(ops[choices[i].op]) for i in open_choices}
@@ -116,6 +120,18 @@ def narrow(lower: Callable[[dict[int, int]], Lowered], allowed: float) -> dict[i
                     continue
             open_choices.remove(i)
     return levels
+
+
+def _speed_choices(lowered: Lowered) -> tuple[bool, list[int]]:
+    """Where 16-bit inputs would quicken a layer: whether in the channels, and which of the builder's choices."""
+    builder, inputs = lowered.builder, {scaled.register for scaled in lowered.origin.inputs}
+    layers = {i: op for i, op in enumerate(builder.ops) if is_tuned_layer(op) and not isinstance(op, Recurrent)}
+    choices = [i for i, choice in enumerate(builder.choices) if choice.for_speed and choice.op < max(layers, default=0)]
+    return any(inputs.intersection(op.sources) for op in layers.values()), choices
+
+
+def _in_16_bits(channels: Sequence[Channel]) -> list[Channel]:
+    return [channel._replace(gain=channel.gain * INT16_MAX / FULL_SCALE) for channel in channels]
 
 
 def _builder(channels: Sequence[Channel], rows: Array, levels: dict[int, int]) -> Builder:
@@ -195,6 +211,21 @@ def _by_operators(
             lowered = _verified(lowered, trials[2])
             if lowered.error <= allowed or not levels:
                 break
+
+    # Speed gets what is left of the tolerance, so that it costs no bytes.
+    def is_within(tried: Lowered) -> Lowered | None:
+        if tried.error > _CHECK_SHARE * allowed:
+            return None
+        return tried if (tried := _verified(tried, trials[2])).error <= allowed else None
+
+    in_channels, choices = _speed_choices(lowered)
+    for choice in choices:
+        if quicker := is_within(lower(levels | {choice: 1}, 1)):
+            levels, lowered = levels | {choice: 1}, quicker
+    if in_channels:
+        coarse = _in_16_bits(channels)
+        tried = _lower(graph, coarse, trials[1], trials[1].registers(coarse), levels, channels_first)
+        lowered = is_within(tried) or lowered
     return lowered
 
 

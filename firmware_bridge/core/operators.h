@@ -1,7 +1,8 @@
 /* What an operator is. Each is defined whole in its family's file in ops/, and listed in operators.c.
  *
- * Three macros change what is compiled, and never the results:
+ * Four macros change what is compiled, and never the results:
  *   BL_OPERATORS  has a bit for each opcode to build. A generated bundle.h sets it; the default is all.
+ *   BL_LAYERS     as 0 leaves out the tuned kernel of dot.c. A generated bundle.h sets it; the default is 1.
  *   BL_BATCHES    adds the steps that take many samples at once. `run --log` and `update_block` use them.
  *   BL_UNPACK     adds the steps that work from tables unpacked on the heap. The native engine uses them.
  */

@@ -1,5 +1,6 @@
 /* Affine: weighted sums, each with a bias and a shift, and perhaps rectified (ReLU).
  * The sources come in groups of TERMS, which share out the results evenly. The rows of weights are used in turn. */
+#include "dot.h"
 #include "operators.h"
 
 typedef struct { bl_ints weights, biases, shifts, settings; } affine_operands;
@@ -25,26 +26,32 @@ static int is_valid_affine(const bl_op *op)
     return are_valid_rows(o, op->results, terms);
 }
 
-/* One row of weights times the registers that `sources` names. */
-static int64_t dot(const bl_ints *weights, int32_t row, int32_t terms, const int32_t *x, const int16_t *sources)
+/* Writes the results of `count` rows from `first` on, given their sums with the biases. */
+static void activate(bl_monitor *m, const affine_operands *o, int32_t first, int32_t count, int rectify, const int64_t *sums, int32_t *out)
 {
-    int64_t sum = 0;
-#define ADD_TERMS(type) \
-    for (const type *weight = (const type *)weights->data + row * terms, *end = weight + terms; weight != end; weight++) \
-        sum += (int64_t)*weight * x[*sources++]
-    switch (width(weights)) {
-    case 4: ADD_TERMS(int32_t); break;
-    case 2: ADD_TERMS(int16_t); break;
-    default: ADD_TERMS(int8_t);
-    }
-    return sum;
+    const int8_t *bits = (const int8_t *)o->shifts.data + first;
+    const int32_t *end = out + count;
+    do {
+        int64_t sum = *sums++;
+        *out++ = rectify && sum < 0 ? 0 : saturate(m, shift(sum, *bits));
+        bits++;
+    } while (out != end);
 }
 
-/* A row's sum as its result. */
-static inline int32_t activate(bl_monitor *m, const affine_operands *o, int32_t row, int rectify, int64_t sum)
+static const int64_t *biases_from(const affine_operands *o, int32_t row) { return (const int64_t *)o->biases.data + row; }
+
+/* `affine` for a network's layer, a block of rows at a time. */
+static NOINLINE void affine_layer(bl_monitor *m, const bl_op *op, int32_t terms, int32_t per_group, int rectify)
 {
-    sum = shift(sum + ((const int64_t *)o->biases.data)[row], ((const int8_t *)o->shifts.data)[row]);
-    return rectify && sum < 0 ? 0 : saturate(m, sum);
+    const affine_operands *o = op->operands;
+    int64_t sums[BLOCK_ROWS];
+    for (int32_t done = 0, count; done < op->results; done += count) {
+        int32_t row = done % length(&o->biases);
+        count = min32(min32(per_group - done % per_group, length(&o->biases) - row), BLOCK_ROWS);
+        const bl_vector x = {m->registers, op->sources + done / per_group * terms, terms};
+        bl_add_dots(&(bl_rows){&o->weights, row * terms, terms, count}, &x, biases_from(o, row), sums);
+        activate(m, o, row, count, rectify, sums, op->out + done);
+    }
 }
 
 static void affine(bl_monitor *m, const bl_op *op)
@@ -52,9 +59,14 @@ static void affine(bl_monitor *m, const bl_op *op)
     const affine_operands *o = op->operands;
     int32_t terms = int32_at(&o->settings, TERMS), rectify = int32_at(&o->settings, RECTIFY);
     int32_t per_group = op->results / (op->count / terms), row = 0, *out = op->out;
+    if (BL_LAYERS && suits_tuned_dots(&o->weights, per_group)) {
+        affine_layer(m, op, terms, per_group, rectify);
+        return;
+    }
     for (const int16_t *group = op->sources; group != op->sources + op->count; group += terms)
         for (int32_t i = 0; i < per_group; i++) {
-            *out++ = activate(m, o, row, rectify, dot(&o->weights, row, terms, m->registers, group));
+            int64_t sum = *biases_from(o, row) + dot(&o->weights, row * terms, &(bl_vector){m->registers, group, terms});
+            activate(m, o, row, 1, rectify, &sum, out++);
             row = row + 1 == length(&o->biases) ? 0 : row + 1;
         }
 }
@@ -85,13 +97,6 @@ static void affine_batch(bl_monitor *m, const bl_op *op, bl_batch *batch)
 #ifdef BL_UNPACK
 /* A network's dense layer on a 64-bit host: LANES results at a time, which the compiler turns into vector code. */
 enum { LANES = 16, MAX_DENSE_TERMS = 4096, MAX_DENSE_WEIGHTS = 1 << 19 };
-#if defined(__x86_64__) && defined(__GNUC__)
-#define TARGET_AVX2 __attribute__((target("avx2")))
-#define HAS_VECTORS __builtin_cpu_supports("avx2")
-#else
-#define TARGET_AVX2
-#define HAS_VECTORS (SIZE_MAX > UINT32_MAX)
-#endif
 
 TARGET_AVX2 static void dense_layer(bl_monitor *m, const bl_op *op)
 {
@@ -104,13 +109,15 @@ TARGET_AVX2 static void dense_layer(bl_monitor *m, const bl_op *op)
     }
     for (int32_t first = 0; first < op->results; first += LANES) {
         const int32_t *weights = (const int32_t *)op->scratch + first * op->count;
+        int32_t count = min32(LANES, op->results - first);
         int64_t sums[LANES] = {0};
         for (int32_t j = 0; j < used; j++)
 #pragma GCC unroll 1
             for (int i = 0; i < LANES; i++)
                 sums[i] += (int64_t)weights[places[j] + i] * values[j];
-        for (int32_t row = first; row < min32(first + LANES, op->results); row++)
-            op->out[row] = activate(m, o, row, rectify, sums[row - first]);
+        for (int32_t i = 0; i < count; i++)
+            sums[i] += *biases_from(o, first + i);
+        activate(m, o, first, count, rectify, sums, op->out + first);
     }
 }
 
@@ -158,14 +165,19 @@ static void convolution(bl_monitor *m, const bl_op *op)
     const affine_operands *o = op->operands;
     int32_t channels = setting(op, CHANNELS), taps = setting(op, TAPS), stride = setting(op, STRIDE), dilation = setting(op, DILATION);
     int32_t filters = length(&o->biases), each = channels / setting(op, GROUPS), per_group = filters / setting(op, GROUPS);
-    int32_t rectify = setting(op, RECTIFIED), *out = op->out;
+    int32_t rectify = setting(op, RECTIFIED), *out = op->out, terms = taps * each;
+    int32_t run = each == channels && dilation == 1 ? terms : each; /* the terms whose sources lie together */
+    int64_t sums[BLOCK_ROWS];
     for (int32_t start = 0; out != op->out + op->results; start += stride)
-        for (int32_t filter = 0; filter < filters; filter++) {
+        for (int32_t filter = 0, count; filter < filters; filter += count, out += count) {
             const int16_t *first = op->sources + start * channels + filter / per_group * each;
-            int64_t sum = 0;
-            for (int32_t tap = 0; tap < taps; tap++)
-                sum += dot(&o->weights, filter * taps + tap, each, m->registers, first + tap * dilation * channels);
-            *out++ = activate(m, o, filter, rectify, sum);
+            count = min32(per_group - filter % per_group, BLOCK_ROWS);
+            for (int32_t tap = 0; tap * run < terms; tap++) {
+                const bl_rows rows = {&o->weights, filter * terms + tap * run, terms, count};
+                const bl_vector x = {m->registers, first + tap * dilation * channels, run};
+                bl_add_dots(&rows, &x, tap ? sums : biases_from(o, filter), sums);
+            }
+            activate(m, o, filter, count, rectify, sums, out);
         }
 }
 

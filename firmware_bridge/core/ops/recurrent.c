@@ -1,6 +1,7 @@
 /* LSTM and GRU: a whole layer over a window, from a state of zero. The twin of edge/ops/recurrent.py.
  * The sources are WIDTH inputs for each step. The results are the hidden states after the last few steps, and then an
  * LSTM's cell state. A row of weights belongs to one gate of one unit, and the rows run gate by gate. */
+#include "dot.h"
 #include "operators.h"
 
 typedef struct { bl_ints input_weights, hidden_weights, biases, shifts, sigmoid, settings; } recurrent_operands;
@@ -10,10 +11,10 @@ enum { MAX_INPUT = 1 << 22, MAX_ROW_SUM = 1 << 29, MAX_BIAS_BITS = 50, MAX_SUM_S
 enum { INPUT_GATE, OUTPUT_GATE, FORGET_GATE, LSTM_CANDIDATE, LSTM_GATES };
 enum { UPDATE_GATE, RESET_GATE, GRU_CANDIDATE, GRU_GATES };
 
-/* The arrays are in the scratch registers. `spare` is a GRU's hidden state times its reset gate. */
+/* The arrays are in the scratch registers. `spare` holds the values of three gates, one after another. */
 typedef struct {
     const recurrent_operands *o;
-    int32_t width, units, *inputs, *hidden, *next, *spare;
+    int32_t width, units, *inputs, *hidden, *spare;
 } layer;
 
 static int is_valid_layer(const bl_op *op, int32_t gates, int32_t cells)
@@ -40,80 +41,110 @@ static int is_valid_gru(const bl_op *op) { return is_valid_layer(op, GRU_GATES, 
 static int32_t layer_scratch(const bl_op *op)
 {
     const recurrent_operands *o = op->operands;
-    return int32_at(&o->settings, WIDTH) + 3 * int32_at(&o->settings, UNITS);
+    return int32_at(&o->settings, WIDTH) + 4 * int32_at(&o->settings, UNITS);
 }
 
-/* One row of weights times a vector whose values are within ±MAX_INPUT. Nearly all of a layer's time is spent here. */
-static int64_t row_dot(const bl_ints *weights, int32_t row, const int32_t *x, int32_t terms)
+/* Sums for the block of units from `unit` on: the biases of `bias_gate`, plus a gate's weights times each vector that
+ * is not NULL. Returns how many there are. */
+static int32_t gate_sums(const layer *l, int32_t gate, int32_t bias_gate, int32_t unit, const int32_t *inputs, const int32_t *hidden, int64_t *sums)
 {
-    int64_t sum = 0;
-#define ADD_PRODUCTS(type) \
-    for (const type *weight = (const type *)weights->data + row * terms, *end = weight + terms; weight != end; weight++) \
-        sum += (int64_t)*weight * *x++
-    switch (width(weights)) {
-    case 4: ADD_PRODUCTS(int32_t); break;
-    case 2: ADD_PRODUCTS(int16_t); break;
-    default: ADD_PRODUCTS(int8_t);
-    }
-    return sum;
+    const recurrent_operands *o = l->o;
+    const int64_t *biases = (const int64_t *)o->biases.data + bias_gate * l->units + unit;
+    int32_t row = gate * l->units + unit, count = min32(l->units - unit, BLOCK_ROWS);
+    if (inputs)
+        bl_add_dots(&(bl_rows){&o->input_weights, row * l->width, l->width, count}, &(bl_vector){inputs, NULL, l->width}, biases, sums);
+    if (hidden)
+        bl_add_dots(&(bl_rows){&o->hidden_weights, row * l->units, l->units, count}, &(bl_vector){hidden, NULL, l->units},
+                    inputs ? sums : biases, sums);
+    for (int32_t i = 0; i < count; i++)
+        sums[i] = shift(sums[i], ((const int8_t *)o->shifts.data)[row + i]);
+    return count;
 }
 
-/* A row's products as a gate's sum, with the bias at `bias`. */
-static int64_t rescale(const layer *l, int64_t products, int32_t row, int32_t bias)
+/* `bl_interpolate` for four points or more of int32, which lowering writes. It gives the same bits in a quarter of the
+ * instructions, since cells of 2^12 and values within UNITY keep all but the last products within 32 bits. */
+static inline int32_t interpolate_sigmoid(const int32_t *table, int32_t points, int32_t position)
 {
-    return shift(products + ((const int64_t *)l->o->biases.data)[bias], ((const int8_t *)l->o->shifts.data)[row]);
+    enum { CELL = 1 << TABLE_BITS };
+    int32_t start = max32(min32((position >> TABLE_BITS) - 1, points - 4), 0), t = position - start * CELL;
+    int32_t second = (t * (t - CELL) + 1) >> 1, thrice = (int32_t)shift((int64_t)second * (t - 2 * CELL), TABLE_BITS) + 1;
+    int32_t third = thrice < 0 ? ~(~thrice / 3) : thrice / 3;
+    const int32_t *y = table + start;
+    int64_t sum = (int64_t)(t * CELL) * (y[1] - y[0]) + (int64_t)second * (y[2] - 2 * y[1] + y[0]);
+    return y[0] + (int32_t)shift(sum + (int64_t)third * (y[3] - 3 * (y[2] - y[1]) - y[0]), 2 * TABLE_BITS);
 }
 
-static int64_t gate_sum(const layer *l, int32_t gate, int32_t unit)
+static int32_t sigmoid_of(const layer *l, int64_t sum)
 {
-    int32_t row = gate * l->units + unit;
-    int64_t products = row_dot(&l->o->input_weights, row, l->inputs, l->width);
-    return rescale(l, products + row_dot(&l->o->hidden_weights, row, l->hidden, l->units), row, row);
+    const bl_ints *table = &l->o->sigmoid;
+    int32_t last = (length(table) - 1) << TABLE_BITS, position = (int32_t)clamp(sum + (last >> 1), 0, last);
+    int32_t value = width(table) == 4 && length(table) >= 4 ? interpolate_sigmoid(table->data, length(table), position)
+                                                            : (int32_t)bl_interpolate(table, position, TABLE_BITS);
+    return min32(max32(value, 0), UNITY);
 }
 
-static int64_t sigmoid_of(const layer *l, int64_t sum)
+static int32_t tanh_of(const layer *l, int64_t sum) { return 2 * sigmoid_of(l, 2 * sum) - UNITY; }
+
+/* Writes a gate's value for each unit. */
+static NOINLINE void run_gate(const layer *l, int32_t gate, int32_t (*activation)(const layer *, int64_t), int32_t *values)
 {
-    int32_t middle = (length(&l->o->sigmoid) - 1) << (TABLE_BITS - 1);
-    return clamp(bl_interpolate(&l->o->sigmoid, sum + middle, TABLE_BITS), 0, UNITY);
+    int64_t sums[BLOCK_ROWS];
+    for (int32_t unit = 0; unit < l->units;)
+        for (int32_t i = 0, count = gate_sums(l, gate, gate, unit, l->inputs, l->hidden, sums); i < count; i++)
+            values[unit++] = activation(l, sums[i]);
 }
-
-static int64_t tanh_of(const layer *l, int64_t sum) { return 2 * sigmoid_of(l, 2 * sum) - UNITY; }
-static int64_t gate_of(const layer *l, int32_t gate, int32_t unit) { return sigmoid_of(l, gate_sum(l, gate, unit)); }
 
 /* A cell grows by at most UNITY a step, so MAX_STEPS keeps it within int32. */
 static void advance_lstm(const layer *l, int32_t *cells)
 {
-    for (int32_t i = 0; i < l->units; i++) {
-        int64_t admitted = gate_of(l, INPUT_GATE, i) * tanh_of(l, gate_sum(l, LSTM_CANDIDATE, i));
-        cells[i] = (int32_t)shift(gate_of(l, FORGET_GATE, i) * cells[i] + admitted, VALUE_BITS);
-        int64_t squashed = tanh_of(l, shift(cells[i], VALUE_BITS - SUM_BITS));
-        l->next[i] = (int32_t)shift(gate_of(l, OUTPUT_GATE, i) * squashed, VALUE_BITS);
+    int32_t *admit = l->spare, *forget = admit + l->units, *candidate = forget + l->units, *output = admit;
+    run_gate(l, INPUT_GATE, sigmoid_of, admit);
+    run_gate(l, FORGET_GATE, sigmoid_of, forget);
+    run_gate(l, LSTM_CANDIDATE, tanh_of, candidate);
+    for (int32_t i = 0; i < l->units; i++)
+        cells[i] = (int32_t)shift((int64_t)forget[i] * cells[i] + (int64_t)admit[i] * candidate[i], VALUE_BITS);
+    run_gate(l, OUTPUT_GATE, sigmoid_of, output);
+    for (int32_t i = 0; i < l->units; i++)
+        l->hidden[i] = (int32_t)shift((int64_t)output[i] * tanh_of(l, shift(cells[i], VALUE_BITS - SUM_BITS)), VALUE_BITS);
+}
+
+/* Turns the values of a GRU's reset gate into its candidates. Their hidden part has the biases after all the gates'. */
+static NOINLINE void find_candidates(const layer *l, int32_t *values, int32_t *recall)
+{
+    int32_t reset_after = int32_at(&l->o->settings, RESET_AFTER);
+    int64_t fresh[BLOCK_ROWS], recalled[BLOCK_ROWS];
+    for (int32_t i = 0; i < l->units; i++)
+        recall[i] = reset_after ? l->hidden[i] : (int32_t)shift((int64_t)values[i] * l->hidden[i], VALUE_BITS);
+    for (int32_t unit = 0; unit < l->units;) {
+        int32_t count = gate_sums(l, GRU_CANDIDATE, GRU_CANDIDATE, unit, l->inputs, NULL, fresh);
+        gate_sums(l, GRU_CANDIDATE, GRU_GATES, unit, NULL, recall, recalled);
+        for (int32_t i = 0; i < count; i++, unit++) {
+            if (reset_after)
+                recalled[i] = shift(values[unit] * clamp(recalled[i], -MAX_RECALLED, MAX_RECALLED), VALUE_BITS);
+            values[unit] = tanh_of(l, fresh[i] + recalled[i]);
+        }
     }
 }
 
 static void advance_gru(const layer *l, int32_t *cells)
 {
     (void)cells;
-    int32_t reset_after = int32_at(&l->o->settings, RESET_AFTER);
+    int32_t *update = l->spare, *reset = update + l->units, *candidate = reset;
+    run_gate(l, UPDATE_GATE, sigmoid_of, update);
+    run_gate(l, RESET_GATE, sigmoid_of, reset);
+    find_candidates(l, reset, reset + l->units);
     for (int32_t i = 0; i < l->units; i++)
-        l->spare[i] = reset_after ? l->hidden[i] : (int32_t)shift(gate_of(l, RESET_GATE, i) * l->hidden[i], VALUE_BITS);
-    for (int32_t i = 0, row = GRU_CANDIDATE * l->units; i < l->units; i++, row++) {
-        int64_t recalled = rescale(l, row_dot(&l->o->hidden_weights, row, l->spare, l->units), row, row + l->units);
-        if (reset_after)
-            recalled = shift(gate_of(l, RESET_GATE, i) * clamp(recalled, -MAX_RECALLED, MAX_RECALLED), VALUE_BITS);
-        int64_t candidate = tanh_of(l, rescale(l, row_dot(&l->o->input_weights, row, l->inputs, l->width), row, row) + recalled);
-        l->next[i] = (int32_t)(candidate + shift(gate_of(l, UPDATE_GATE, i) * (l->hidden[i] - candidate), VALUE_BITS));
-    }
+        l->hidden[i] = candidate[i] + (int32_t)shift((int64_t)update[i] * (l->hidden[i] - candidate[i]), VALUE_BITS);
 }
 
-/* `advance` writes the next hidden state. Each unit has `cells` further results, which it updates in place. */
+/* `advance` takes the hidden state one step on. Each unit has `cells` further results, which it updates in place. */
 static void run_layer(bl_monitor *m, const bl_op *op, void (*advance)(const layer *, int32_t *), int32_t cells)
 {
     const recurrent_operands *o = op->operands;
     int32_t inputs = int32_at(&o->settings, WIDTH), units = int32_at(&o->settings, UNITS);
     int32_t input_shift = int32_at(&o->settings, INPUT_SHIFT), *scratch = op->scratch, *hidden = scratch + inputs;
     int32_t kept = op->results / units - cells, *out = op->out;
-    const layer l = {o, inputs, units, scratch, hidden, hidden + units, hidden + 2 * units};
+    const layer l = {o, inputs, units, scratch, hidden, hidden + units};
     const int16_t *source = op->sources;
     for (int32_t i = 0; i < units; i++)
         hidden[i] = out[op->results - 1 - i] = 0;
@@ -121,11 +152,8 @@ static void run_layer(bl_monitor *m, const bl_op *op, void (*advance)(const laye
         for (int32_t i = 0; i < inputs; i++)
             l.inputs[i] = (int32_t)clamp(shift(m->registers[*source++], input_shift), -MAX_INPUT, MAX_INPUT);
         advance(&l, op->out + kept * units);
-        for (int32_t i = 0; i < units; i++) {
-            hidden[i] = l.next[i];
-            if (left <= kept)
-                *out++ = hidden[i];
-        }
+        for (int32_t i = 0; left <= kept && i < units; i++)
+            *out++ = hidden[i];
     }
 }
 

@@ -160,6 +160,21 @@ def test_a_looser_tolerance_takes_fewer_bytes_and_a_hopeless_one_says_what_it_re
     convert(model, x, "--tolerance", "1e-7%").refused("reached", "% of the output's range", "1e-07 % asked")
 
 
+@pytest.mark.parametrize(("tolerance", "narrowed"), [("0.1%", True), ("0.001%", False)])
+def test_a_networks_layers_get_16_bit_inputs_where_the_tolerance_allows(tolerance, narrowed):
+    x = np.random.default_rng(0).uniform(-1, 1, (300, 4)).astype("f4")
+    network = MLPRegressor(hidden_layer_sizes=(16, 16), random_state=0)
+    convert(fitted(network, x, np.sin(3 * x).sum(axis=1)), x, "--tolerance", tolerance)
+    bundle, largest = load_bundle("a.blm"), 0
+    predictor = Predictor(bundle, "a.blm", "python")
+    for row in x.tolist():
+        predictor.predict(row)
+        largest = max(
+            largest, *(abs(value) for op in bundle.program[:2] for value in op.read(predictor.engine.registers))
+        )
+    assert (largest < 2**15) == narrowed
+
+
 def test_a_convolution_keeps_its_weights_once():
     model = Net(["n", 1, 10, 10]).conv(16, 1, 3, 3).op("Relu").op("GlobalAveragePool").op("Flatten").gemm(16, 1).model()
     convert(model, np.random.default_rng(0).normal(size=(50, 100))).ok()
