@@ -26,7 +26,7 @@ SECTIONS = (
     *("real_boards", "streams", "models", "layers", "targets", "live", "footprint", "growth", "reading", "endurance"),
     *("accuracy", "forecasts", "trend", "sensors", "delamination", "surrogates", "sequences", "life"),
 )
-_PEERS = "onnxruntime", "scikit-learn", "emlearn", "progpy", "dtaidistance", "rfcnt", "rainflow"
+_PEERS = "onnxruntime", "pandas", "scikit-learn", "emlearn", "progpy", "dtaidistance", "rfcnt", "rainflow"
 _DOCS = Path(__file__).parents[1] / "docs"
 
 

@@ -40,6 +40,10 @@ def _samples(work: Path, count: int) -> Jobs:
     return {engine: lambda e=engine: boardlife("run", bundle, "--log", log, "--engine", e) for engine in _ENGINES}
 
 
+def _long_replay(work: Path, count: int) -> Jobs:
+    return {"native": _samples(work, count)["native"]}
+
+
 def _curves(work: Path, count: int) -> Jobs:
     pipeline = halfway(work, count, "native")
     bundle, indicator = pipeline.bundle, pipeline.indicator
@@ -63,6 +67,7 @@ def _channels(work: Path, count: int) -> Jobs:
 def measure(work: Path) -> Section:
     cases = (
         ("`run --log`", "samples", _samples, 30_000, 1, 3),
+        ("a long `run --log`", "samples", _long_replay, 300_000, 1, 3),
         ("a similarity forecast", "curves", _curves, 28, 1, ROUNDS),
         ("a row of boosting", "trees", _trees, 100, _ROWS, ROUNDS),
         ("a thermal sample", "input channels", _channels, 3, _ROWS, ROUNDS),
@@ -72,6 +77,8 @@ def measure(work: Path) -> Section:
         small, large = (race(make(work, count), rounds) for count in (size, 10 * size))
         cells = [
             f"{amount(small[e] / each, 's')} → {amount(large[e] / each, 's')} (×{large[e] / small[e]:.1f})"
+            if e in small
+            else ""
             for e in _ENGINES
         ]
         rows.append([name, f"{size:,} → {10 * size:,} {things}", *cells])

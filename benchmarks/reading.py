@@ -1,39 +1,73 @@
-"""How fast logs are read, beside a bare csv.reader; and the share of a core that a full serial line takes."""
+"""How fast a log is replayed, beside pandas reading it; and the share of a core that a full serial line takes."""
 
 from __future__ import annotations
 
-import csv
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import closing
-from datetime import datetime, timedelta
 from functools import partial
+from itertools import chain, cycle, islice
 from pathlib import Path
 
-from harness import Duel, Section, duel_table, race
+import numpy as np
+import pandas
+from harness import Duel, Section, boardlife, duel_table, race
 
-from firmware_bridge.sources.logs.log import Log, LogOptions
 from firmware_bridge.sources.serial.virtual_port import VirtualPort
-from firmware_bridge.sources.source import ScaledColumn
 
-ROWS, SERIAL_S, BYTES_A_SECOND = 500_000, 10, 11_520
-
-
-def _bare(path: Path, read_time: Callable[[str], object]) -> None:
-    with path.open(newline="") as file:
-        rows = csv.reader(file)
-        next(rows)
-        for when, a, b, c in rows:
-            read_time(when), float(a), float(b), float(c)
+ROWS, SERIAL_S, BYTES_A_SECOND = 30 * 86400, 3, 11_520
 
 
-def _ours(path: Path) -> None:
-    with closing(Log(str(path), LogOptions(), print)) as log:
-        assert sum(1 for _ in log.samples([ScaledColumn(1), ScaledColumn(2), ScaledColumn(3)])) == ROWS
+def _log(path: Path, lines: list[str], times: Iterable[str], european: bool) -> Path:
+    """The readings of a simulated board, over and over, with these times."""
+    header, *readings = (line.partition(",")[2] for line in lines)
+    rows = chain([f"time,{header}\n"], map("{},{}\n".format, times, cycle(readings)))
+    with path.open("w", newline="\r\n" if european else "\n") as file:
+        while text := "".join(islice(rows, 100_000)):
+            file.write(text.replace(",", ";").replace(".", ",") if european else text)
+    return path
+
+
+def _run(log: Path, *bundles: Path, state: bool = False) -> None:
+    """The whole command, in a process of its own, with byte code kept as after an install."""
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(log.parent / "byte-code")}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "edge", "run", *bundles, "--log", log, *(["--state", folder] if state else [])]
+        done = subprocess.run(command, capture_output=True, check=True, text=True, env=environment)
+    assert f"{ROWS:,} samples" in done.stdout
+
+
+def _replays(work: Path) -> list[Duel]:
+    day, thermal, wear = work / "day.csv", work / "thermal.blm", work / "wear.blm"
+    boardlife("simulate", "soc", "--law", "none", "--duration", "1d", "--period", "1s", "-o", day)
+    boardlife("train", "thermal", day, "-o", thermal)
+    boardlife("train", "wear", "--temp", "temp", "-o", wear)
+    lines, seconds, duels = day.read_text().splitlines(), 1_700_000_000 + np.arange(ROWS), []
+    jittered = seconds + np.random.default_rng(0).uniform(0, 0.02, ROWS)
+    logs = {
+        "epoch times": (map(str, seconds.tolist()), False),
+        "jittered epoch times": (map("{:.6f}".format, jittered.tolist()), False),
+        "ISO times, semicolons and CRLF": (
+            np.datetime_as_string(seconds.astype("M8[s]"), timezone="UTC").tolist(),
+            True,
+        ),
+    }
+    for name, (times, european) in logs.items():
+        log = _log(work / "month.csv", lines, times, european)
+        jobs = {
+            "pandas": partial(pandas.read_csv, log, **({"sep": ";", "decimal": ","} if european else {})),
+            "thermal": partial(_run, log, thermal),
+            "wear": partial(_run, log, wear),
+            "both with `--state`": partial(_run, log, thermal, wear, state=True),
+        }
+        best = race(jobs, 2)
+        peer = best.pop("pandas")
+        duels += [Duel(f"{name}: {job}", ours, "`pandas.read_csv`", peer, "s", 0.5) for job, ours in best.items()]
+    return duels
 
 
 def _cpu_seconds(pid: int) -> float:
@@ -61,16 +95,7 @@ def _serial_share(line: str, header: str) -> float:
 
 
 def measure(work: Path) -> Section:
-    start, path, duels = datetime(2024, 1, 1), work / "log.csv", []
-    clocks = {
-        "seconds": (lambda i: f"{i * 0.02:.2f}", float),
-        "ISO dates": (lambda i: (start + timedelta(seconds=i)).isoformat(" "), datetime.fromisoformat),
-    }
-    for name, (write_time, read_time) in clocks.items():
-        rows = (f"{write_time(i)},{40 + i % 300 / 10:.3f},{i % 101}.0,792\n" for i in range(ROWS))
-        path.write_text("time,temp,load,freq\n" + "".join(rows))
-        ours, bare = race({"ours": partial(_ours, path), "bare": partial(_bare, path, read_time)}, 3).values()
-        duels.append(Duel(f"a log's row, timed in {name}", ours / ROWS, "csv.reader", bare / ROWS))
+    duels = _replays(work)
     lines = {
         "46.698": "",
         "46.698,45.2,792": "temp,load,freq",
@@ -81,7 +106,8 @@ def measure(work: Path) -> Section:
     return Section(
         f"""## Reading
 
-Logs have four columns. The peer is a bare loop with `float` and `fromisoformat`, which checks nothing.
+Ours is the whole of `run --log`, from the interpreter's start, on 30 days of a simulated board at 1 Hz: {ROWS:,} rows
+of five columns. The peer only reads the file, with pandas already imported, and leaves ISO times as text.
 
 {duel_table(duels)}
 

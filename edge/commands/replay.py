@@ -107,8 +107,7 @@ class Replay:
             return
         times, readings = zip(*rows)
         for start, stop in self._quiet_runs([_doubles(column) for column in (times, *zip(*readings))]):
-            for sample in rows[start:stop]:
-                self._cursor.consume(sample)
+            self._cursor.consume_all(rows[start:stop])
             if stop < len(rows):
                 self._take(rows[stop])
 

@@ -124,6 +124,7 @@ def take_samples(
     watched = [number for number in watched if signal.getsignal(number) != signal.SIG_IGN]  # as under nohup
     before = [signal.getsignal(number) for number in watched]
     first, taken = None, 0
+    may_split_blocks = not source.live and (not take_block or limit is not None or args.samples)
 
     def goes_whole(block: Block) -> bool:
         is_too_late = limit is not None and (first is None or block.times[-1] - first >= limit)
@@ -139,7 +140,7 @@ def take_samples(
     try:
         for number in watched:
             signal.signal(number, stop)
-        for part in parts if source.live else within_limits():
+        for part in within_limits() if may_split_blocks else parts:
             if isinstance(part, Block):
                 assert take_block
                 busy = True

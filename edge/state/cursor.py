@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from operator import itemgetter
 
 from edge.bundle.fields import Fields, Packer
 from firmware_bridge.compat.compression import crc32
@@ -100,6 +101,14 @@ class Cursor:
         self._last, self._last_time = sample, sample[0]
         if sample[0] > self._latest_time:
             self._latest_time = sample[0]
+
+    def consume_all(self, samples: Sequence[Sample]) -> None:
+        """As `consume` for each in turn."""
+        for sample in samples[:_HEAD]:
+            self.consume(sample)
+        if rest := samples[_HEAD:]:
+            self.consume(rest[-1], len(rest))
+            self._latest_time = max(self._latest_time, *map(itemgetter(0), rest))
 
     def pack(self, packer: Packer) -> None:
         """Append the position to a slot's payload."""

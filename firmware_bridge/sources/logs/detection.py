@@ -71,9 +71,10 @@ def detect_layout(lines: Sequence[str], name: str) -> Layout | None:
 
     Raises BoardlifeError for a format that is recognised but cannot be read.
     """
-    split = [split_prefix(line) for line in lines]
+    split = map(split_prefix, lines)
     prefixed_lines = sum(1 for time, rest in split if time and rest[:1] not in ",;\t")  # else the time is a cell
     if 2 * prefixed_lines <= sum(map(bool, lines)):
         return _recognise(lines, name)
-    layout = _recognise([rest for _, rest in split], name)
-    return _with_time_column(layout, [time for time, _ in split]) if layout else None
+    times, rests = zip(*map(split_prefix, lines))
+    layout = _recognise(rests, name)
+    return _with_time_column(layout, times) if layout else None

@@ -199,6 +199,8 @@ class Log:
             rows = (row for row in rows if any(row[2][pick.column] for pick in selected if not pick.is_absent))
         elif not self.newest_first and not self._unsplit_keys:
             self._plain = PlainRows.open(self._file, self._file_timeline, selected, self.period)
+        if self._plain:
+            self._file.pack_first_rows()  # a forecast needs about as much memory as they took
         last, seconds, unmoved = None, units.SECONDS.get(self.time_unit, 1.0), 0
         jump = "the clock jumps ahead, which ages nothing" if self.stamped else "time jumps ahead, and counts as age"
         for count, (line, time, cells) in enumerate(rows):

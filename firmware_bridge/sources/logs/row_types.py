@@ -56,11 +56,12 @@ def _cell_type(cell: str) -> str:
 def classify_rows(lines: Sequence[str], separator: str) -> list[TypedRow]:
     """The first rows as this separator cuts them, less the blank ones. All of a comment is text."""
     rows, cells_seen = [], 0
+    shared = dict[str, str]().setdefault  # readings repeat, and these rows are the reader's peak of memory
     for number, raw_cells in records(lines, separator):
-        cells = [cell.strip() for cell in raw_cells[: MAX_COLUMNS + 1]]
+        cells = [shared(cell, cell) for cell in map(str.strip, raw_cells[: MAX_COLUMNS + 1])]
         types = "".join(map(_cell_type, cells)).rstrip(EMPTY)
         if types:
-            rows.append(TypedRow(number, cells, TEXT * len(types) if is_comment(cells) else types))
+            rows.append(TypedRow(number, cells, TEXT * len(types) if is_comment(cells) else shared(types, types)))
         cells_seen += len(cells)
         if cells_seen > _MAX_CELLS and len(rows) > _MIN_ROWS:
             break

@@ -27,6 +27,7 @@ class TableSchema:
         """`decimal` is the decimal mark, for cells that do not show it."""
         self.name, self.layout, self.skipped = name, layout, SkipCounts()
         self.columns = list(layout.columns)
+        self._packed: list[str] = []  # each column's first cells as lines, after `pack_first_rows`
         for i, column in enumerate(self.columns):
             written = list(map(numbers.unit_of, filter(numbers.is_number, self.first_cells(i)[:20])))
             if written and not column.unit:
@@ -47,7 +48,21 @@ class TableSchema:
 
     def first_cells(self, column: int) -> list[str]:
         """The column's cells that are not empty, within the first rows."""
+        if self._packed:
+            return self._packed[column].split("\n")[:-1]
         return [row[column] for row in self.layout.rows if column < len(row) and row[column]]
+
+    def pack_first_rows(self) -> None:
+        """Free most of the memory of a delimited table's first rows. From now on only `first_cells` has them."""
+        self._shown_marks()
+        self._packed = ["".join(f"{cell}\n" for cell in self.first_cells(i)) for i in range(len(self.columns))]
+        self.layout.rows.clear()
+
+    def _shown_marks(self) -> set[str]:
+        """The decimal marks that any of the first rows' cells prove."""
+        if self._all_marks is None:
+            self._all_marks = numbers.decimal_marks(cell for row in self.layout.rows for cell in row)
+        return self._all_marks
 
     def first_times(self, timeline: Timeline) -> list[TimedRow]:
         """The table's first rows that have a time, as far as one that is ambiguous."""
@@ -92,10 +107,7 @@ class TableSchema:
             marks = {self.stated_decimal} if self.stated_decimal else numbers.decimal_marks(self.first_cells(column))
             if "," not in marks and self.layout.separator == ";" and not self.stated_decimal:
                 self._refuse_grouping_points(column)
-            if not marks:
-                if self._all_marks is None:
-                    self._all_marks = numbers.decimal_marks(cell for row in self.layout.rows for cell in row)
-                marks = self._all_marks
+            marks = marks or self._shown_marks()
             if not marks and self.layout.separator == ";" and "," in "".join(self.first_cells(column)):
                 marks = {","}
             self._decimals[column] = min(marks) if len(marks) == 1 else ""

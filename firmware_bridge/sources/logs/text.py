@@ -150,9 +150,9 @@ class TextFile:
         if data.startswith(b"\x1f\x8b"):
             yield from self._gunzip(data)
             return
-        while data:
-            yield data
-            data = self._read()
+        yield data
+        del data
+        yield from iter(self._read, b"")
 
     def _gunzip(self, data: bytes) -> Iterator[bytes]:
         if not HAS_ZLIB:
@@ -180,10 +180,10 @@ class TextFile:
                 self._chunk, self._at = next(self._chunks, b""), 0
             if not self._chunk:
                 return
-            chunk, start, most = self._chunk, self._at, min(self._at + _PIECE, len(self._chunk))
-            end = chunk.find(b"\n", start + self._piece - 1, most) + 1 or chunk.rfind(b"\n", start, most) + 1
-            self._at = end or most
-            yield chunk[start : self._at]
+            start, most = self._at, min(self._at + _PIECE, len(self._chunk))
+            end = self._chunk.find(b"\n", start + self._piece - 1, most) + 1
+            self._at = end or self._chunk.rfind(b"\n", start, most) + 1 or most
+            yield self._chunk[start : self._at]
 
     def _split(self) -> Iterator[list[str]]:
         decoder, encoding, rest, after_return = None, "", "", False
