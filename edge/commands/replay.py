@@ -82,6 +82,7 @@ class Replay:
     ) -> None:
         self._cores, self._inputs, self._cursor, self._take, self._report = cores, inputs, cursor, take, report
         self._odd_rows: list[Sample] = []  # those that came singly, gathered to make a block
+        self._most_gathered = _GATHERED_VALUES // (1 + len({place for own in inputs for place in own.places}))
 
     def _quiet_runs(self, columns: Sequence[memoryview]) -> Iterator[tuple[int, int]]:
         """The start and stop of each run of quiet rows, once the cores have taken it. The row at `stop` is left."""
@@ -113,7 +114,7 @@ class Replay:
 
     def _gather(self, sample: Sample) -> None:
         self._odd_rows.append(sample)
-        if len(self._odd_rows) * (len(sample[1]) + 1) >= _GATHERED_VALUES:
+        if len(self._odd_rows) >= self._most_gathered:
             self._take_odd_rows()
 
     def _take_block(self, block: Block) -> None:

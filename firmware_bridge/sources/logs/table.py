@@ -155,10 +155,10 @@ class Table(TableSchema):
 
     def _separated_rows(self, lines: Iterator[str]) -> Rows:
         layout, text = self.layout, self.text
-        count = len(self.columns) - layout.prefixed
+        count, first_line = len(self.columns) - layout.prefixed, layout.first_line
         for line, cells in records(lines, layout.separator):
             line += text.lines_passed_over
-            if line < layout.first_line:
+            if line < first_line:
                 if line not in layout.header_lines and "".join(cells).strip() and cells[0] != "sep=":
                     self.skipped.add("skipped, above the table", line)
             elif (
