@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 from firmware_bridge import units
 from firmware_bridge.errors import BoardlifeError
@@ -37,6 +38,7 @@ class Column(NamedTuple):
     header: str  # as the source spells it
 
 
+@lru_cache(256)  # each channel is held against every column
 def key(name: str) -> str:
     """A name without its case, spacing and punctuation."""
     if not name.isascii():

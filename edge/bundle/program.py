@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from edge.bundle.fields import Fields, width_of
-from edge.errors import require
+from edge.errors import FormatError, require
 from edge.ops.base import Op
 from edge.ops.fixed_point import within
-from edge.ops.program import OPERATORS
+from edge.ops.program import find_operator
 from edge.ops.registers import FIRST_CHANNEL, MAX_REGISTERS
 
 SOURCE_BYTES = 2  # of a register's index
@@ -17,8 +17,8 @@ def read_program(fields: Fields, channels: int) -> tuple[tuple[Op, ...], int]:
     ops, registers = [], FIRST_CHANNEL + channels
     for _ in range(fields.u32()):
         code, results = fields.u32(), fields.u32()
-        require(code in OPERATORS, f"operator {code} is unknown to this release")
-        kind = OPERATORS[code]
+        if not (kind := find_operator(code)):
+            raise FormatError(f"operator {code} is unknown to this release")
         sources, arrays = fields.ints(), [fields.ints() for _ in kind.layout]
         require(within(sources, 0, registers - 1), "an operator reads a register that is not yet written")
         require(width_of(sources) == SOURCE_BYTES, "an array's width")

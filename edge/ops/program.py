@@ -1,11 +1,27 @@
-"""The table of operators, gathered from their families. docs/format.md gives each one's arithmetic."""
+"""Finds an operator among the families. docs/format.md gives each one's arithmetic."""
 
 from __future__ import annotations
 
-from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, recurrent, sensors, tables, trees
+import importlib
+from collections.abc import Iterator
+from functools import lru_cache
+
 from edge.ops.base import Op
 
-_FAMILIES = affine, alarms, cycles, damage, filters, functions, guards, recurrent, sensors, tables, trees
+# Those of a board's usual monitors come first, since a family takes memory from when it is first searched.
+_FAMILIES = (
+    *("affine", "filters", "functions", "alarms", "guards", "tables", "damage"),
+    *("cycles", "trees", "sensors", "recurrent"),
+)
 
-OPERATORS: dict[int, type[Op]] = {kind.code: kind for family in _FAMILIES for kind in family.OPERATORS}
-assert len(OPERATORS) == sum(len(family.OPERATORS) for family in _FAMILIES), "two operators share an opcode"
+
+def operators() -> Iterator[type[Op]]:
+    """Every operator. A family is imported when its turn comes."""
+    for family in _FAMILIES:
+        yield from importlib.import_module(f"edge.ops.{family}").OPERATORS
+
+
+@lru_cache
+def find_operator(code: int) -> type[Op] | None:
+    """The operator with this opcode, if there is one."""
+    return next((kind for kind in operators() if kind.code == code), None)

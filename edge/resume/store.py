@@ -9,7 +9,6 @@ from edge.errors import FormatError
 from edge.events import Event
 from edge.outputs.summary import summarise
 from edge.pipeline import Pipeline
-from edge.resume import migration
 from edge.state import checkpoint
 from edge.state.checkpoint import Checkpoint, Entry, Json
 from edge.state.cursor import Cursor
@@ -66,6 +65,8 @@ class SavedState:
             pipeline.journal = Journal(entry.notes["journal"])
 
     def _migrate(self, entries: Sequence[Entry]) -> None:
+        from edge.resume import migration  # which most starts do not need
+
         path, partners = self._folder.path, migration.pair(self._pipelines, entries)
         self._dormant = [e for e in entries if e not in partners and e.notes.get("reset") != migration.REPLACEMENT]
         if self._dormant and not any(partners):

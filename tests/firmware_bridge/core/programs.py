@@ -8,7 +8,7 @@ from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
 from edge.learn.seal import seal
 from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, recurrent, sensors, tables, trees
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
-from edge.ops.program import OPERATORS
+from edge.ops.program import find_operator, operators
 from edge.ops.registers import FIRST_CHANNEL
 
 WIDE = (1.0 - INT32_MAX, INT32_MAX - 1.0)
@@ -115,7 +115,7 @@ MAKERS = {
     alarms.FrozenAlarm.code: lambda r: (1, 2, ([some(r, 1), some(r, 1), some(r, 1, 2**60)],)),
     alarms.ThrottlingAlarm.code: lambda r: (1, 4, (_many(r, 2, 1), _many(r, 5))),
 }
-assert MAKERS.keys() == OPERATORS.keys()
+assert sorted(MAKERS) == sorted(kind.code for kind in operators()), "each operator needs a maker, and its own opcode"
 
 
 def random_bundle(random, codes):
@@ -129,7 +129,7 @@ def random_bundle(random, codes):
         sources = [random.choice((random.randrange(registers), random.randint(3, 5))) for _ in range(count)]
         if count <= registers and random.random() < 0.4:
             sources = list(range(registers - count, registers))
-        ops.append(OPERATORS[code].from_arrays(sources, results, arrays))
+        ops.append(find_operator(code).from_arrays(sources, results, arrays))
         registers += results
     hole, warm_up = some(random, 0), random.choice((0, some(random, 0, 2**24)))
     spec = MonitorSpec("", "", 1.0, some(random, 1), hole, warm_up, some(random, 1, 10**6), registers - 1, 0, 0.9, 1.6)
