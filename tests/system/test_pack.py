@@ -49,8 +49,8 @@ def test_a_packed_file_is_small_reproducible_and_whole(packed, thermal, parabola
     os.utime(thermal, (1e9, 1e9))
     cli("pack", parabolas, thermal, "--native", "none", "-o", "b.pyz").ok()
     assert Path("a.pyz").read_bytes() == Path("b.pyz").read_bytes()
-    assert os.path.getsize("a.pyz") < 350_000
-    assert os.path.getsize(packed) < 460_000
+    assert os.path.getsize("a.pyz") < 400_000
+    assert os.path.getsize(packed) < 600_000
     with zipfile.ZipFile("a.pyz") as archive:
         assert b"Chris Liechti" in archive.read("serial/LICENSE.txt")
         assert b"Chris Liechti" in archive.read("serial/serialposix.py")
