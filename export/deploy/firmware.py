@@ -30,7 +30,7 @@ from export.deploy.firmware_slots import (
     register_count,
     slot_bytes,
 )
-from export.lower.affine import is_tuned_layer
+from export.lower.tuned import is_tuned_layer
 from firmware_bridge.errors import BoardlifeError
 from firmware_bridge.sources.serial.frames import MAX_PAYLOAD, PROTOCOL
 from firmware_bridge.units import SECONDS

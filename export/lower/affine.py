@@ -6,16 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.ops.affine import Affine, Convolution
-from edge.ops.base import Op
-from edge.ops.fixed_point import within
-from edge.ops.recurrent import Recurrent
+from edge.ops.affine import Affine
 from export.arrays import Array
 from export.lower.linear import Linear, rounded
 
 QUICK_SHIFT, QUICK_MARGIN = 32, 2.001  # at this shift, the weights of a row must sum to under a half
 _SEQUENCE, _FEW_TERMS = 64, 4  # so many values, of so few terms, may be one layer at many positions
-_TUNED_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -30,19 +26,6 @@ class Grouping:
     def is_sliding(self) -> bool:
         """As a convolution or a pooling is. Its runs may share their weights, given one scale for all."""
         return bool(min(self.sources.shape) > 1)
-
-
-def is_tuned_layer(op: Op) -> bool:
-    """Whether the C core gives any of its rows to the tuned kernel, by `suits_tuned_dots` of core/dot.h."""
-    if isinstance(op, Recurrent):
-        rows, tables = op.units, [op.input_weights, op.hidden_weights]
-    elif isinstance(op, Convolution):
-        rows, tables = len(op.biases) // op.groups, [op.weights]
-    elif isinstance(op, Affine):
-        rows, tables = op.results // (len(op.sources) // op.width), [op.weights]
-    else:
-        return False
-    return rows >= _TUNED_ROWS and any(within(own, -32768, 32767) and not within(own, -128, 127) for own in tables)
 
 
 def _repeated(value: Linear) -> Grouping | None:

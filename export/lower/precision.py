@@ -20,13 +20,13 @@ from edge.ops.recurrent import Recurrent
 from edge.ops.registers import FIRST_CHANNEL
 from export.arrays import Array
 from export.lower import rewrites, steps, streams
-from export.lower.affine import is_tuned_layer
 from export.lower.assemble import registers_read
 from export.lower.builder import INT16_MAX, Builder
 from export.lower.graph import Graph
 from export.lower.grid import Grid
 from export.lower.linear import Quantized
 from export.lower.trial import Trial, as_inputs, make_trial, with_gaps
+from export.lower.tuned import is_tuned_layer
 from firmware_bridge.columns import Column
 from firmware_bridge.errors import BoardlifeError
 

@@ -20,7 +20,7 @@ from edge.ops.fixed_point import INT32_MAX
 from edge.ops.recurrent import UNITY, Gru, Lstm
 from edge.ops.registers import FIRST_CHANNEL
 from edge.pipeline import Pipeline
-from export.lower.affine import is_tuned_layer
+from export.lower.tuned import is_tuned_layer
 
 NAMES = "abcdefg"
 CHANNELS = range(FIRST_CHANNEL, FIRST_CHANNEL + len(NAMES))
