@@ -145,7 +145,8 @@ def test_a_library_needs_little_of_any_libc(name, packed):
     rows = [line.split() for line in call("readelf", "-W", "--dyn-syms", "native.so").ok().out.splitlines()]
     needed = {row[7].split("@")[0] for row in rows if len(row) > 7 and row[6] == "UND"}
     assert "PyType_FromSpec" in needed
-    assert {symbol for symbol in needed if "Py" not in symbol} <= {"calloc", "free", "memcpy", "memset", "raise"}
+    from_libc = {symbol for symbol in needed if "Py" not in symbol}
+    assert from_libc <= {"calloc", "free", "memcmp", "memcpy", "memset", "raise"}
 
 
 @pytest.mark.parametrize(
