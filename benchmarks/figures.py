@@ -22,10 +22,9 @@ from matplotlib.figure import Figure
 
 from export.report.style import ACCENT, INK, tidy
 
-SECTIONS = (
-    *("real_boards", "streams", "models", "layers", "targets", "live", "footprint", "growth", "reading", "endurance"),
-    *("accuracy", "forecasts", "trend", "sensors", "delamination", "surrogates", "sequences", "life"),
-)
+_REAL = "real_boards", "accuracy", "forecasts"
+_SIMULATED = "surrogates", "sensors", "sequences", "delamination", "trend"
+_COSTS = "reading", "live", "footprint", "growth", "endurance", "streams", "models", "layers", "targets", "life"
 _PEERS = "onnxruntime", "pandas", "scikit-learn", "emlearn", "progpy", "dtaidistance", "rfcnt", "rainflow"
 _DOCS = Path(__file__).parents[1] / "docs"
 
@@ -70,12 +69,11 @@ def _plot(duels: list[Duel]) -> Figure:
 
 
 def main(names: list[str]) -> None:
-    sections = [_apart(name) for name in names or SECTIONS]
-    text = "\n\n".join(section.text for section in sections)
     if names:
-        print(text)
+        print(*(_apart(name).text for name in names), sep="\n\n")
         return
-    _plot([duel for section in sections for duel in section.duels]).savefig(_DOCS / "figures.png", dpi=90)
+    results, costs = list(map(_apart, _REAL + _SIMULATED)), list(map(_apart, _COSTS))
+    _plot([duel for section in results + costs for duel in section.duels]).savefig(_DOCS / "figures.png", dpi=90)
     head = f"""# Figures
 
 One run of `make bench` wrote this page, on {datetime.date.today()}. It takes about half an hour, the tools that `.ci/run`
@@ -83,10 +81,16 @@ installs, and the public data. A time is the least of several rounds, taken in t
 C's differs by up to three times between hosts, and so do ratios of one to the other. Nothing was measured on a real ARM
 board: `boardlife bench` does that for yours.
 
-Hardware and versions: {_machine()}.
+Results on real data come first, then those on simulated data, and then [time and memory](#time-and-memory).
+
+Hardware and versions: {_machine()}."""
+    overview = """## Time and memory
+
+The plot has every comparison with a peer, won or lost. The sections after it give the methods.
 
 ![Each peer's cost over ours](figures.png)"""
-    (_DOCS / "figures.md").write_text(f"{head}\n\n{text}\n")
+    parts = head, *(section.text for section in results), overview, *(section.text for section in costs)
+    (_DOCS / "figures.md").write_text("\n\n".join(parts) + "\n")
 
 
 if __name__ == "__main__":
