@@ -79,12 +79,14 @@ def _kalman_steps(rows: list[dict[str, float]]) -> Callable[[], object]:
 
 def _thermal(work: Path) -> list[Duel]:
     bundle = thermal_bundle(work)
-    names, graph = [channel.name for channel in load_bundle(str(bundle)).channels], onnx.load(work / "soc.onnx").graph
+    names, model = [channel.name for channel in load_bundle(str(bundle)).channels], onnx.load(work / "soc.onnx")
+    inputs = [own.value for own in model.metadata_props if own.key.startswith("channel_")]
     log = next(iter(simulate_soc(Board("none"), 600, _PERIOD_S)))[:_SAMPLES].tolist()
     rows = [{name: row[COLUMNS.index(name)] for name in names} for row in log]
-    state = np.full((1, graph.input[1].type.tensor_type.shape.dim[1].dim_value), 10.0)
+    state = np.full((1, model.graph.input[1].type.tensor_type.shape.dim[1].dim_value), 10.0)
     rest = {"state": state, "dt": np.array([[_PERIOD_S]]), "restart": np.zeros((1, 1))}
-    jobs = runtime_calls(work / "soc.onnx", [{"inputs": np.array([list(row.values())[1:]]), **rest} for row in rows])
+    feeds = [{"inputs": np.array([[row[name] for name in inputs]]), **rest} for row in rows]
+    jobs = runtime_calls(work / "soc.onnx", feeds)
     jobs |= {engine: updates(bundle, engine, rows) for engine in ("native", "python")}
     jobs |= {"block": updates(bundle, "native", rows, block=True), "ProgPy": _kalman_steps(rows)}
     each = {name: own / len(rows) for name, own in race(jobs, ROUNDS).items()}
