@@ -52,7 +52,7 @@ _OPERATOR_BYTES = {
     KernelSum.code: 1450,
     Lstm.code: 2700,
     Gru.code: 2900,
-    Trees.code: 770,
+    Trees.code: 1030,
     CycleSampler.code: 1560,
     Total.code: 360,
     Rainflow.code: 2300,
@@ -171,6 +171,20 @@ def _array(declaration: str, items: list[str], each: int) -> str:
     return f"const {declaration} = {{\n{rows}}};\n"
 
 
+def _fitting(bundle: Bundle) -> list[str]:
+    """The lines of bundle.h that fit the core to the bundle. core/operators.h describes them."""
+    opcodes = sum({1 << op.code for op in bundle.program})
+    lines = [
+        f"#define BL_OPERATORS {opcodes:#x}ULL /* a bit for each opcode: the core leaves out the others */",
+        f"#define BL_LAYERS {int(_has_layers(bundle))} /* whether it has the kernel for a network's layers */",
+    ]
+    if forests := [op for op in bundle.program if isinstance(op, Trees)]:
+        largest = max(forests, key=lambda op: len(op.features))
+        fields = (f"    const int{8 * width_of(own)}_t *{name};" for name, own in zip(Trees.layout, largest.arrays))
+        lines += "#define BL_TYPED_TREES", "typedef struct {", *fields, "} bl_typed_trees;"
+    return lines
+
+
 def _sources(
     bundle: Bundle, name: str, period_s: float | None, previous: Bundle | None, discard: bool
 ) -> dict[str, str]:
@@ -219,12 +233,7 @@ def _sources(
         "#ifndef BUNDLE_H\n#define BUNDLE_H\n",
     ]
     header += ["#include <stdint.h>\n", *(f"#define BUNDLE_{key} {value}" for key, value in defines.items()), ""]
-    opcodes = sum({1 << op.code for op in ops})
-    header += [f"#define BL_OPERATORS {opcodes:#x}ULL /* a bit for each opcode: the core leaves out the others */"]
-    header += [
-        f"#define BL_LAYERS {int(_has_layers(bundle))} /* whether it has the kernel for a network's layers */",
-        "",
-    ]
+    header += [*_fitting(bundle), ""]
     header += ['#ifdef __cplusplus\nextern "C" {\n#endif', *(f"extern const {declaration};" for declaration in arrays)]
     header += ["#ifdef __cplusplus\n}\n#endif", "\n#endif\n"]
     scalings = _array(

@@ -1,10 +1,11 @@
 /* What an operator is. Each is defined whole in its family's file in ops/, and listed in operators.c.
  *
- * Four macros change what is compiled, and never the results:
- *   BL_OPERATORS  has a bit for each opcode to build. A generated bundle.h sets it; the default is all.
- *   BL_LAYERS     as 0 leaves out the tuned kernel of dot.c. A generated bundle.h sets it; the default is 1.
- *   BL_BATCHES    adds the steps that take many samples at once. `run --log` and `update_block` use them.
- *   BL_UNPACK     adds the steps that work from tables unpacked on the heap. The native engine uses them.
+ * Five macros change what is compiled, and never the results. A generated bundle.h sets the first three.
+ *   BL_OPERATORS    has a bit for each opcode to build. The default is all.
+ *   BL_LAYERS       as 0 leaves out the tuned kernel of dot.c. The default is 1.
+ *   BL_TYPED_TREES  adds a step for forests whose arrays have the types in the struct `bl_typed_trees`.
+ *   BL_BATCHES      adds the steps that take many samples at once. `run --log` and `update_block` use them.
+ *   BL_UNPACK       adds the steps that work from tables unpacked on the heap. The native engine uses them.
  */
 #ifndef BOARDLIFE_OPERATORS_H
 #define BOARDLIFE_OPERATORS_H

@@ -57,6 +57,37 @@ static void trees(bl_monitor *m, const bl_op *op)
     op->out[0] = saturate(m, total);
 }
 
+#ifdef BL_TYPED_TREES
+/* Most of the work above is finding each array's width. A firmware knows those of its largest forest when it is built. */
+#define IS_TYPED(name) (width(&o->name) == (int)sizeof *t.name)
+
+static void typed_trees(bl_monitor *m, const bl_op *op)
+{
+    const trees_operands *o = op->operands;
+    const bl_typed_trees t = {o->roots.data,  o->first_leaves.data, o->features.data, o->thresholds.data,
+                              o->levels.data, o->lefts.data,        o->rights.data,   o->leaves.data};
+    if (!(IS_TYPED(roots) && IS_TYPED(first_leaves) && IS_TYPED(features) && IS_TYPED(thresholds) && IS_TYPED(levels)
+          && IS_TYPED(lefts) && IS_TYPED(rights) && IS_TYPED(leaves))) {
+        trees(m, op);
+        return;
+    }
+    int64_t total = 0;
+    for (int32_t tree = 0; tree < length(&o->roots); tree++) {
+        int32_t split = t.roots[tree], child;
+        do {
+            int32_t value = m->registers[op->sources[t.features[split]]], threshold = t.thresholds[split];
+            child = value <= (length(&o->levels) ? t.levels[threshold] : threshold) ? t.lefts[split] : t.rights[split];
+            split += child;
+        } while (child > 0);
+        total += t.leaves[t.first_leaves[tree] - child];
+    }
+    op->out[0] = saturate(m, total);
+}
+#define TREES_STEP typed_trees
+#else
+#define TREES_STEP trees
+#endif
+
 #ifdef BL_UNPACK
 /* A host walks WALKS trees side by side and without branches, so that none waits for a load or a wrong guess. */
 enum { WALKS = 8, MAX_NODES = 1 << 17 };
@@ -123,5 +154,5 @@ static void unpack_trees(bl_op *op)
 }
 #endif
 
-OPERATOR(bl_trees, 9, .operands = OPERANDS(trees_operands), .is_valid = is_valid_trees, .step = trees,
+OPERATOR(bl_trees, 9, .operands = OPERANDS(trees_operands), .is_valid = is_valid_trees, .step = TREES_STEP,
          .unpack = IF_UNPACK(unpack_trees));

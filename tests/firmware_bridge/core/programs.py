@@ -4,7 +4,8 @@ import math
 
 from recurrent_layers import random_layer
 
-from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec
+from edge.bundle.reader import OPTIONAL, WATCHED, Bundle, Channel, MonitorSpec, Output
+from edge.engines.predictor import PREDICTION
 from edge.learn.seal import seal
 from edge.ops import affine, alarms, cycles, damage, filters, functions, guards, recurrent, sensors, tables, trees
 from edge.ops.fixed_point import INT32_MAX, INT32_MIN
@@ -12,6 +13,8 @@ from edge.ops.program import find_operator, operators
 from edge.ops.registers import FIRST_CHANNEL
 
 WIDE = (1.0 - INT32_MAX, INT32_MAX - 1.0)
+NAMES = "abcdefg"
+CHANNELS = range(FIRST_CHANNEL, FIRST_CHANNEL + len(NAMES))
 
 
 def some(random, low=INT32_MIN, high=INT32_MAX):
@@ -134,3 +137,12 @@ def random_bundle(random, codes):
     hole, warm_up = some(random, 0), random.choice((0, some(random, 0, 2**24)))
     spec = MonitorSpec("", "", 1.0, some(random, 1), hole, warm_up, some(random, 1, 10**6), registers - 1, 0, 0.9, 1.6)
     return seal(Bundle({}, channels, tuple(ops), registers, (), 0.0, spec))
+
+
+def bundle_of(ops):
+    """Of the channels NAMES, unscaled. It predicts the last result."""
+    channels = tuple(Channel(name, "", 0.0, 1.0, WIDE, WIDE, WIDE, WIDE, 0) for name in NAMES)
+    registers = CHANNELS.stop + sum(op.results for op in ops)
+    spec = MonitorSpec("s", "time", 1.0, 1, 100, 0, 10**5, registers - 1, 0, 0.9, 1.6)
+    outputs = (Output(PREDICTION, "", registers - 1, 0, 0.0, 1.0),)
+    return seal(Bundle({}, channels, tuple(ops), registers, outputs, 0.0, spec))

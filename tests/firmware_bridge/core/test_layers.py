@@ -8,22 +8,17 @@ import counting
 import m4
 import numpy as np
 import pytest
-from programs import WIDE, some
+from programs import CHANNELS, NAMES, bundle_of, some
 from support import cli, need, write_csv
 
-from edge.bundle.reader import Bundle, Channel, MonitorSpec, Output
-from edge.engines.predictor import PREDICTION, Predictor
+from edge.engines.predictor import Predictor
 from edge.engines.selection import is_native
-from edge.learn.seal import seal
 from edge.ops.affine import Affine, Convolution
 from edge.ops.fixed_point import INT32_MAX
 from edge.ops.recurrent import UNITY, Gru, Lstm
-from edge.ops.registers import FIRST_CHANNEL
 from edge.pipeline import Pipeline
 from export.lower.tuned import is_tuned_layer
 
-NAMES = "abcdefg"
-CHANNELS = range(FIRST_CHANNEL, FIRST_CHANNEL + len(NAMES))
 # Each side of where a second pass begins, where the high half would overflow, and where the plain kernel takes over.
 LIMITS = 1, 2**15 - 1, 2**15, 2**16, 2**22, 2**30 - 1, 2**30, INT32_MAX - 2**15, INT32_MAX - 1
 
@@ -82,14 +77,6 @@ def layers(r):
         recurrent(r, Gru, 3, 65),
         recurrent(r, Gru, 14, 6, reset_after=1),
     ]
-
-
-def bundle_of(ops):
-    channels = tuple(Channel(name, "", 0.0, 1.0, WIDE, WIDE, WIDE, WIDE, 0) for name in NAMES)
-    registers = CHANNELS.stop + sum(op.results for op in ops)
-    spec = MonitorSpec("s", "time", 1.0, 1, 100, 0, 10**5, registers - 1, 0, 0.9, 1.6)
-    outputs = (Output(PREDICTION, "", registers - 1, 0, 0.0, 1.0),)
-    return seal(Bundle({}, channels, tuple(ops), registers, outputs, 0.0, spec))
 
 
 def readings(r):
