@@ -92,8 +92,13 @@ def measure(work: Path) -> Section:
     rows = [[name, *(f"{100 * getattr(own, field):.3g}" for own in columns.values())] for name, field in shares.items()]
     return Section(f"""## A simulated board's trend
 
-`simulate soc` for three years, at a sample every 15 minutes, with load and frequency named as inputs, no library
-and `--room 25`. Each figure is in per cent, and the median of six boards.
+`simulate soc` for three years, at a sample every 15 minutes, with no library and `--room 25`. Each figure is in per
+cent, and the median of six boards. A day with no forecast counts as a miss.
+
+**These fall well short of the paper's figure, and the intervals hold too seldom.** The simulated load comes in shifts of
+half a day, so some weeks are much busier than others. A worn board's drift grows with its load, so a busy week reaches the
+limit early, and no forecast follows that end. Healthy boards raise steps because the air at the board wanders from that at
+the room's sensor.
 
 {table(["law of ageing", *columns], rows)}
 
