@@ -289,4 +289,4 @@ def rank_candidates(lives: Lives, plan: Plan) -> list[Fit]:
 def scale_lower_bound(lives: Lives, shape: float, level: float) -> float:
     """With no failure: the Weibull scale below which that would have been rarer than 1 − level (Nelson 1985)."""
     exposure = special.logsumexp(shape * np.log(lives.lower), b=lives.counts)
-    return float(np.exp((exposure - np.log(-special.log1p(-level))) / shape))
+    return float(np.exp((exposure - EXTREME.quantile(level)) / shape))
