@@ -45,7 +45,7 @@ class LearningPipeline(Pipeline):
         super().__init__(bundle, FILE_NAME, self._engine, self._step)
         self.channels = tuple(plan_channels(self._plan))
         names = [channel.name for channel in self.channels]
-        self._own = gather([names.index(channel.name) for channel in bundle.channels])
+        self._select_readings = gather([names.index(channel.name) for channel in bundle.channels])
 
     @property
     def is_learning(self) -> bool:
@@ -72,7 +72,7 @@ class LearningPipeline(Pipeline):
         return 0.0 if self._is_over(evidence) else round(self._settings.duration_s - evidence.learned_s, 3)
 
     def take_sample(self, ticks: float, readings: Sequence[float | None], stamped: bool) -> list[Event]:
-        evidence, own = self._evidence, self._own(readings)
+        evidence, own = self._evidence, self._select_readings(readings)
         if evidence is None:
             return super().take_sample(ticks, own, stamped)
         age, (samples, _, holes, _) = self.indicator.age, self.indicator.counts()

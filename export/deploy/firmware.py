@@ -134,13 +134,16 @@ def _has_layers(bundle: Bundle) -> bool:
     return any(map(is_tuned_layer, bundle.program))
 
 
+def _layer_stack(op: Op) -> int:
+    """An affine operator keeps a block of sums on the stack only if the tuned kernel takes it."""
+    return 0 if op.code == Affine.code and not is_tuned_layer(op) else _LAYER_STACK.get(op.code, 0)
+
+
 def _stack(bundle: Bundle) -> int:
     plain = {Affine.code, FilterBank.code, Ratio.code, WindowMean.code, Median.code}
     plain |= {CoolingAlarm.code, FrozenAlarm.code, ThrottlingAlarm.code}
     deep = forecasts_itself(bundle) or any(op.code not in plain for op in bundle.program)
-    layers = [op for op in bundle.program if op.code != Affine.code or is_tuned_layer(op)]
-    for_layers = max((_LAYER_STACK.get(op.code, 0) for op in layers), default=0)
-    for_layers += _TUNED_KERNEL_STACK * _has_layers(bundle)
+    for_layers = max(map(_layer_stack, bundle.program), default=0) + _TUNED_KERNEL_STACK * _has_layers(bundle)
     return max(_DEEP_STACK * deep, _PLAIN_STACK + for_layers) + 8 * (len(bundle.channels) // 2)
 
 

@@ -213,19 +213,19 @@ def _by_operators(
                 break
 
     # Speed gets what is left of the tolerance, so that it costs no bytes.
-    def is_within(tried: Lowered) -> Lowered | None:
+    def if_within_tolerance(tried: Lowered) -> Lowered | None:
         if tried.error > _CHECK_SHARE * allowed:
             return None
         return tried if (tried := _verified(tried, trials[2])).error <= allowed else None
 
     in_channels, choices = _speed_choices(lowered)
     for choice in choices:
-        if quicker := is_within(lower(levels | {choice: 1}, 1)):
+        if quicker := if_within_tolerance(lower(levels | {choice: 1}, 1)):
             levels, lowered = levels | {choice: 1}, quicker
     if in_channels:
         coarse = _in_16_bits(channels)
         tried = _lower(graph, coarse, trials[1], trials[1].registers(coarse), levels, channels_first)
-        lowered = is_within(tried) or lowered
+        lowered = if_within_tolerance(tried) or lowered
     return lowered
 
 

@@ -11,7 +11,7 @@
 
 enum { BLOCK_ROWS = 64 }; /* a layer keeps so many sums on the stack */
 
-/* Fewer than four rows do not repay the copying of their inputs. export/lower/affine.py has the same rule. */
+/* Fewer than four rows do not repay the copying of their inputs. export/lower/tuned.py has the same rule. */
 static inline int suits_tuned_dots(const bl_ints *weights, int32_t rows) { return width(weights) == 2 && rows >= 4; }
 
 /* The inputs are `values[sources[i]]`, for each i below `terms`. With no `sources`, they are the first values. */

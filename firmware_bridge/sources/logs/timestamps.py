@@ -121,7 +121,10 @@ def is_zoned_iso(cell: str) -> bool:
 def _zone_s(zone: str) -> int:
     """How far an ISO timestamp's zone is ahead of UTC."""
     zone = zone.strip().replace(":", "")
-    return 0 if zone.isalpha() else int(zone[0] + "60") * (int(zone[1:3]) * 60 + int(zone[3:] or 0))
+    if zone.isalpha():
+        return 0
+    seconds = int(zone[1:3]) * 3600 + int(zone[3:] or 0) * 60
+    return -seconds if zone[0] == "-" else seconds
 
 
 class TimestampReader:
